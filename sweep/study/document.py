@@ -1,0 +1,208 @@
+"""Turn a file's bytes into a TOML document, however it was saved, and explain bad syntax."""
+
+import codecs
+import os
+import re
+import tomllib
+from typing import Any
+
+from sweep.study.limits import MAX_FILE_BYTES
+from sweep.study.problems import MAX_LISTED, Problems, shown
+from sweep.study.values import UNREADABLE, number_advice
+
+# UTF-32's mark starts with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# What word processors, web pages and PDFs put in place of plain characters.
+_TYPOGRAPHY = str.maketrans("“”„‘’−–\xa0\u2009\u202f\u3000", '"""\'\'--    ', "\u200b\u200e\ufeff")
+_ASSIGNMENT = re.compile(r"""\s*+([\w"'][\w"'. \t-]*+)=""")
+_HEADER = re.compile(r"""\s*+\[++\s*+["']?[^\W\d]""")
+
+
+def read_bytes(path: str | os.PathLike[str], problems: Problems) -> bytes:
+    """The file's content, or a StudyError if it cannot be read or is too large."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except IsADirectoryError:
+        problems.add("", "this is a folder, not a study file")
+    except (OSError, ValueError) as error:
+        problems.add("", f"cannot be read: {getattr(error, 'strerror', error)}")
+    else:
+        if len(data) <= MAX_FILE_BYTES:
+            return data
+        problems.add("", f"larger than the limit of {MAX_FILE_BYTES:,} bytes for a study file")
+    raise problems.error()
+
+
+def parse(data: bytes, problems: Problems) -> dict[str, Any]:
+    """The document. A value that is not TOML is noted, and replaced by `UNREADABLE`."""
+    with problems.at(""):
+        text = _decode(data)
+    problems.raise_any()
+    _check_lists(text, problems)
+    try:
+        return _loads(text)
+    except ValueError:
+        mended = _mend(text, problems)
+    # What is left shows only in the whole: a key or a table given twice.
+    lines = mended.split("\n")
+    while problems.count <= MAX_LISTED:
+        try:
+            return _loads("\n".join(lines))
+        except ValueError as error:
+            found = re.search(r"at line (\d+)", str(error))
+            index = int(found[1]) - 1 if found else len(lines) - 1
+            problems.add(f"line {index + 1}", _advice(lines[index], error))
+            if not _ASSIGNMENT.match(lines[index]):
+                break
+            lines[index] = ""
+    raise problems.error()
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise ValueError(f"not valid {encoding.upper()} text; save it as UTF-8") from None
+        # Keys and numbers are ASCII, so the wrong code page could only garble a name.
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise ValueError("this is not a text file; a study is TOML, as `sweep init` writes")
+    return re.sub(r"\r+\n?", "\n", text) + "\n"
+
+
+def _loads(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("brackets are nested too deeply") from None
+
+
+def _check_lists(text: str, problems: Problems) -> None:
+    """``[95,5, 100,5]`` is valid TOML for four numbers, but was most likely meant as two."""
+    for number, line in enumerate(text.split("\n"), start=1):
+        found = re.match(r"\s*+([\w.]++)\s*+=\s*+\[([-+\d,\s]++)\]", line)
+        if not found or found[1].rpartition(".")[2].upper() in ("N", "M"):
+            continue
+        items = re.split(r",\s+", found[2].strip())
+        joined = [item for item in items if re.fullmatch(r"[-+]?\d+,\d+", item)]
+        if joined and len(items) > 1:
+            problems.add(
+                f"line {number}",
+                f"{found[1]}: {shown(joined[0])} may hold a decimal comma; use a point if it is "
+                "one number, or a space after the comma if it is two",
+            )
+
+
+def _mend(text: str, problems: Problems) -> str:
+    """Try each statement alone, as the parser stops at its first error. Keeps line numbers."""
+    statements: list[list[str]] = [[]]
+    for line in text.split("\n"):
+        plain = line.translate(_TYPOGRAPHY)
+        if _ASSIGNMENT.match(plain) or _HEADER.match(plain):
+            statements.append([])
+        statements[-1].append(line)
+    mended: list[str] = []
+    for lines in statements:
+        while lines and problems.count <= MAX_LISTED:
+            taken = _mend_statement(lines, len(mended) + 1, problems)
+            mended += taken
+            lines = lines[len(taken) :]
+    if problems.count > MAX_LISTED:
+        raise problems.error()
+    return "\n".join(mended)
+
+
+def _mend_statement(lines: list[str], number: int, problems: Problems) -> list[str]:
+    """Valid TOML in place of the first of `lines`, or of as many as belong together."""
+    plain = [line.translate(_TYPOGRAPHY) for line in lines]
+    if _fault(lines) is None:
+        return lines
+    error = _fault(plain)
+    if error is None:
+        return plain
+    # The fault may be in a stray line after a good statement.
+    found = re.search(r"at line (\d+)", str(error))
+    good = int(found[1]) - 1 if found else 0
+    if good and _fault(plain[:good]) is None:
+        return plain[:good]
+    problems.add(f"line {number + good}", _advice(plain[good], error))
+    if assignment := _ASSIGNMENT.match(plain[0]):
+        stand_in = f'{assignment[1]} = "\\u0000{UNREADABLE[1:]}"'
+        return ["" if _fault([stand_in]) else stand_in] + [""] * (len(lines) - 1)
+    if _HEADER.match(plain[0]):
+        # Its keys would be blamed on the table before, so no more than syntax can be checked.
+        raise problems.error()
+    return [""]
+
+
+def _fault(lines: list[str]) -> ValueError | None:
+    try:
+        _loads("\n".join(lines) + "\n")
+    except ValueError as error:
+        return error
+    return None
+
+
+def _advice(line: str, error: ValueError) -> str:
+    """What is wrong with a line and how to write it, or else the parser's own words."""
+    code = line.partition("#")[0].strip()[:200]
+    reason = re.sub(r" \(at .*\)$", "", str(error))[:200]
+    if re.search("overwrite|twice|Duplicate", reason):
+        return f"{shown(code)} repeats an earlier key or table; keep one"
+    if _HEADER.match(code):
+        return f'cannot read {shown(code)}; write a table like [grid] or [process."my label"]'
+    if assignment := _ASSIGNMENT.match(code):
+        key, value = assignment[1].strip(), code[assignment.end() :].strip()
+        return f"{key}: {_value_advice(value) or f'cannot read {shown(value)} ({reason})'}"
+    if advice := _number_in(code):
+        return advice
+    return f"cannot read {shown(code)} ({reason}); write key = value, or # before a comment"
+
+
+def _value_advice(value: str) -> str | None:
+    if not value:
+        return "the value is missing"
+    if advice := number_advice(value) or _number_in(re.sub(r'"[^"]*"', '""', value)):
+        return advice
+    if value.lower() == "nan":
+        return "NaN is not allowed; give a number"
+    if value.lower() in ("inf", "infinity", "∞"):
+        return "write infinity as inf"
+    if re.fullmatch(r"[^\W\d][^\"',]*", value):
+        return f'text needs quotes; write "{value}"'
+    if value[0] not in "[{" and "," in value.rstrip(","):
+        return f"a list needs square brackets; write [{value.strip('()')}]"
+    if value[0] == "[" and re.search(r"[\[,]\s*[^\W\d]", re.sub(r'"[^"]*"|inf', "0", value)):
+        return 'text in a list needs quotes, as in ["FL", "FGM"]'
+    if value[0] == "[" and re.search(r"[\[,]\s*,", value):
+        return "the list has an empty value; remove the extra comma"
+    if value[0] == "[" and "]" not in value:
+        return "the list is not closed; end it with ]"
+    if value[0] == "[":
+        return f"cannot read {shown(value)}; put commas between values, as in [1, 2]"
+    if value[0] == "{":
+        return f"cannot read {shown(value)}; write a range on one line, {{ min = 1, max = 2 }}"
+    return None
+
+
+def _number_in(code: str) -> str | None:
+    """Advice on the first misspelt number in a list or range."""
+    for token in re.split(r"[\[\]{};=]|,\s", code):
+        token = token.strip().rstrip(",")
+        if advice := number_advice(token):
+            return advice
+        if re.fullmatch(r"[-+]?(\.\d+|\d+\.|0\d+\.?\d*)([eE][-+]?\d+)?", token):
+            return f"TOML does not take {shown(token)} as a number; write {float(token)}"
+    return None

@@ -1,0 +1,79 @@
+"""Collect everything that is wrong with a study, to report it all at once."""
+
+import difflib
+import reprlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+from sweep.errors import StudyError
+
+MAX_LISTED = 40
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 70
+
+
+class Reported(ValueError):
+    """Raised for a value whose fault is already on the list."""
+
+
+class Problems:
+    """The faults found so far, each with its place. `file` is the study's file, if it has one."""
+
+    def __init__(self, file: str | None = None) -> None:
+        self.file = file
+        self.found: dict[str, None] = {}
+        # Counts repeats and `Reported` values too, so a rise shows that a step failed.
+        self.count = 0
+
+    def __bool__(self) -> bool:
+        return bool(self.found)
+
+    def add(self, place: str, message: object) -> None:
+        self.found[f"{place}: {message}" if place else str(message)] = None
+        self.count += 1
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Note a ValueError from the block as a fault at `place`, and carry on after the block."""
+        try:
+            yield
+        except Reported:
+            self.count += 1
+        except ValueError as error:
+            self.add(place, error)
+
+    def error(self) -> StudyError:
+        found = list(self.found)
+        if len(found) == 1:
+            return StudyError(f"{self.file}: {found[0]}" if self.file else found[0])
+        lines = [f"{self.file or 'the study'} has {len(found)} problems:", *found[:MAX_LISTED]]
+        if len(found) > MAX_LISTED:
+            lines.append(f"and {len(found) - MAX_LISTED} more")
+        return StudyError("\n  ".join(lines))
+
+    def raise_any(self) -> None:
+        if self:
+            raise self.error()
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted, escaped and cut short."""
+    try:
+        return _SHORT.repr(value)
+    except ValueError:  # Python refuses to print an integer of thousands of digits.
+        return "a huge number"
+
+
+def nearest(word: str, choices: Collection[str]) -> str | None:
+    """The choice that `word` is most likely a misspelling of, if any is close."""
+    folded = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word[:100].lower(), folded, n=1)
+    return folded[close[0]] if close else None
+
+
+def unknown(kind: str, word: str, choices: Collection[str]) -> str:
+    """Say that `word` is no known `kind`, with the nearest choice or else all of them."""
+    close = nearest(word, choices)
+    advice = f"did you mean {close!r}?" if close else f"use one of {', '.join(choices)}"
+    return f"unknown {kind} {shown(word)}; {advice}"
