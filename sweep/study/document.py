@@ -30,13 +30,13 @@ def read_bytes(path: str | os.PathLike[str], problems: Problems) -> bytes:
         with open(path, "rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except IsADirectoryError:
-        problems.add("", "this is a folder, not a study file")
+        problems.add("", "this is a folder, not a file")
     except (OSError, ValueError) as error:
         problems.add("", f"cannot be read: {getattr(error, 'strerror', error)}")
     else:
         if len(data) <= MAX_FILE_BYTES:
             return data
-        problems.add("", f"larger than the limit of {MAX_FILE_BYTES:,} bytes for a study file")
+        problems.add("", f"larger than the limit of {MAX_FILE_BYTES:,} bytes")
     raise problems.error()
 
 
@@ -78,7 +78,7 @@ def _decode(data: bytes) -> str:
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise ValueError("this is not a text file; a study is TOML, as `sweep init` writes")
+        raise ValueError("this is not a text file; save it as plain text, in TOML")
     return re.sub(r"\r+\n?", "\n", text) + "\n"
 
 

@@ -1,0 +1,87 @@
+"""Connect to the cluster that ``--cluster`` names."""
+
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from distributed import Client, Security
+
+from sweep.errors import InputError, SweepError
+from sweep.execution import cluster_file
+from sweep.execution.cluster_file import Scheduler, Slurm
+
+CONNECT_SECONDS = 15
+
+
+@contextmanager
+def connect(cluster: str) -> Iterator[Client]:
+    """A client for an address, a scheduler file or a profile.
+
+    Leaving the block closes the client, and cancels any Slurm jobs that it started. A scheduler
+    that was already running is left running.
+    """
+    target = cluster_file.read(cluster)
+    if isinstance(target, Slurm):
+        from sweep.execution.slurm import slurm_client
+
+        with slurm_client(target) as client:
+            yield client
+    else:
+        client = _client(target)
+        try:
+            yield client
+        finally:
+            client.close()
+
+
+def _client(scheduler: Scheduler) -> Client:
+    security = _security(scheduler)
+    try:
+        return Client(
+            scheduler.address, security=security, timeout=CONNECT_SECONDS, set_as_default=False
+        )
+    except OSError as error:
+        raise SweepError(
+            f"cannot reach the scheduler at {scheduler.address}: {_diagnosis(error, scheduler)}"
+        ) from None
+
+
+def _security(scheduler: Scheduler) -> Security:
+    """The profile's certificates, or else those in Dask's own configuration."""
+    files = scheduler.certificates
+    security = Security()
+    if files:
+        security = Security(
+            require_encryption=True,
+            tls_ca_file=str(files.ca),
+            tls_client_cert=str(files.cert),
+            tls_client_key=str(files.key),
+        )
+    try:
+        context = security.get_connection_args("client")["ssl_context"]
+    except OSError as error:
+        raise InputError(
+            f"cannot load the TLS files ({error}); ca, cert and key must be PEM files, "
+            "and the key must be the certificate's own"
+        ) from None
+    if context is None and scheduler.address.startswith("tls://"):
+        raise InputError(
+            f"{scheduler.address} needs a client certificate; give --cluster a profile with this "
+            "address and a [tls] table of ca, cert and key"
+        )
+    return security
+
+
+def _diagnosis(error: BaseException, scheduler: Scheduler) -> str:
+    causes = [error]
+    while cause := causes[-1].__cause__ or causes[-1].__context__:
+        causes.append(cause)
+    if any(isinstance(cause, ssl.SSLCertVerificationError) for cause in causes):
+        return "its certificate has expired, or was not signed by the profile's ca"
+    if any("ConnectionRefused" in f"{cause!r}" for cause in causes):
+        return "nothing is listening there; check the address, and that the scheduler is running"
+    if scheduler.address.startswith("tls://"):
+        advice = "that it uses TLS, and that one authority signed its certificate and yours"
+    else:
+        advice = "and whether it expects TLS, which needs a profile with certificates"
+    return f"no answer ({error}); check the address, that the scheduler is running, {advice}"
