@@ -1,0 +1,74 @@
+"""Validation of frozen dataclasses' fields. Each check stores the value as a plain Python type."""
+
+import math
+import numbers
+import operator
+
+
+def real(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    least: float | None = None,
+    below: float | None = None,
+    most: float | None = None,
+) -> float:
+    """Return `value` as a finite float within the bounds, or raise ValueError."""
+    tests = [
+        (above, ">", operator.gt),
+        (least, ">=", operator.ge),
+        (below, "<", operator.lt),
+        (most, "<=", operator.le),
+    ]
+    number = _as_float(value)
+    if math.isfinite(number) and all(b is None or holds(number, b) for b, _, holds in tests):
+        return number
+    bounds = " and".join(f" {sign} {b:g}" for b, sign, _ in tests if b is not None)
+    raise ValueError(f"{name} must be a finite number{bounds}, not {_shown(value)}")
+
+
+def set_real(owner: object, name: str, **bounds: float) -> None:
+    """Check a field with `real`."""
+    object.__setattr__(owner, name, real(name, getattr(owner, name), **bounds))
+
+
+def set_integer(owner: object, name: str, least: int, most: int, *, even: bool = False) -> None:
+    """Check that a field is a whole number from `least` to `most`."""
+    value = getattr(owner, name)
+    number = _as_float(value)
+    if not least <= number <= most or number % (2 if even else 1):
+        kind = "an even integer" if even else "an integer"
+        raise ValueError(f"{name} must be {kind} from {least} to {most}, not {_shown(value)}")
+    object.__setattr__(owner, name, int(number))
+
+
+def set_choice(owner: object, name: str, *choices: str) -> None:
+    """Check that a field is one of some words."""
+    value = getattr(owner, name)
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {_shown(value)}")
+    object.__setattr__(owner, name, str(value))
+
+
+def instance(name: str, value: object, kind: type, example: str) -> None:
+    """Check that an argument is of the right class."""
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be {example}, not {_shown(value)}")
+
+
+def _as_float(value: object) -> float:
+    """NaN for whatever is not one real number, so that every range test fails on it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "an integer of over 60 digits"
+    text = repr(value)
+    return text if len(text) <= 64 else text[:61] + "..."

@@ -1,0 +1,72 @@
+"""The Fourier grid, and the problem's two transforms sampled on it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricers.arrays import Complex, Real
+from pricers.filters import Filter
+from pricers.problem import Problem
+from pricers.transforms.elementary import cis, exp
+
+
+@dataclass(frozen=True)
+class Grid:
+    """ξ_j = jh for j = −M/2 … M/2 − 1, with h = π/x_max, on the line Im ξ = `damping`.
+
+    Transforms of real functions are Hermitian, so the methods return j = 0 … M/2 only.
+    """
+
+    M: int
+    x_max: float
+    damping: float
+
+    @property
+    def h(self) -> float:
+        return math.pi / self.x_max
+
+    @property
+    def xi(self) -> Real:
+        return self.h * np.arange(self.M // 2 + 1.0)
+
+    def sigma(self, filter: Filter | None) -> Real:
+        """The filter's values: all 1 if there is none."""
+        half = self.M // 2
+        return np.ones(half + 1) if filter is None else filter(np.arange(half + 1.0) / half)
+
+    def characteristic(self, problem: Problem) -> Complex:
+        """Ψ(ξ + iα, Δt)."""
+        return exp(problem.dt * problem.exponent(self.xi + 1j * self.damping))
+
+    def payoff(self, problem: Problem) -> Complex:
+        """φ̂(ξ), the transform of e^{αx} times the payoff. ±x_max stand in for missing barriers."""
+        a, b = problem.support
+        a, b = (-self.x_max if math.isinf(a) else a), (self.x_max if math.isinf(b) else b)
+        if a >= b:
+            return np.zeros(self.M // 2 + 1, np.complex128)
+        stock, cash = self.boxes(a, b, np.array([[1.0], [0.0]]))
+        phi: Complex = (stock - np.exp(problem.k) * cash) * (1 if problem.call else -1)
+        return phi
+
+    def boxes(self, a: float, b: float, powers: Real) -> Complex:
+        """The transforms of e^{(α + p)x} on a < x < b: a row for each p of the column `powers`."""
+        xi, rate = self.xi, self.damping + powers
+        s = rate + 1j * xi
+        # Near s = 0 the difference of the two ends cancels; expm1 serves the few points there.
+        near = min(int(2 / ((b - a) * self.h)) + 1, xi.size)
+        at_a = np.exp(rate * a) * cis(a * xi)
+        ends = np.exp(rate * b) * cis(b * xi) - at_a
+        span = (b - a) * s[:, :near]
+        ends[:, :near] = np.where(abs(span) < 2, at_a[:, :near] * np.expm1(span), ends[:, :near])
+        singular = abs(rate[:, 0]) < 1e-100
+        ends[singular, 0], s[singular, 0] = b - a, 1
+        boxes: Complex = ends / s
+        return boxes
+
+    def plancherel(self, phi: Complex) -> Complex:
+        """Weights w such that Re Σ w f̂ over the half grid is ∫ φ f dx."""
+        weights = phi.conj() * (self.h / math.pi)
+        weights[0] /= 2
+        weights[-1] /= 2
+        return weights

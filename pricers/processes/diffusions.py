@@ -1,0 +1,93 @@
+"""Brownian motion, alone or with finitely many jumps. Exponents are written in s = iξ."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricers.arrays import Complex, Real
+from pricers.checks import set_real
+from pricers.processes.base import LevyProcess
+
+
+@dataclass(frozen=True)
+class Gaussian(LevyProcess):
+    """Black-Scholes: ψ = σ²s²/2."""
+
+    sigma: float
+
+    def __post_init__(self) -> None:
+        set_real(self, "sigma", above=0)
+
+    def exponent(self, xi: Complex) -> Complex:
+        return -0.5 * (self.sigma * xi) ** 2
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+
+@dataclass(frozen=True)
+class Merton(LevyProcess):
+    """Normal jumps of mean μ and deviation δ at rate λ: ψ = σ²s²/2 + λ(exp(μs + δ²s²/2) − 1)."""
+
+    sigma: float
+    lam: float
+    mu: float
+    delta: float
+
+    def __post_init__(self) -> None:
+        for name in ("sigma", "lam", "delta"):
+            set_real(self, name, least=0)
+        set_real(self, "mu")
+        if self.sigma == 0 and (self.lam == 0 or self.mu == self.delta == 0):
+            raise ValueError("sigma must be > 0 when there are no jumps")
+
+    def exponent(self, xi: Complex) -> Complex:
+        return -0.5 * (self.sigma * xi) ** 2 + self.lam * np.expm1(self._jump(xi))
+
+    def envelope(self, xi: Complex) -> Real:
+        # Re ψ comes back up at each multiple of 2π/μ when δ is small beside μ.
+        return -0.5 * ((self.sigma * xi) ** 2).real + self.lam * np.expm1(self._jump(xi).real)
+
+    def _jump(self, xi: Complex) -> Complex:
+        """The log characteristic function of one jump."""
+        if self.lam == 0:
+            return np.zeros_like(xi)
+        return 1j * self.mu * xi - 0.5 * (self.delta * xi) ** 2
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+
+@dataclass(frozen=True)
+class Kou(LevyProcess):
+    """Exponential jumps at rate λ, upward with probability p.
+
+    ψ = σ²s²/2 + λ(pη₁/(η₁ − s) + (1 − p)η₂/(η₂ + s) − 1).
+    """
+
+    sigma: float
+    lam: float
+    p: float
+    eta1: float
+    eta2: float
+
+    def __post_init__(self) -> None:
+        set_real(self, "sigma", least=0)
+        set_real(self, "lam", least=0)
+        set_real(self, "p", least=0, most=1)
+        set_real(self, "eta1", above=1)
+        set_real(self, "eta2", above=0)
+        if self.sigma == self.lam == 0:
+            raise ValueError("sigma must be > 0 when there are no jumps")
+
+    def exponent(self, xi: Complex) -> Complex:
+        s = 1j * xi
+        up, down = self.lam * self.p, self.lam * (1 - self.p)
+        return s * (0.5 * self.sigma**2 * s + up / (self.eta1 - s) - down / (self.eta2 + s))
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return -self.eta2, self.eta1

@@ -1,0 +1,102 @@
+"""Processes with no Brownian part and a closed-form density. Exponents are written in s = iξ."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricers.arrays import Complex
+from pricers.checks import set_real
+from pricers.processes.base import LevyProcess
+from pricers.processes.special import log1p
+
+
+@dataclass(frozen=True)
+class NIG(LevyProcess):
+    """Normal inverse Gaussian: ψ = −δ(√(α² − (β + s)²) − √(α² − β²))."""
+
+    alpha: float
+    beta: float
+    delta: float
+
+    def __post_init__(self) -> None:
+        set_real(self, "alpha", above=0.5)
+        set_real(self, "beta")
+        set_real(self, "delta", above=0)
+        if not -self.alpha < self.beta < self.alpha - 1:
+            raise ValueError(
+                f"beta must lie between -alpha and alpha - 1 ({-self.alpha:g} and "
+                f"{self.alpha - 1:g}) for the forward price to be finite, not {self.beta}"
+            )
+
+    def exponent(self, xi: Complex) -> Complex:
+        s = 1j * xi
+        low, high = self.strip
+        roots: Complex = np.sqrt((high - s) * (s - low)) + math.sqrt(-high * low)
+        return self.delta * s * (2 * self.beta + s) / roots
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return -self.alpha - self.beta, self.alpha - self.beta
+
+
+@dataclass(frozen=True)
+class VG(LevyProcess):
+    """Variance gamma: ψ = −ln(1 − ν(θs + σ²s²/2))/ν."""
+
+    theta: float
+    sigma: float
+    nu: float
+
+    def __post_init__(self) -> None:
+        set_real(self, "theta")
+        set_real(self, "sigma", above=0)
+        set_real(self, "nu", above=0)
+        growth = self.nu * (self.theta + self.sigma * self.sigma / 2)
+        if not growth < 1:
+            raise ValueError(
+                "nu * (theta + sigma^2/2) must be < 1 for the forward price to be finite, "
+                f"not {growth:g}"
+            )
+
+    def exponent(self, xi: Complex) -> Complex:
+        s = 1j * xi
+        return log1p(-self.nu * s * (self.theta + 0.5 * self.sigma**2 * s)) / -self.nu
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        spread = math.hypot(self.theta, self.sigma * math.sqrt(2 / self.nu)) + abs(self.theta)
+        near, far = 2 / self.nu / spread, spread / self.sigma / self.sigma
+        return (-far, near) if self.theta > 0 else (-near, far)
+
+
+@dataclass(frozen=True)
+class Meixner(LevyProcess):
+    """ψ = 2d(ln cos(b/2) − ln cosh((aξ − ib)/2))."""
+
+    a: float
+    b: float
+    d: float
+
+    def __post_init__(self) -> None:
+        set_real(self, "a", above=0)
+        set_real(self, "b", above=-math.pi, below=math.pi)
+        set_real(self, "d", above=0)
+        if not self.a + self.b < math.pi:
+            raise ValueError(
+                f"a + b must be < pi for the forward price to be finite, not {self.a + self.b:g}"
+            )
+
+    def exponent(self, xi: Complex) -> Complex:
+        # Past |Re v| = 20, ln cosh is linear to the last digit; cosh itself would overflow.
+        v = 0.5 * self.a * xi
+        held = np.clip(v.real, -20, 20)
+        linear = np.abs(v.real - held)
+        v = held + 1j * v.imag
+        ratio = log1p(2 * np.sinh(v / 2) ** 2 - 1j * math.tan(self.b / 2) * np.sinh(v))
+        psi: Complex = -2 * self.d * (ratio + linear)
+        return psi
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return (-math.pi - self.b) / self.a, (math.pi - self.b) / self.a

@@ -1,0 +1,1 @@
+"""The transforms under the pricing schemes. All tuning for speed lives here."""

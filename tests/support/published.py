@@ -1,0 +1,84 @@
+"""Published and independently computed prices.
+
+`paper_tables.csv` holds the two iteration tables of Phelan, Marazzina, Fusai and Germano, "Hilbert
+transform, spectral filters and option pricing". `reference_prices.csv` names a source on each row.
+"""
+
+import csv
+import math
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from pricers import NIG, VG, BarrierOption, Kou, LevyProcess, Market
+from pricers.processes import models
+
+MARKET = Market(spot=1.0, rate=0.05, dividend=0.02)
+PROCESSES = {
+    "kou": Kou(sigma=0.1, lam=3, p=0.3, eta1=40, eta2=12),
+    "nig": NIG(alpha=15, beta=-5, delta=0.5),
+    "vg": VG(theta=1 / 9, sigma=math.sqrt(3) / 9, nu=0.25),
+}
+
+
+def paper_option(dates, upper=1.2):
+    """The contract behind the paper's tables. Its appendix misprints the barriers."""
+    return BarrierOption("call", strike=1.1, maturity=1.0, dates=dates, lower=0.8, upper=upper)
+
+
+class Reference(NamedTuple):
+    option: BarrierOption
+    market: Market
+    process: LevyProcess
+    price: float
+    tolerance: float
+
+    def __str__(self):
+        o = self.option
+        return f"{type(self.process).__name__}-K{o.strike}-L{o.lower}-U{o.upper}-N{o.dates}"
+
+
+class PaperRow(NamedTuple):
+    process: str
+    N: int
+    M: int
+    tol: float
+    iterations: float
+    price: float
+    error: float
+
+    def __str__(self):
+        return f"{self.process}-N{self.N}-M{self.M}-tol{self.tol}"
+
+
+def _rows(name):
+    with Path(__file__).with_name(name).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _reference(row):
+    model = models()[row["process"].split("(")[0]]
+    process = model(**{k: float(v) for k, v in re.findall(r"(\w+)=([-.\d]+)", row["process"])})
+    x = {
+        k: float(v) if v else None
+        for k, v in row.items()
+        if k not in ("process", "payoff", "source")
+    }
+    option = BarrierOption(
+        row["payoff"], x["strike"], x["maturity"], x["N"], x["lower"], x["upper"]
+    )
+    market = Market(x["spot"], x["rate"], x["dividend"])
+    return Reference(option, market, process, x["price"], x["tolerance"])
+
+
+REFERENCES = [_reference(row) for row in _rows("reference_prices.csv")]
+PAPER_ROWS = [
+    PaperRow(*(kind(row[name]) for name, kind in PaperRow.__annotations__.items()))
+    for row in _rows("paper_tables.csv")
+]
+
+
+def exact(process, dates, upper=1.2):
+    """The reference price of the paper's contract."""
+    wanted = (paper_option(dates, upper), PROCESSES[process])
+    return next(r.price for r in REFERENCES if (r.option, r.process) == wanted)
