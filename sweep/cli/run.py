@@ -1,0 +1,97 @@
+"""``sweep run``: compute a study into a store, or resume it."""
+
+import argparse
+import re
+import warnings
+from typing import TYPE_CHECKING
+
+from sweep.errors import InputError
+
+if TYPE_CHECKING:
+    from sweep.study import Study
+
+HELP = "run a study, or resume it"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", metavar="STUDY", help="a TOML file, or a bundled study's name")
+    parser.add_argument(
+        "-o", "--output", metavar="STORE", help="the Zarr store (default: the study's NAME.zarr)"
+    )
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="local workers (default: one for each core)"
+    )
+    parser.add_argument(
+        "--cluster",
+        metavar="ADDRESS|FILE",
+        help="a Dask scheduler's address, its scheduler file, or a cluster profile",
+    )
+    parser.add_argument("--reuse", metavar="STORE", help="copy the cells that match from here")
+    parser.add_argument(
+        "--retry-failed", action="store_true", help="compute again what failed or timed out"
+    )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="print the size and cost, and write nothing"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    from sweep.study import load
+
+    if args.cluster is not None and args.workers is not None:
+        raise InputError("--workers sizes the local cluster, so it cannot go with --cluster")
+    study = load(args.study)
+    store = _default_store(study.name) if args.output is None else args.output
+    if args.dry_run:
+        return _dry_run(study, store, args)
+    _run(study, store, args)
+    return _conclude(store)
+
+
+def _default_store(name: str) -> str:
+    return (re.sub(r"[^\w.-]+", "-", name).strip("-.")[:50] or "study") + ".zarr"
+
+
+def _run(study: "Study", store: str, args: argparse.Namespace) -> None:
+    from sweep.execution.deploy import connect
+    from sweep.execution.local import cluster_for
+    from sweep.progress import note
+    from sweep.runner import fill
+
+    cluster = cluster_for(None, args.workers) if args.cluster is None else connect(args.cluster)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+        fill(study, store, cluster, reuse=args.reuse, retry_failed=args.retry_failed, progress=True)
+
+
+def _conclude(store: str) -> int:
+    from sweep.cli import _table, _text
+    from sweep.store import census, open_dataset
+
+    found = census(store)
+    print(*_table.table(open_dataset(store)), "", *_text.counts(found), sep="\n")
+    if found.failures:
+        print(*_text.failures(found, most=5), sep="\n")
+    if found.pending:
+        print("Part of the store was damaged during the run; run it again.")
+    print(f"Store: {store}")
+    return 1 if found.failures or found.pending else 0
+
+
+def _dry_run(study: "Study", store: str, args: argparse.Namespace) -> int:
+    from dask.utils import format_bytes
+
+    from sweep.cli import _text
+    from sweep.forecast import forecast
+
+    found = forecast(study, store, reuse=args.reuse, retry_failed=args.retry_failed)
+    print(_text.printable(study.name))
+    print(_text.dimensions({dim: len(values) for dim, values in study.axes.items()}))
+    print(f"Cells: {study.size:,} ({found.cells_at_hand:,} stored or reusable)")
+    print(f"To compute: {found.prices:,} distinct prices and {found.references:,} references")
+    print(
+        f"Estimated CPU time: {_text.duration(found.price_seconds + found.reference_seconds)}, "
+        f"of which references {_text.duration(found.reference_seconds)}"
+    )
+    print(f"Estimated store size: {format_bytes(found.store_bytes)}, in {store}")
+    return 0

@@ -1,0 +1,103 @@
+"""What a run would have to do, and roughly what it would cost. Nothing is written."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.execution import task
+from sweep.outcomes import Index
+from sweep.plan import Cells, Queue, References
+from sweep.plan.queue import windows
+from sweep.plan.remainder import Remainder
+from sweep.store import schema
+from sweep.store.creation import is_vacant
+from sweep.store.opening import StorePath, locate, open_group
+from sweep.store.reuse import open_donor
+from sweep.store.table import Table
+from sweep.store.writer import check_same_study
+from sweep.study import Study
+
+_SAMPLING_SECONDS = 3.0
+_SAMPLE = 200
+# A price that is expected to take longer is not worth the wait.
+_LONGEST_SAMPLE_SECONDS = 0.5
+
+# Measured on finished stores, after compression.
+_BYTES_PER_CELL = 24
+_BYTES_PER_REFERENCE = 16
+_BYTES_PER_PROCESS = 220
+_BYTES_OF_METADATA = 80_000
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Counts are exact. Times are scaled from a sample priced on this machine."""
+
+    cells_at_hand: int
+    prices: int
+    references: int
+    price_seconds: float
+    reference_seconds: float
+    store_bytes: int
+
+
+def forecast(
+    study: Study, store: StorePath, *, reuse: StorePath | None, retry_failed: bool
+) -> Forecast:
+    """Look at a run with these arguments, refusing what it would refuse."""
+    path = locate(store)
+    donor = open_donor(reuse, path, study)
+    statuses = [np.zeros(work(study).grid.shape, np.int8) for work in (Cells, References)]
+    if not is_vacant(path):
+        check_same_study(path, study)
+        for status, layout in zip(statuses, (schema.CELLS, schema.REFERENCES), strict=True):
+            table = Table(open_group(path), layout)
+            for region in table.regions():
+                status[region] = table.read(region).status
+    remainder = Remainder(study, *statuses, retry=retry_failed)
+    if donor is not None:
+        for _ in remainder.reuse(donor.find):
+            pass
+    cells, references = remainder.queue(remainder.cells), remainder.queue(remainder.references)
+    for queue in (cells, references):
+        _calibrate(queue, _sample(remainder, queue))
+    return Forecast(
+        cells_at_hand=remainder.cells_done,
+        prices=cells.total,
+        references=references.total,
+        price_seconds=cells.seconds_unsent,
+        reference_seconds=references.seconds_unsent,
+        store_bytes=_BYTES_OF_METADATA
+        + _BYTES_PER_CELL * study.size
+        + _BYTES_PER_REFERENCE * remainder.references.grid.size
+        + _BYTES_PER_PROCESS * len(study.processes),
+    )
+
+
+def _sample(remainder: Remainder, queue: Queue) -> Index:
+    """Random wanted prices, in an order that visits every cost group before repeating one."""
+    work, random = queue.work, np.random.default_rng(0)
+    share = min(1.0, _SAMPLE / max(queue.total, 1))
+    wanted = windows(work.distinct(remainder.wanted(work)))
+    index = random.permutation(np.concatenate([w[random.random(len(w)) < share] for w in wanted]))
+    if isinstance(work, Cells):
+        index = index[work.guess(index) < _LONGEST_SAMPLE_SECONDS * work.repeats]
+    groups = work.group(index)
+    visit = [np.count_nonzero(groups[:row] == group) for row, group in enumerate(groups)]
+    return index[np.argsort(visit, kind="stable")]
+
+
+def _calibrate(queue: Queue, sample: Index) -> None:
+    work = queue.work
+    timeout = min(work.timeout, _SAMPLING_SECONDS)
+    spent = 0.0
+    for index in sample.reshape(-1, 1):
+        start = time.monotonic()
+        report = task.run(task.pack(work.jobs(index), 1, timeout))
+        # A price that was stopped takes at least as long as it was given.
+        seconds = report.outcomes["cpu_time"] if report.culprit is None else np.array([timeout])
+        queue.learn(index, work.repeats * seconds)
+        spent += min(time.monotonic() - start, float(np.nan_to_num(seconds[0])) + 0.1)
+        if spent > _SAMPLING_SECONDS:
+            break

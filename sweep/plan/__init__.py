@@ -1,0 +1,8 @@
+"""From a study to work: which prices there are, what they cost, and how they are batched."""
+
+from sweep.plan.backlog import Backlog, Batch
+from sweep.plan.grid import Grid
+from sweep.plan.queue import Queue
+from sweep.plan.work import SCHEME_DIMS, Cells, References, Work
+
+__all__ = ["SCHEME_DIMS", "Backlog", "Batch", "Cells", "Grid", "Queue", "References", "Work"]

@@ -1,0 +1,149 @@
+"""Running a study: from what its store lacks, through a cluster, back into the store."""
+
+import time
+import warnings
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep.errors import InputError, SweepError
+from sweep.execution.dispatch import Arrival, Dispatcher
+from sweep.execution.local import cluster_for
+from sweep.interrupts import Interrupts
+from sweep.outcomes import Status
+from sweep.plan.remainder import Remainder
+from sweep.progress import Progress, note
+from sweep.store.opening import StorePath, locate, open_dataset
+from sweep.store.reuse import Donor, open_donor
+from sweep.store.writer import Writer, open_writer
+from sweep.study import Study
+
+if TYPE_CHECKING:
+    import xarray
+
+    from sweep.execution.local import Client
+
+_FLUSH_SECONDS = 1.0
+_RESUME = "Finished cells are stored; run the same command again to resume."
+
+
+def run(
+    study: Study,
+    store: StorePath,
+    client: "Client | None" = None,
+    *,
+    workers: int | None = None,
+    reuse: StorePath | None = None,
+    retry_failed: bool = False,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Compute the cells of `study` that `store` lacks, and return its dataset, read lazily.
+
+    A cell that fails is recorded in ``status`` and does not stop the others.
+
+    Args:
+        study: What to price.
+        store: The Zarr folder. It is created if need be, and resumed if it holds this study.
+        client: The Dask cluster to use, which is left open. Without one, a local cluster is
+            started and closed.
+        workers: The size of that local cluster; by default, one worker for each core.
+        reuse: An old store, whose matching cells are copied and not computed.
+        retry_failed: Compute again what failed or timed out.
+        progress: Show progress on standard error.
+
+    Raises:
+        ValueError: The store is locked or holds something else, or an argument is wrong.
+        SweepError: The run could not finish. What was finished is stored.
+        KeyboardInterrupt: After Ctrl-C or SIGTERM, once finished cells are stored.
+    """
+    if not isinstance(study, Study):
+        raise InputError(f"study must be a Study, such as Study.from_toml(path), not {study!r}")
+    cluster = cluster_for(client, workers)
+    fill(study, store, cluster, reuse=reuse, retry_failed=retry_failed, progress=progress)
+    return open_dataset(store)
+
+
+def fill(
+    study: Study,
+    store: StorePath,
+    cluster: AbstractContextManager[Any],
+    *,
+    reuse: StorePath | None,
+    retry_failed: bool,
+    progress: bool,
+) -> None:
+    """Complete a store. `cluster` yields a client, and is entered only if there is work for it."""
+    path = locate(store)
+    donor = open_donor(reuse, path, study)
+    with Interrupts() as interrupts, open_writer(path, study) as writer:
+        try:
+            cells, references, faults = writer.recover()
+            if faults:
+                note(f"Repairing {path}: damaged or missing {_listed(faults)}.")
+            remainder = Remainder(study, cells, references, retry=retry_failed)
+            if donor is not None:
+                _copy(donor, remainder, writer, progress)
+            if remainder.size:
+                with cluster as client, interrupts.deferred():
+                    _compute(client, remainder, writer, interrupts, progress)
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(f"interrupted. {_RESUME}") from None
+        except InputError:
+            raise
+        except SweepError as error:
+            raise SweepError(f"{error}\n{_RESUME}") from error
+
+
+def _copy(donor: Donor, remainder: Remainder, writer: Writer, progress: bool) -> None:
+    before = remainder.cells_done
+    for work, index, outcomes in remainder.reuse(donor.find):
+        if work is remainder.cells:
+            writer.credit(donor.environment)
+        writer.add(work, index, outcomes)
+        writer.flush()
+    copied = remainder.cells_done - before
+    if donor.damaged:
+        note(f"Not reused, being damaged or missing: {_listed(sorted(donor.damaged))}.")
+    if copied and donor.repeats != remainder.cells.repeats:
+        warnings.warn(
+            f"CPU times are mixed: the reused cells had repeats = {donor.repeats}", stacklevel=2
+        )
+    if progress:
+        note(f"Reused {copied:,} cells.")
+
+
+def _compute(
+    client: Any, remainder: Remainder, writer: Writer, interrupts: Interrupts, shown: bool
+) -> None:
+    backlog = remainder.backlog()
+    size = remainder.cells.grid.size
+    bar = Progress(size, remainder.cells_done, remainder.cells_failed, shown=shown)
+
+    def keep(arrival: Arrival) -> None:
+        work, index, outcomes, environment = arrival
+        index, outcomes = work.repeat(index, outcomes)
+        writer.add(work, index, outcomes)
+        if work is remainder.cells:
+            bar.done += len(index)
+            bar.failed += int(np.count_nonzero(outcomes["status"] >= Status.FAILED))
+        if environment is not None:
+            writer.credit(environment)
+
+    with bar, Dispatcher(client, backlog, note) as dispatcher:
+        flushed = time.monotonic()
+        try:
+            while not (dispatcher.finished or interrupts.requested):
+                for arrival in dispatcher.step():
+                    keep(arrival)
+                bar.update(dispatcher.threads, backlog.seconds_left, dispatcher.dashboard)
+                if time.monotonic() - flushed >= _FLUSH_SECONDS:
+                    flushed = time.monotonic()
+                    writer.flush()
+        finally:
+            writer.sign()
+            writer.flush()
+
+
+def _listed(files: list[str]) -> str:
+    return ", ".join(files[:5]) + (f" and {len(files) - 5:,} more" if len(files) > 5 else "")
