@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep.errors import InputError, SweepError
+from sweep.execution.clusters import cluster_for
 from sweep.execution.dispatch import Arrival, Dispatcher
-from sweep.execution.local import cluster_for
 from sweep.interrupts import Interrupts
 from sweep.outcomes import Status
 from sweep.plan.remainder import Remainder
@@ -22,7 +22,7 @@ from sweep.study import Study
 if TYPE_CHECKING:
     import xarray
 
-    from sweep.execution.local import Client
+    from sweep.execution.clusters import Client
 
 _FLUSH_SECONDS = 1.0
 _RESUME = "Finished cells are stored; run the same command again to resume."

@@ -3,7 +3,7 @@
 import argparse
 import re
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sweep.errors import InputError
 
@@ -38,13 +38,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from sweep.study import load
 
-    if args.cluster is not None and args.workers is not None:
-        raise InputError("--workers sizes the local cluster, so it cannot go with --cluster")
     study = load(args.study)
     store = _default_store(study.name) if args.output is None else args.output
+    cluster = _cluster(args)
     if args.dry_run:
         return _dry_run(study, store, args)
-    _run(study, store, args)
+    _run(study, store, cluster, args)
     return _conclude(store)
 
 
@@ -52,13 +51,20 @@ def _default_store(name: str) -> str:
     return (re.sub(r"[^\w.-]+", "-", name).strip("-.")[:50] or "study") + ".zarr"
 
 
-def _run(study: "Study", store: str, args: argparse.Namespace) -> None:
-    from sweep.execution.deploy import connect
-    from sweep.execution.local import cluster_for
+def _cluster(args: argparse.Namespace) -> Any:
+    from sweep.execution.clusters import cluster_for, cluster_named
+
+    if args.cluster is None:
+        return cluster_for(None, args.workers)
+    if args.workers is not None:
+        raise InputError("--workers sizes the local cluster, so it cannot go with --cluster")
+    return cluster_named(args.cluster)
+
+
+def _run(study: "Study", store: str, cluster: Any, args: argparse.Namespace) -> None:
     from sweep.progress import note
     from sweep.runner import fill
 
-    cluster = cluster_for(None, args.workers) if args.cluster is None else connect(args.cluster)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
         fill(study, store, cluster, reuse=args.reuse, retry_failed=args.retry_failed, progress=True)

@@ -42,6 +42,7 @@ class Dispatcher:
 
     def __init__(self, client: Client, backlog: Backlog, note: Callable[[str], None]) -> None:
         self.finished = False
+        self.dashboard = ""
         self.workers: dict[str, int] = {}
         self._client: Any = client
         self._address = getattr(client.scheduler, "address", "")
@@ -69,13 +70,6 @@ class Dispatcher:
     def threads(self) -> int:
         """How many prices the cluster can compute at once."""
         return sum(count for address, count in self.workers.items() if address not in self._unfit)
-
-    @property
-    def dashboard(self) -> str:
-        """The address of the scheduler's dashboard, or nothing if it has none."""
-        with suppress(KeyError):
-            return str(self._client.dashboard_link or "")
-        return ""
 
     def step(self) -> Iterator[Arrival]:
         """Send what fits in the window, and yield what arrives within a moment."""
@@ -168,6 +162,8 @@ class Dispatcher:
     async def _watch(self) -> None:
         """Follow the number of workers, and notice a scheduler that is gone or silent."""
         patience = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+        with suppress(KeyError):
+            self.dashboard = self._client.dashboard_link or ""
         silences = 0
         # Twice in a row, since one silence may be this process's own suspension.
         while silences < 2:

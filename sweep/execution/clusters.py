@@ -1,26 +1,28 @@
-"""The caller's cluster or, failing that, one on this machine for the length of a run."""
+"""The cluster for a run. Arguments are checked at once; nothing starts until it is entered."""
 
+import logging
 import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 
 from dask.system import CPU_COUNT
 from distributed import Client
 
 from sweep.errors import InputError, SweepError
+from sweep.execution import cluster_file, deploy
 from sweep.execution.spawn import spawn
 
-__all__ = ["Client", "cluster_for"]
+__all__ = ["Client", "cluster_for", "cluster_named"]
 
 _MOST_WORKERS = 1024
 
 
 def cluster_for(client: Client | None, workers: int | None) -> AbstractContextManager[Client]:
-    """Check the arguments now, but start nothing until the result is entered."""
+    """The caller's client, or else a cluster on this machine."""
     if client is None:
         if workers is not None and (type(workers) is not int or not 1 <= workers <= _MOST_WORKERS):
             raise InputError(f"workers must be from 1 to {_MOST_WORKERS}, not {workers!r}")
-        return _local_cluster(workers)
+        return _closed_quietly(_local_cluster(workers))
     if workers is not None:
         raise InputError("give a client or a number of local workers, not both")
     if not isinstance(client, Client) or client.asynchronous:
@@ -28,6 +30,23 @@ def cluster_for(client: Client | None, workers: int | None) -> AbstractContextMa
     if client.status != "running":
         raise SweepError("the client is closed, or has lost its scheduler")
     return nullcontext(client)
+
+
+def cluster_named(name: str) -> AbstractContextManager[Client]:
+    """The cluster at an address, or in a scheduler file or profile."""
+    cluster_file.read(name)
+    return _closed_quietly(deploy.connect(name))
+
+
+@contextmanager
+def _closed_quietly(cluster: AbstractContextManager[Client]) -> Iterator[Client]:
+    """A client that has lost its scheduler logs a traceback on closing, which buries the cause."""
+    logger = logging.getLogger("distributed.client")
+    with ExitStack() as stack:
+        stack.callback(logger.setLevel, logger.level)
+        client = stack.enter_context(cluster)
+        stack.callback(logger.setLevel, logging.CRITICAL)
+        yield client
 
 
 @contextmanager

@@ -1,0 +1,113 @@
+"""What a sweep costs beyond its prices: the same cells on two warm workers, four ways.
+
+python -m benchmarks.throughput
+"""
+
+import itertools
+import multiprocessing
+import os
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+import sweep
+from pricers import BarrierOption, Exponential, Kou, Market, price
+from sweep.execution.clusters import cluster_for
+
+WORKERS = 2
+ROUNDS = 3
+KOU = Kou(sigma=0.1, lam=3, p=0.3, eta1=40, eta2=12)
+
+
+@cache
+def study(processes: int = 20) -> sweep.Study:
+    """504 cells for each process, of about 1 to 10 ms."""
+    return sweep.Study(
+        market=Market(spot=1.0, rate=0.05, dividend=0.02),
+        option=BarrierOption("call", strike=1.1, maturity=1.0, dates=52, lower=0.8, upper=1.2),
+        processes={str(n): replace(KOU, sigma=0.1 + 0.01 * n) for n in range(processes)},
+        filter=[Exponential(order) for order in range(4, 32, 2)],
+        N=[104, 126, 252],
+        M=[768, 1024, 1280, 1536, 1792, 2048],
+        reference_accuracy=1e-10,
+    )
+
+
+def cell(**point: Any) -> float:
+    """One price of the study."""
+    whole = study()
+    return price(
+        *whole.contract(point), whole.processes[point["process"]], whole.scheme(point)
+    ).value
+
+
+def _cell_at(point: dict[str, Any]) -> float:
+    return cell(**point)
+
+
+def _points(of: sweep.Study) -> list[dict[str, Any]]:
+    return [dict(zip(of.axes, v, strict=True)) for v in itertools.product(*of.axes.values())]
+
+
+def _timed(way: Callable[[sweep.Study], Any], expected: Any) -> float:
+    start = time.perf_counter()
+    prices = np.ravel(way(study()))
+    seconds = time.perf_counter() - start
+    np.testing.assert_allclose(prices, expected, atol=1e-10)
+    return seconds
+
+
+def main() -> None:
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    with (
+        multiprocessing.get_context("spawn").Pool(WORKERS) as pool,
+        cluster_for(None, WORKERS) as client,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+
+        def swept(of: sweep.Study) -> Any:
+            return sweep.run(of, tempfile.mkdtemp(dir=folder), client, progress=False).load()
+
+        def xyz(of: sweep.Study) -> Any:
+            import xyzpy
+
+            return xyzpy.combo_runner(cell, dict(of.axes), num_workers=WORKERS, verbosity=0)
+
+        # Only the sweep also computes references, times each price and writes a store.
+        ways: dict[str, Callable[[sweep.Study], Any]] = {
+            "multiprocessing.Pool": lambda of: pool.map(_cell_at, _points(of), chunksize=32),
+            "sweep.run": lambda of: swept(of)["price"],
+            "a Dask future per cell": lambda of: client.gather(
+                client.map(_cell_at, _points(of), pure=False)
+            ),
+        }
+        if find_spec("xyzpy"):
+            ways["xyzpy"] = xyz
+        for way in ways.values():
+            way(study(2))
+        first = swept(study())
+        times: dict[str, list[float]] = {name: [] for name in ways}
+        for turn, (name, way) in itertools.product(range(ROUNDS), ways.items()):
+            if turn == 0 or name in ("multiprocessing.Pool", "sweep.run"):
+                times[name].append(_timed(way, first["price"].values.ravel()))
+
+    low, middle, high = 1e3 * np.quantile(first["cpu_time"], [0.01, 0.5, 0.99])
+    print(f"{study().size:,} cells of {low:.1f} to {high:.1f} ms (median {middle:.1f} ms)")
+    bare = statistics.median(times["multiprocessing.Pool"])
+    for name, seconds in times.items():
+        each = ", ".join(f"{s:.1f}" for s in seconds)
+        print(f"{name:24}{statistics.median(seconds) / bare:5.2f} x the pool   ({each} s)")
+
+
+if __name__ == "__main__":
+    # Workers must find `cell` in a module, not in this script.
+    from benchmarks import throughput
+
+    throughput.main()

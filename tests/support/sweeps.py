@@ -1,0 +1,94 @@
+"""Small studies, and a process that misbehaves at one cell."""
+
+import ctypes
+import os
+import signal
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+import sweep
+from benchmarks import audit, probe
+from pricers import Gaussian
+from support.published import MARKET, paper_option
+from sweep.outcomes import OUTCOME, Status
+
+BAD_M = 40
+
+
+@dataclass(frozen=True)
+class Faulty(probe.Probe):
+    """Commits `fault` when M is `BAD_M`, or in the reference if `where` says so."""
+
+    fault: str = ""
+    where: str = "cell"
+
+    def on_price(self, option, method):
+        super().on_price(option, method)
+        if self.fault and getattr(method, "M", None) == (BAD_M if self.where == "cell" else None):
+            _FAULTS[self.fault]()
+
+
+def _raise():
+    raise RuntimeError("no <price>\ntoday")
+
+
+def _kill_worker():
+    os.kill(os.getppid(), signal.SIGKILL)
+    time.sleep(60)
+
+
+_FAULTS = {
+    "raise": _raise,
+    "exit": lambda: os._exit(7),
+    "segfault": lambda: os.kill(os.getpid(), signal.SIGSEGV),
+    # PyDLL keeps the interpreter lock, so no Python code can run until the call returns.
+    "stick in C": lambda: ctypes.PyDLL(None).sleep(600),
+    "kill worker": _kill_worker,
+    "print": lambda: print("chatter", flush=True),
+}
+
+
+def small_study(processes=None, **changes):
+    """By default, eight cheap cells and one reference."""
+    arguments = {
+        "name": "small",
+        "market": MARKET,
+        "option": paper_option(4),
+        "processes": Gaussian(0.2) if processes is None else processes,
+        "method": "FL",
+        "M": range(32, 48, 2),
+        "reference_accuracy": 1e-9,
+    }
+    return sweep.Study(**arguments | changes)
+
+
+def made_up(prices, status=Status.OK, message=""):
+    """Outcomes with these prices, for tests of what happens to them afterwards."""
+    outcomes = np.ones(len(prices), OUTCOME)
+    outcomes["price"], outcomes["status"], outcomes["message"] = prices, status, message
+    return outcomes
+
+
+def contents(folder):
+    """Every file below a folder, with its bytes."""
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def wait_for_cells(store):
+    """Wait until a running study has stored something."""
+    audit.wait_for(lambda: store.exists() and audit.snapshot(store)["status"].any(), pause=0.2)
+
+
+def check_resumes(store, strikes, client):
+    """The probe study in `store` is right so far, and finishes without repeating a stored cell."""
+    expected = audit.plain_loop(probe.probe_study(strikes=strikes))
+    before = audit.snapshot(store)
+    audit.check_partial(before, expected)
+    log = store.with_name("resumed.log")
+    sweep.run(probe.probe_study(log, strikes), store, client)
+    audit.check_complete(audit.snapshot(store), expected)
+    cells = [call for call in probe.calls(log) if call.M]
+    assert not any(audit.stored(before, cells))
+    assert len(cells) == (before["status"].isel(tol=0) == 0).sum()

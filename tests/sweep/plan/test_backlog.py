@@ -1,0 +1,73 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support.sweeps import made_up, small_study
+from sweep.outcomes import Outcome, Status
+from sweep.plan import Backlog, Cells, Queue, References
+
+STUDY = small_study(N=[4, 52], M=range(32, 232, 2))
+
+
+def backlog():
+    works = Cells(STUDY), References(STUDY)
+    return Backlog(*(Queue(work, np.ones(work.grid.shape, bool)) for work in works))
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    st.dictionaries(st.integers(0, 199), st.sampled_from(["crash", "hang", "kill"]), max_size=5),
+    st.randoms(use_true_random=True),
+)
+def test_every_cell_ends_once_and_only_the_guilty_are_blamed(guilty, chance):
+    """One worker holds four batches, and its death is blamed on all of them, as Dask does."""
+    work, held, final = backlog(), [], {}
+
+    def end(batch, outcomes):
+        for position, status in zip(batch.index.tolist(), outcomes["status"], strict=False):
+            assert (batch.queue.work.grid.size, position) not in final
+            final[batch.queue.work.grid.size, position] = status
+
+    while True:
+        while len(held) < 4 and (batch := work.next(1, len(held))):
+            held.append(batch)
+        if not held:
+            break
+        batch = held.pop(chance.randrange(len(held)))
+        is_cells = isinstance(batch.queue.work, Cells)
+        faults = [guilty.get(position) if is_cells else None for position in batch.index.tolist()]
+        faults = faults[: chance.randint(1, len(faults))]
+        fault = next(filter(None, faults), None)
+        if fault == "kill":
+            for lost in [batch, *held]:
+                end(lost, work.lose(lost))
+            held.clear()
+            continue
+        culprit = fault and Outcome(Status.FAILED if fault == "crash" else Status.TIMED_OUT)
+        done = faults.index(fault) if fault else len(faults)
+        end(batch, work.settle(batch, made_up(np.zeros(done)), culprit))
+
+    status = {None: 1, "crash": 3, "kill": 3, "hang": 4}
+    cells = {(200, position): status[guilty.get(position)] for position in range(200)}
+    assert final == cells | {(2, 0): 1, (2, 1): 1}
+    assert work.seconds_left < 1e-6
+
+
+def test_one_crash_is_not_enough_to_fail_a_cell():
+    work = backlog()
+    nothing, crash = made_up([]), Outcome(Status.FAILED)
+    assert len(work.settle(work.next(1, 0), nothing, crash)) == 0
+    alone = work.next(1, 0)
+    assert alone.index.tolist() == [0]
+    assert work.settle(alone, made_up([0.5]), None)["status"].tolist() == [1]
+
+
+def test_batches_follow_measured_costs():
+    cells = Cells(small_study(M=64, vary={"strike": np.linspace(0.9, 1.1, 5000).tolist()}))
+    queue = Queue(cells, np.ones(cells.grid.shape, bool))
+    first = queue.take(0.1)
+    queue.learn(first, np.full(len(first), 0.01))
+    assert len(first) > 100
+    assert len(queue.take(0.105)) == 10
+    assert len(queue.take(0.001)) == 1
+    assert abs(queue.seconds_unsent / (0.01 * queue.unsent) - 1) < 0.01
