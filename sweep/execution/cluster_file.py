@@ -12,6 +12,7 @@ from dask.utils import parse_bytes
 
 from sweep.errors import InputError, StudyError
 from sweep.study import document, values
+from sweep.study.decoding import read_bytes
 from sweep.study.notation import match_keys, required_names
 from sweep.study.problems import Problems, shown
 
@@ -67,7 +68,7 @@ def read(cluster: str) -> Scheduler | Slurm:
 
 
 def _read_file(path: Path, problems: Problems) -> Scheduler | Slurm:
-    data = document.read_bytes(path, problems)
+    data = read_bytes(path, problems)
     if path.suffix == ".json" or data.lstrip().startswith(b"{"):
         return Scheduler(_scheduler_file(data))
     parsed = document.parse(data, problems)
@@ -96,7 +97,7 @@ def _read_file(path: Path, problems: Problems) -> Scheduler | Slurm:
     if "address" in given:
         address = _address(given["address"], "tls" if certificates else "tcp")
     else:
-        address = _scheduler_file(document.read_bytes(readable(given["scheduler_file"]), problems))
+        address = _scheduler_file(read_bytes(readable(given["scheduler_file"]), problems))
     if certificates and not address.startswith("tls://"):
         raise ValueError(f"{address} is not encrypted; with [tls] the address must be tls://")
     if problems:

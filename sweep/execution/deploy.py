@@ -1,10 +1,12 @@
 """Connect to the cluster that ``--cluster`` names."""
 
+import asyncio
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
-from distributed import Client, Security
+from distributed import Client, Security, comm
 
 from sweep.errors import InputError, SweepError
 from sweep.execution import cluster_file
@@ -22,6 +24,10 @@ def connect(cluster: str) -> Iterator[Client]:
     """
     target = cluster_file.read(cluster)
     if isinstance(target, Slurm):
+        if not (find_spec("dask_jobqueue") and find_spec("cryptography")):
+            raise InputError(
+                'a Slurm profile needs an extra: in the checkout, pip install ".[slurm]"'
+            )
         from sweep.execution.slurm import slurm_client
 
         with slurm_client(target) as client:
@@ -37,6 +43,7 @@ def connect(cluster: str) -> Iterator[Client]:
 def _client(scheduler: Scheduler) -> Client:
     security = _security(scheduler)
     try:
+        asyncio.run(_knock(scheduler.address, security))
         return Client(
             scheduler.address, security=security, timeout=CONNECT_SECONDS, set_as_default=False
         )
@@ -44,6 +51,15 @@ def _client(scheduler: Scheduler) -> Client:
         raise SweepError(
             f"cannot reach the scheduler at {scheduler.address}: {_diagnosis(error, scheduler)}"
         ) from None
+
+
+async def _knock(address: str, security: Security) -> None:
+    """Dask's timeout leaves out its handshake, where a stopped scheduler would hang a client."""
+    async with asyncio.timeout(CONNECT_SECONDS + 1):
+        link = await comm.connect(
+            address, CONNECT_SECONDS, **security.get_connection_args("client")
+        )
+        await link.close()
 
 
 def _security(scheduler: Scheduler) -> Security:
@@ -84,4 +100,4 @@ def _diagnosis(error: BaseException, scheduler: Scheduler) -> str:
         advice = "that it uses TLS, and that one authority signed its certificate and yours"
     else:
         advice = "and whether it expects TLS, which needs a profile with certificates"
-    return f"no answer ({error}); check the address, that the scheduler is running, {advice}"
+    return f"no answer in {CONNECT_SECONDS} s; check the address, that the scheduler is running, {advice}"

@@ -1,50 +1,22 @@
-"""Turn a file's bytes into a TOML document, however it was saved, and explain bad syntax."""
+"""Parse TOML, and explain every line of bad syntax, not only the first."""
 
-import codecs
-import os
 import re
 import tomllib
 from typing import Any
 
-from sweep.study.limits import MAX_FILE_BYTES
+from sweep.study.decoding import decode
 from sweep.study.problems import MAX_LISTED, Problems, shown
 from sweep.study.values import UNREADABLE, number_advice
 
-# UTF-32's mark starts with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 # What word processors, web pages and PDFs put in place of plain characters.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\xa0\u2009\u202f\u3000", '"""\'\'--    ', "\u200b\u200e\ufeff")
 _ASSIGNMENT = re.compile(r"""\s*+([\w"'][\w"'. \t-]*+)=""")
 _HEADER = re.compile(r"""\s*+\[++\s*+["']?[^\W\d]""")
 
 
-def read_bytes(path: str | os.PathLike[str], problems: Problems) -> bytes:
-    """The file's content, or a StudyError if it cannot be read or is too large."""
-    try:
-        with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except IsADirectoryError:
-        problems.add("", "this is a folder, not a file")
-    except (OSError, ValueError) as error:
-        problems.add("", f"cannot be read: {getattr(error, 'strerror', error)}")
-    else:
-        if len(data) <= MAX_FILE_BYTES:
-            return data
-        problems.add("", f"larger than the limit of {MAX_FILE_BYTES:,} bytes")
-    raise problems.error()
-
-
 def parse(data: bytes, problems: Problems) -> dict[str, Any]:
     """The document. A value that is not TOML is noted, and replaced by `UNREADABLE`."""
-    with problems.at(""):
-        text = _decode(data)
-    problems.raise_any()
+    text = decode(data, problems)
     _check_lists(text, problems)
     try:
         return _loads(text)
@@ -63,23 +35,6 @@ def parse(data: bytes, problems: Problems) -> dict[str, Any]:
                 break
             lines[index] = ""
     raise problems.error()
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise ValueError(f"not valid {encoding.upper()} text; save it as UTF-8") from None
-        # Keys and numbers are ASCII, so the wrong code page could only garble a name.
-        text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\0\x1a")
-    if "\0" in text:
-        raise ValueError("this is not a text file; save it as plain text, in TOML")
-    return re.sub(r"\r+\n?", "\n", text) + "\n"
 
 
 def _loads(text: str) -> dict[str, Any]:
@@ -109,16 +64,20 @@ def _mend(text: str, problems: Problems) -> str:
     """Try each statement alone, as the parser stops at its first error. Keeps line numbers."""
     statements: list[list[str]] = [[]]
     for line in text.split("\n"):
-        plain = line.translate(_TYPOGRAPHY)
-        if _ASSIGNMENT.match(plain) or _HEADER.match(plain):
+        start = line[:200].translate(_TYPOGRAPHY)
+        if _ASSIGNMENT.match(start) or _HEADER.match(start):
             statements.append([])
         statements[-1].append(line)
     mended: list[str] = []
     for lines in statements:
-        while lines and problems.count <= MAX_LISTED:
-            taken = _mend_statement(lines, len(mended) + 1, problems)
+        if _fault(lines) is None:
+            mended += lines
+            continue
+        plain = "\n".join(lines).translate(_TYPOGRAPHY).split("\n")
+        while plain and problems.count <= MAX_LISTED:
+            taken = _mend_statement(plain, len(mended) + 1, problems)
             mended += taken
-            lines = lines[len(taken) :]
+            plain = plain[len(taken) :]
     if problems.count > MAX_LISTED:
         raise problems.error()
     return "\n".join(mended)
@@ -126,22 +85,19 @@ def _mend(text: str, problems: Problems) -> str:
 
 def _mend_statement(lines: list[str], number: int, problems: Problems) -> list[str]:
     """Valid TOML in place of the first of `lines`, or of as many as belong together."""
-    plain = [line.translate(_TYPOGRAPHY) for line in lines]
-    if _fault(lines) is None:
-        return lines
-    error = _fault(plain)
+    error = _fault(lines)
     if error is None:
-        return plain
+        return lines
     # The fault may be in a stray line after a good statement.
     found = re.search(r"at line (\d+)", str(error))
     good = int(found[1]) - 1 if found else 0
-    if good and _fault(plain[:good]) is None:
-        return plain[:good]
-    problems.add(f"line {number + good}", _advice(plain[good], error))
-    if assignment := _ASSIGNMENT.match(plain[0]):
+    if good and _fault(lines[:good]) is None:
+        return lines[:good]
+    problems.add(f"line {number + good}", _advice(lines[good], error))
+    if assignment := _ASSIGNMENT.match(lines[0]):
         stand_in = f'{assignment[1]} = "\\u0000{UNREADABLE[1:]}"'
         return ["" if _fault([stand_in]) else stand_in] + [""] * (len(lines) - 1)
-    if _HEADER.match(plain[0]):
+    if _HEADER.match(lines[0]):
         # Its keys would be blamed on the table before, so no more than syntax can be checked.
         raise problems.error()
     return [""]

@@ -164,11 +164,7 @@ def _sampling(
 
 def labelled(given: object, problems: Problems) -> dict[str, LevyProcess]:
     """Label the processes of a study built in Python: a mapping, a list, or just one."""
-    if isinstance(given, Mapping):
-        items = given.values()
-    else:
-        items = given if values.is_list(given) else [given]
-    found = list(itertools.islice(items, MAX_PROCESSES + 1))
+    found = values.items(given.values() if isinstance(given, Mapping) else given, MAX_PROCESSES)
     processes: dict[str, LevyProcess] = {}
     with problems.at("processes"):
         if not 0 < len(found) <= MAX_PROCESSES:

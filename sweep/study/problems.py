@@ -20,8 +20,9 @@ class Reported(ValueError):
 class Problems:
     """The faults found so far, each with its place. `file` is the study's file, if it has one."""
 
-    def __init__(self, file: str | None = None) -> None:
+    def __init__(self, file: str | None = None, subject: str = "the study") -> None:
         self.file = file
+        self._subject = file or subject
         self.found: dict[str, None] = {}
         # Counts repeats and `Reported` values too, so a rise shows that a step failed.
         self.count = 0
@@ -47,7 +48,7 @@ class Problems:
         found = list(self.found)
         if len(found) == 1:
             return StudyError(f"{self.file}: {found[0]}" if self.file else found[0])
-        lines = [f"{self.file or 'the study'} has {len(found)} problems:", *found[:MAX_LISTED]]
+        lines = [f"{self._subject} has {len(found)} problems:", *found[:MAX_LISTED]]
         if len(found) > MAX_LISTED:
             lines.append(f"and {len(found) - MAX_LISTED} more")
         return StudyError("\n  ".join(lines))

@@ -7,6 +7,7 @@ from typing import Any
 from pricers import LevyProcess
 from pricers.processes import models
 from sweep.study import document, families, settings, values
+from sweep.study.decoding import read_bytes
 from sweep.study.notation import match_keys
 from sweep.study.problems import Problems, nearest, shown, unknown
 
@@ -21,7 +22,7 @@ Pairs = list[tuple[str, Any]]
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     problems = Problems(os.fspath(path))
-    tables = _tables(document.parse(document.read_bytes(path, problems), problems), problems)
+    tables = _tables(document.parse(read_bytes(path, problems), problems), problems)
     name = ""
     with problems.at("name"):
         named = match_keys(tables.get("name", []), ["name"], "", problems)

@@ -169,7 +169,20 @@ def check_size(processes: int, settings: Mapping[str, Any], problems: Problems) 
 def check_damping(
     processes: Mapping[str, LevyProcess], settings: Mapping[str, Any], problems: Problems
 ) -> None:
-    """A pinned damping must lie in every process's strip."""
+    """A pinned damping α needs E[exp(−αX)] to be finite under every process."""
+    if "damping" not in settings:
+        return
+    axis = each(settings["damping"])
+    for label, process in processes.items():
+        low, high = process.strip
+        for damping in (axis[0], axis[-1]):
+            if damping != 0 and not low < -damping < high:
+                problems.add(
+                    place("damping", problems),
+                    f"{values.plain(damping)} is outside the strip of the process {label}, which "
+                    f"allows {-high:g} to {0 - low:g}; narrow it, or leave it out to be automatic",
+                )
+                return
 
 
 def arguments(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -149,7 +149,8 @@ class Study:
         """The pricing method at `point`, a mapping of dimension to coordinate value."""
         method = METHODS[point["method"]]
         chosen = self._at(point, _SCHEME_KEYS[method])
-        return method(**chosen | {"filter": self._filters[point["filter"]]})
+        chosen["filter"] = self._filters[point["filter"]]
+        return method(**chosen)
 
     def _at(self, point: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
         return {key: point[key] if key in self._axes else self._scalars.get(key) for key in keys}

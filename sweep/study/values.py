@@ -111,22 +111,27 @@ def is_list(value: object) -> TypeGuard[Iterable[Any]]:
     return isinstance(value, Iterable)
 
 
+def items(given: object, limit: int) -> list[Any]:
+    """A list's items, or a lone value as a list. It stops one past `limit`, however many follow."""
+    return list(itertools.islice(given, limit + 1)) if is_list(given) else [given]
+
+
 def axis(
     given: object, read: Callable[[Any], T], place: str, problems: Problems
 ) -> tuple[T, ...] | None:
     """The values of a list, or of one value, each passed through `read`. None if any is bad."""
-    items = list(itertools.islice(given, MAX_AXIS + 1)) if is_list(given) else [given]
-    if not items:
+    listed = items(given, MAX_AXIS)
+    if not listed:
         problems.add(place, "the list is empty; give at least one value")
         return None
-    if len(items) > MAX_AXIS:
+    if len(listed) > MAX_AXIS:
         problems.add(place, f"the list is longer than the limit of {MAX_AXIS:,} values")
         return None
     values: dict[T, None] = {}
-    for item in items:
+    for item in listed:
         with problems.at(place):
             value = read(item)
             if value in values:
                 raise ValueError(f"{shown(item)} repeats an earlier value; list each value once")
             values[value] = None
-    return tuple(values) if len(values) == len(items) else None
+    return tuple(values) if len(values) == len(listed) else None

@@ -1,0 +1,105 @@
+"""The Slurm profile with real workers, started by stand-ins for Slurm's three commands.
+
+tests/cluster/check_slurm.py runs it on a real Slurm.
+"""
+
+import contextlib
+import os
+import signal
+
+import psutil
+import pytest
+
+from support.recipes import assert_equals_a_loop, wait_for, write_study
+from sweep.cli.main import main
+from sweep.execution import scaling
+
+# A job is a background shell, and its id is its process id.
+COMMANDS = {
+    "sbatch": """
+        [ ! -e refuse ] || { echo "invalid partition specified" >&2; exit 1; }
+        [ "$1" != --test-only ] || exit 0
+        [ ! -e full ] || { echo "QOSMaxSubmitJobPerUserLimit" >&2; exit 1; }
+        script=$(mktemp script.XXXXXX) && cp "$1" "$script"
+        if [ "$(cat jobs | wc -l)" -lt "$(cat duds)" ]; then echo "echo no python here" >"$script"; fi
+        setsid sh -c 'exec sh "$0" >"../my logs/$$.log" 2>&1' "$script" >/dev/null 2>&1 &
+        echo $! | tee -a jobs
+    """,
+    "squeue": 'for id in $(cat jobs); do grep -qs . "/proc/$id/cmdline" && echo "$id"; done; true',
+    "scancel": 'kill -9 "-$1"',
+}
+PROFILE = """
+[slurm]
+cores = 2
+memory = "2GB"
+walltime = "01:00:00"
+max_jobs = 1
+interface = "lo"
+directory = "my logs"
+"""
+
+
+@pytest.fixture
+def slurm(tmp_path, monkeypatch):
+    folder = tmp_path / "slurm"
+    folder.mkdir()
+    for name, body in COMMANDS.items():
+        (folder / name).write_text(f'#!/bin/sh\ncd "$(dirname "$0")"\n{body}')
+        (folder / name).chmod(0o755)
+    (folder / "jobs").touch()
+    (folder / "duds").write_text("0")
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setattr(scaling, "POLL_SECONDS", 0.1)
+    yield folder
+    for job in live_jobs(folder):
+        os.killpg(job, signal.SIGKILL)
+
+
+def live_jobs(slurm):
+    live = []
+    for job in map(int, (slurm / "jobs").read_text().split()):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            live += [job] if psutil.Process(job).status() != psutil.STATUS_ZOMBIE else []
+    return live
+
+
+def run(folder, profile=PROFILE):
+    (folder / "slurm.toml").write_text(profile)
+    files = [write_study(folder), "-o", folder / "out.zarr", "--cluster", folder / "slurm.toml"]
+    return main(["run", *map(str, files)])
+
+
+def test_a_job_that_dies_starting_is_replaced_and_nothing_is_left_behind(slurm, tmp_path):
+    (slurm / "duds").write_text("1")
+    assert run(tmp_path) == 0
+    assert_equals_a_loop(tmp_path / "out.zarr", tmp_path / "study.toml")
+    wait_for(lambda: not live_jobs(slurm))
+    assert [path.suffix for path in (tmp_path / "my logs").iterdir()] == [".log"] * 2
+    script = max((path.read_text() for path in slurm.glob("script.*")), key=len)
+    for part in ("-t 1:00:00", "--cpus-per-task=2", "--mem=2048M", "tls://127.0.0.1:"):
+        assert part in script
+    assert "--lifetime=3225s --lifetime-stagger=180s" in script
+
+
+@pytest.mark.parametrize(
+    ("switch", "status", "expected"),
+    [
+        ("refuse", 2, "Slurm refuses the profile's jobs: invalid partition specified"),
+        ("full", 1, "Slurm refused the last one: QOSMaxSubmitJobPerUserLimit"),
+        ("duds", 1, "ends:\n  no python here"),
+    ],
+)
+def test_a_run_whose_jobs_cannot_start_ends_with_the_cause(
+    slurm, tmp_path, capsys, switch, status, expected
+):
+    (slurm / switch).write_text("1000")
+    assert run(tmp_path) == status
+    assert expected in capsys.readouterr().err
+
+
+def test_a_machine_that_cannot_submit_is_named_as_the_cause(slurm, tmp_path, monkeypatch, capsys):
+    assert run(tmp_path, PROFILE.replace('"lo"', '"ib9"')) == 2
+    assert "this node has no ib9" in capsys.readouterr().err
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert run(tmp_path) == 2
+    assert "sbatch is not on the PATH" in capsys.readouterr().err
