@@ -3,7 +3,7 @@
 import asyncio
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 
 from distributed import Client, Security, comm
@@ -13,6 +13,7 @@ from sweep.execution import cluster_file
 from sweep.execution.cluster_file import Scheduler, Slurm
 
 CONNECT_SECONDS = 15
+_CLOSE_SECONDS = 5
 
 
 @contextmanager
@@ -37,7 +38,9 @@ def connect(cluster: str) -> Iterator[Client]:
         try:
             yield client
         finally:
-            client.close()
+            # A frozen scheduler never acknowledges the goodbye.
+            with suppress(TimeoutError):
+                client.close(timeout=_CLOSE_SECONDS)
 
 
 def _client(scheduler: Scheduler) -> Client:
@@ -100,4 +103,4 @@ def _diagnosis(error: BaseException, scheduler: Scheduler) -> str:
         advice = "that it uses TLS, and that one authority signed its certificate and yours"
     else:
         advice = "and whether it expects TLS, which needs a profile with certificates"
-    return f"no answer in {CONNECT_SECONDS} s; check the address, that the scheduler is running, {advice}"
+    return f"no answer; check the address, that the scheduler is running, {advice}"

@@ -74,3 +74,28 @@ def wait_for(condition, seconds=90):
         assert time.monotonic() < deadline, f"still waiting for {condition}"
         time.sleep(0.1)
     return result
+
+
+@contextlib.contextmanager
+def network(*names):
+    """Hosts 10.77.0.1, .2, ... as network namespaces on one switch, with no way out. Needs root.
+
+    Yields, for each name, the words that run a command on that host.
+    """
+
+    def ip(words):
+        subprocess.run(["ip", *words.split()], check=True)
+
+    with contextlib.ExitStack() as stack:
+        switch, *spaces = (f"sweep-{os.getpid()}-{name}" for name in ("switch", *names))
+        for space in (switch, *spaces):
+            ip(f"netns add {space}")
+            stack.callback(ip, f"netns delete {space}")
+        ip(f"-n {switch} link add name hub up type bridge")
+        for number, space in enumerate(spaces, start=1):
+            ip(f"-n {switch} link add name port{number} type veth peer name eth0 netns {space}")
+            ip(f"-n {switch} link set port{number} master hub up")
+            ip(f"-n {space} address add 10.77.0.{number}/24 dev eth0")
+            ip(f"-n {space} link set eth0 up")
+            ip(f"-n {space} link set lo up")
+        yield [["ip", "netns", "exec", space] for space in spaces]

@@ -21,7 +21,7 @@ COMMANDS = {
         [ "$1" != --test-only ] || exit 0
         [ ! -e full ] || { echo "QOSMaxSubmitJobPerUserLimit" >&2; exit 1; }
         script=$(mktemp script.XXXXXX) && cp "$1" "$script"
-        if [ "$(cat jobs | wc -l)" -lt "$(cat duds)" ]; then echo "echo no python here" >"$script"; fi
+        [ "$(wc -l <jobs)" -ge "$(cat duds)" ] || echo "echo no python here" >"$script"
         setsid sh -c 'exec sh "$0" >"../my logs/$$.log" 2>&1' "$script" >/dev/null 2>&1 &
         echo $! | tee -a jobs
     """,
