@@ -22,7 +22,9 @@ def fl(problem: Problem, grid: Grid, filter: Filter | None) -> float:
     f = np.ones_like(Psi)
     if problem.N > 1:
         alive = Interval(grid.M, grid.h, *_corridor(problem, grid.x_max))
-        f = alive.iterate(grid.sigma(filter) * Psi, f, problem.N - 1)
+        step = alive.operator(grid.sigma(filter) * Psi)
+        for _ in range(problem.N - 1):
+            f = step(f)
     return float(np.sum(grid.plancherel(grid.payoff(problem)) * Psi * f).real)
 
 

@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
+from pricers.autogrid import choose_grid
 from pricers.checks import instance, set_integer, set_real
 from pricers.contracts import BarrierOption
 from pricers.fgm import Outcome, fgm
@@ -16,6 +18,8 @@ from pricers.problem import Problem
 @dataclass(frozen=True)
 class Method(ABC):
     """A scheme on M points, ξ_j = jπ/x_max. `x_max` and `damping` are automatic where `None`."""
+
+    factorises: ClassVar[bool] = False
 
     M: int
     filter: Filter | None = None
@@ -42,6 +46,11 @@ class Method(ABC):
     def solve(self, problem: Problem, grid: Grid) -> Outcome:
         """The scheme's raw value."""
 
+    def european(self, problem: Problem) -> float:
+        """What a knock-in is subtracted from. A grid that suits the barriers may not suit this."""
+        european = problem.european()
+        return fl(european, choose_grid(european, self.M), None)
+
 
 @dataclass(frozen=True)
 class FL(Method):
@@ -57,6 +66,8 @@ class FGM(Method):
 
     `tol` ends the fixed-point iteration that two barriers need. It is in units of the spot.
     """
+
+    factorises = True
 
     tol: float = 1e-10
 

@@ -14,9 +14,10 @@ from pricers.arrays import Real
 from pricers.problem import Problem
 
 _SCAN = 3.0 ** np.arange(-6, 30)
-# Fractions of the useful range: dense near 0 for light tails, and near its end for heavy ones.
+# Fractions of the useful range: geometric near 0 for light tails, and dense at its end for heavy.
+_RATIO, _SMALL = 1.6, 60
 _FRACTIONS = np.concatenate(
-    [0.3 * 0.62 ** np.arange(10.0, 0, -1), np.linspace(0.3, 0.9, 7), [0.95, 0.98, 0.995]]
+    [0.3 * _RATIO ** np.arange(-_SMALL, 0.0), np.linspace(0.3, 0.9, 7), [0.95, 0.98, 0.995]]
 )
 _BETWEEN = np.array([0.0, 0.25, 0.5, 0.75, 1.0])
 
@@ -33,17 +34,37 @@ class Tails:
     def of(cls, problem: Problem) -> Self:
         low, high = problem.process.strip
         down, up = _reach(problem, -1, -low), _reach(problem, 1, high - 1)
-        left = -down * _FRACTIONS[::-1] if down else []
-        s = np.concatenate([left, _BETWEEN, 1 + up * _FRACTIONS])
+        s = np.concatenate([-_orders(down)[::-1], _BETWEEN, 1 + _orders(up)])
         kappa = problem.cumulant(s)
         finite = np.isfinite(kappa)
         return cls(problem, s[finite], kappa[finite])
 
-    def payoff_bound(self, a: float, b: float) -> Real:
-        """c(s), such that the payoff is at most exp(c + sx) on a < x < b. It may be infinite."""
-        power, scale = (1.0, 0.0) if self.problem.call else (0.0, self.problem.k)
-        slope = power - self.s
-        return scale + slope * np.where(slope > 0, b, np.where(slope < 0, a, 0.0))
+    def payoff_bound(self, problem: Problem) -> Real:
+        """c(s), such that that problem's payoff is at most exp(c + sx). It may be infinite."""
+        a, b = problem.support
+        if a >= b:
+            return np.full_like(self.s, -np.inf)
+        # The payoff times e^{−sx} peaks at x − k = ln(s/(s − 1)), or else at the end in the money.
+        s, k = self.s, problem.k
+        peaks = s > 1 if problem.call else s < 0
+        x = np.where(peaks, k - np.log1p(-1 / s), b if problem.call else a)
+        x = np.minimum(np.maximum(x, a), b)
+        power, scale = (1.0, 0.0) if problem.call else (0.0, k)
+        growth = np.where(s == power, 0.0, (power - s) * x)
+        c: Real = scale + growth + np.log(-np.expm1(-np.abs(x - k)))
+        return c
+
+    def ceiling(self, problem: Problem) -> float:
+        """A bound on that problem's price."""
+        s, kappa, c = self.s, self.kappa, self.payoff_bound(problem)
+        bound = np.min(kappa + c)
+        for side, barrier in ((1, problem.lower), (-1, problem.upper)):
+            if side * barrier > 0:
+                # The spot is beyond this barrier, and has to be back by the first date.
+                gap = side * (s[:, None] - s)
+                back = (kappa[:, None] - kappa) / problem.N - gap * side * barrier + kappa + c
+                bound = min(bound, np.min(back[gap >= 0]))
+        return float(np.exp(bound))
 
     def far_barrier(self, side: int, c: Real, levels: Real) -> Real:
         """Where one more barrier, above (`side` = 1) or below, changes the price by each level.
@@ -53,7 +74,7 @@ class Tails:
         lean towards y and s₂ that lean back. It is infinite where no bound holds.
         """
         s, kappa = self.s, self.kappa
-        out, back = side * s > 0, np.isfinite(c)
+        out, back = (s >= 0 if side > 0 else s <= 1), np.isfinite(c)
         gap = side * (s[out, None] - s[back])
         cost = np.maximum(kappa[out, None], kappa[back]) + c[back]
         valid = gap > 0
@@ -64,6 +85,14 @@ def least_distance(cost: Real, rate: Real, levels: Real) -> Real:
     """For each level, the least d that makes one of the bounds `cost` − `rate`·d reach it."""
     distance: Real = np.minimum.reduce((cost - levels[:, None]) / rate, axis=1, initial=math.inf)
     return distance
+
+
+def _orders(reach: float) -> Real:
+    """Samples of (0, reach), down to about ½ or a fiftieth of it."""
+    if reach == 0:
+        return np.empty(0)
+    small = max(5, math.ceil(math.log(0.6 * reach, _RATIO)))
+    return reach * _FRACTIONS[max(_SMALL - small, 0) :]
 
 
 def _reach(problem: Problem, side: int, room: float) -> float:

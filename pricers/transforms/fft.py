@@ -3,11 +3,12 @@
 Each thread has its own plans, so concurrent prices share nothing.
 """
 
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,9 @@ from pricers.arrays import Complex, Real
 from pricers.transforms.extras import optional
 
 Transform = Callable[[], object]
+Plan = TypeVar("Plan")
+
+_KEPT_POINTS = 2**18
 
 
 @dataclass(frozen=True)
@@ -56,15 +60,15 @@ def library() -> str:
 
 def complex_pairs(rows: int, m: int) -> list[ComplexPair]:
     """This thread's pairs that convolve lines of m points, for 1, 2, … `rows` rows."""
-    return _plans.complex(rows, m)
+    return _plans.get(_make_complex, rows, m)
 
 
 def real_pair(n: int) -> RealPair:
     """This thread's pair for a real signal of even length n."""
-    return _plans.real(n)
+    return _plans.get(_make_real, n)
 
 
-@cache
+@lru_cache
 def fast_length(least: int) -> int:
     """The first multiple of 4 from `least` on with no prime factor over 5."""
     odd_parts = (3**i * 5**j for i in range(4) for j in range(3))
@@ -109,11 +113,22 @@ def _plan(source: NDArray[Any], target: NDArray[Any], *, forward: bool) -> Trans
 
 
 class _Plans(threading.local):
-    """The most recently used plans. Few are kept, since each holds its buffers."""
+    """The most recently used plans, up to a limit on the memory that their buffers hold."""
 
     def __init__(self) -> None:
-        self.complex = lru_cache(maxsize=8)(_make_complex)
-        self.real = lru_cache(maxsize=8)(_make_real)
+        self._kept: dict[tuple[object, ...], tuple[Any, int]] = {}
+
+    def get(self, make: Callable[..., Plan], *shape: int) -> Plan:
+        key = (make, *shape)
+        entry = self._kept.pop(key, None)
+        if entry is None:
+            points = math.prod(shape) + 1000
+            while self._kept and points + sum(n for _, n in self._kept.values()) > _KEPT_POINTS:
+                del self._kept[next(iter(self._kept))]
+            entry = make(*shape), points
+        self._kept[key] = entry
+        plan: Plan = entry[0]
+        return plan
 
 
 _plans = _Plans()

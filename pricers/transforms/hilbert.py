@@ -5,6 +5,7 @@ rule for H that is a Toeplitz product, whose kernel t_n depends on the differenc
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -103,17 +104,19 @@ class Interval:
         pair.padded[:] = 0
         self._window = pair.signal / pair.signal.size
 
-    def iterate(self, factor: Complex, f: Complex, times: int) -> Complex:
-        """Replace f by the restriction of factor·f, so many times."""
+    def operator(self, factor: Complex) -> Callable[[Complex], Complex]:
+        """The map from f to the restriction of factor·f. Each call overwrites the last's result."""
         pair, window, multiply = self._pair, self._window, np.multiply
         forward, backward, signal = pair.forward, pair.backward, pair.signal
         source, result = pair.padded[: self._size], pair.result[: self._size]
         factor = factor.copy()
         factor[-1] /= 2
-        result[:] = f
-        for _ in range(times):
-            multiply(factor, result, source)
+
+        def apply(f: Complex) -> Complex:
+            multiply(factor, f, source)
             backward()
             multiply(signal, window, signal)
             forward()
-        return result.copy()
+            return result
+
+        return apply
