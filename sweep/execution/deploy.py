@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 
-from distributed import Client, Security, comm
+from distributed import Client, Security
+from distributed.comm import core as comm
 
 from sweep.errors import InputError, SweepError
 from sweep.execution import cluster_file

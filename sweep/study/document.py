@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from sweep.study.decoding import decode
-from sweep.study.problems import MAX_LISTED, Problems, shown
+from sweep.study.problems import Problems, shown
 from sweep.study.values import UNREADABLE, number_advice
 
 # What word processors, web pages and PDFs put in place of plain characters.
@@ -24,7 +24,7 @@ def parse(data: bytes, problems: Problems) -> dict[str, Any]:
         mended = _mend(text, problems)
     # What is left shows only in the whole: a key or a table given twice.
     lines = mended.split("\n")
-    while problems.count <= MAX_LISTED:
+    while True:
         try:
             return _loads("\n".join(lines))
         except ValueError as error:
@@ -32,12 +32,14 @@ def parse(data: bytes, problems: Problems) -> dict[str, Any]:
             index = int(found[1]) - 1 if found else len(lines) - 1
             problems.add(f"line {index + 1}", _advice(lines[index], error))
             if not _ASSIGNMENT.match(lines[index]):
-                break
+                raise problems.error() from None
             lines[index] = ""
-    raise problems.error()
 
 
 def _loads(text: str) -> dict[str, Any]:
+    # The parser's time and memory grow with the square of a dotted key's length.
+    if re.search(r"(?m)^(?:[^.,=#\n]*+\.){100}", text):
+        raise ValueError("a key is nested too deeply")
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -45,18 +47,20 @@ def _loads(text: str) -> dict[str, Any]:
 
 
 def _check_lists(text: str, problems: Problems) -> None:
-    """``[95,5, 100,5]`` is valid TOML for four numbers, but was most likely meant as two."""
+    """``[95,5, 100,5]`` and ``[8,192, 16,384]`` are valid TOML, but not for two numbers."""
     for number, line in enumerate(text.split("\n"), start=1):
         found = re.match(r"\s*+([\w.]++)\s*+=\s*+\[([-+\d,\s]++)\]", line)
-        if not found or found[1].rpartition(".")[2].upper() in ("N", "M"):
+        if not found:
             continue
+        counts = found[1].rpartition(".")[2].upper() in ("N", "M")
+        one_number = r"\d{1,3}(,\d{3})+" if counts else r"[-+]?\d+,\d+"
         items = re.split(r",\s+", found[2].strip())
-        joined = [item for item in items if re.fullmatch(r"[-+]?\d+,\d+", item)]
+        joined = [item for item in items if re.fullmatch(one_number, item)]
         if joined and len(items) > 1:
             problems.add(
                 f"line {number}",
-                f"{found[1]}: {shown(joined[0])} may hold a decimal comma; use a point if it is "
-                "one number, or a space after the comma if it is two",
+                f"{found[1]}: {shown(joined[0])} may be one number or two; write one without "
+                "a comma (1024, 1.5), or two with a space after the comma",
             )
 
 
@@ -74,12 +78,10 @@ def _mend(text: str, problems: Problems) -> str:
             mended += lines
             continue
         plain = "\n".join(lines).translate(_TYPOGRAPHY).split("\n")
-        while plain and problems.count <= MAX_LISTED:
+        while plain:
             taken = _mend_statement(plain, len(mended) + 1, problems)
             mended += taken
             plain = plain[len(taken) :]
-    if problems.count > MAX_LISTED:
-        raise problems.error()
     return "\n".join(mended)
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from sweep.errors import StudyError
 
-MAX_LISTED = 40
+_MAX_LISTED = 40
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 70
@@ -31,6 +31,9 @@ class Problems:
         return bool(self.found)
 
     def add(self, place: str, message: object) -> None:
+        """Note a fault. Past a screenful, the input is not worth reading on, and this raises."""
+        if len(self.found) == _MAX_LISTED:
+            raise StudyError(f"{self.error()}\n  and more")
         self.found[f"{place}: {message}" if place else str(message)] = None
         self.count += 1
 
@@ -41,6 +44,8 @@ class Problems:
             yield
         except Reported:
             self.count += 1
+        except StudyError:
+            raise
         except ValueError as error:
             self.add(place, error)
 
@@ -48,10 +53,7 @@ class Problems:
         found = list(self.found)
         if len(found) == 1:
             return StudyError(f"{self.file}: {found[0]}" if self.file else found[0])
-        lines = [f"{self._subject} has {len(found)} problems:", *found[:MAX_LISTED]]
-        if len(found) > MAX_LISTED:
-            lines.append(f"and {len(found) - MAX_LISTED} more")
-        return StudyError("\n  ".join(lines))
+        return StudyError("\n  ".join([f"{self._subject} has {len(found)} problems:", *found]))
 
     def raise_any(self) -> None:
         if self:

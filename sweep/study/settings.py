@@ -102,6 +102,9 @@ def _only(value: Any) -> Any:
 
 
 def _axis_value(key: str, given: Any) -> Any:
+    if key in NO_BARRIER and not _is_absent(given, "none"):
+        # On an axis, either of the two stands for no barrier on either side.
+        given = None if values.number(given) in NO_BARRIER.values() else given
     value = read_value(key, given)
     if value is None and key in AUTOMATIC:
         raise ValueError("an axis holds numbers only; leave the key out for the automatic choice")

@@ -13,6 +13,7 @@ import subprocess
 import time
 
 import pytest
+import xarray as xr
 
 from support.recipes import (
     STUDY,
@@ -61,6 +62,8 @@ def node(tmp_path_factory):
     folder = tmp_path_factory.mktemp("slurm")
     host = socket.gethostname().partition(".")[0]
     (folder / "slurm.conf").write_text(CONFIGURATION.format(host=host, folder=folder))
+    # Nothing here uses cgroups, but unless it is told a version slurmd insists on finding them.
+    (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
     (folder / "munge.key").touch(0o600)
     (folder / "munge.key").write_bytes(os.urandom(128))
     files = {"socket": "socket", "key-file": "key", "pid-file": "pid", "seed-file": "seed"}
@@ -118,8 +121,9 @@ def test_jobs_grow_retire_and_are_replaced_until_ctrl_c(node, tmp_path):
         assert run.wait(60) == 130
     wait_for(lambda: not ask(node, "squeue -h"), seconds=40)
     assert not list((tmp_path / "my logs").glob("keys-*"))
-    status = subprocess.run([*SWEEP, "status", tmp_path / "out.zarr"], capture_output=True)
-    assert status.returncode == 0
+    status = xr.open_zarr(tmp_path / "out.zarr").status.load()
+    assert status.isin([1, 2]).any()
+    assert (status < 3).all(), "a retired or cancelled job was blamed on a cell"
 
 
 @pytest.mark.parametrize(

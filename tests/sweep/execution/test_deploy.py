@@ -76,7 +76,7 @@ def test_a_bad_profile_is_refused(tmp_path, content, expected):
     (tmp_path / "profile").write_text(content)
     with pytest.raises(InputError, match=r"^--cluster ") as caught:
         cluster_file.read(str(tmp_path / "profile"))
-    assert expected in str(caught.value)
+    assert str(caught.value).count(expected) == 1
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,12 @@ def test_what_is_left_out_has_its_default(tmp_path):
     assert "x_max" not in study.scalars
 
 
+@pytest.mark.parametrize("none", ["0", "inf", '"None"'])
+def test_an_axis_may_hold_no_barrier(tmp_path, none):
+    study = read(tmp_path, edited(("= 0.8", f"= [0.8, {none}]"), ("= 1.2", f"= [{none}, 1.2]")))
+    assert (study.axes["lower"], study.axes["upper"]) == ((0, 0.8), (1.2, math.inf))
+
+
 ACCENTED = edited(('"example"', '"Lévy – été"'), ("an axis", "un axe, à côté"))
 SAVED = {
     "byte-order mark": ACCENTED.encode("utf-8-sig"),
@@ -97,6 +103,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, how):
         ("[1.0, 1.1]", '["1.1", 1]'),
         ("[0.1, 0.2]", "[0.2, 0.1]"),
         ("[1e-10]", "1e-10"),
+        ("[256, 512, 1024]", "[256,512,1024]"),
         ("p = 0.3", "p = [0.3]"),
         ("repeats = 2", "repeats = [2.0]"),
         ("lam =", "Lambda ="),
@@ -132,7 +139,8 @@ def test_a_file_reads_the_same_however_it_was_typed(tmp_path, old, new):
         ("p = 0.3\n", "", "[process.kou]: missing p"),
         ("0.05", "0,05", "line 5: rate: '0,05' has a decimal comma; write 0.05"),
         ("0.05", '"0,05"', "[market] rate: '0,05' has a decimal comma; write 0.05"),
-        ("[1.0, 1.1]", "[95,5, 100,25]", "line 10: strike: '95,5' may hold a decimal comma"),
+        ("[1.0, 1.1]", "[95,5, 100,25]", "line 10: strike: '95,5' may be one number or two"),
+        ("[256, 512, 1024]", "[512, 16,384]", "line 40: M: '16,384' may be one number or two"),
         ("[1.0, 1.1]", "[0,05; 1,1]", "line 10: strike: '0,05' has a decimal comma"),
         ("[256, 512, 1024]", '"1,024"', "write 1024 or 1.024"),
         ("0.05", "5%", "line 5: rate: '5%' is a percentage; write it as a fraction, 0.05"),
@@ -208,7 +216,8 @@ def test_all_faults_are_reported_together_and_each_once(tmp_path):
         (edited(("example", "барьер")).encode("cp1251"), "line 1: its code page cannot be told"),
         (b"x = " + b"[" * 100_000, "line 1"),
         (b"[market]\nspot = " + b"9" * 5000, "line 2: spot"),
-        (b"not toml\n" * 100_000, "and 1 more"),
+        (b"not toml\n" * 100_000, "and more"),
+        (b"a." * 400_000 + b"a = 1", "nested too deeply"),
         (CLEAN.encode() + b"#" * 1_000_000, "larger than the limit of 1,000,000 bytes"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
