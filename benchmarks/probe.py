@@ -9,7 +9,7 @@ import json
 import os
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -38,11 +38,11 @@ class Call(NamedTuple):
 
 @dataclass(frozen=True)
 class Probe(LevyProcess):
-    """Brownian motion. The other fields are text, so they are no part of a study's identity."""
+    """Brownian motion. Its other fields are uncompared text, so they do not change a study."""
 
     sigma: float
-    log: str = ""
-    pause: str = "0"
+    log: str = field(default="", compare=False)
+    pause: str = field(default="0", compare=False)
 
     @property
     def strip(self) -> tuple[float, float]:

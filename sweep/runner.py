@@ -11,7 +11,7 @@ from sweep.errors import InputError, SweepError
 from sweep.execution.clusters import cluster_for
 from sweep.execution.dispatch import Arrival, Dispatcher
 from sweep.interrupts import Interrupts
-from sweep.outcomes import Status
+from sweep.outcomes import Status, priced
 from sweep.plan.remainder import Remainder
 from sweep.progress import Progress, note
 from sweep.store.opening import StorePath, locate, open_dataset
@@ -61,7 +61,8 @@ def run(
         raise InputError(f"study must be a Study, such as Study.from_toml(path), not {study!r}")
     cluster = cluster_for(client, workers)
     fill(study, store, cluster, reuse=reuse, retry_failed=retry_failed, progress=progress)
-    return open_dataset(store)
+    # Not Dask arrays: those would be read on the caller's workers, which may not see the store.
+    return open_dataset(store, chunked=False)
 
 
 def fill(
@@ -82,6 +83,8 @@ def fill(
             if faults:
                 note(f"Repairing {path}: damaged or missing {_listed(faults)}.")
             remainder = Remainder(study, cells, references, retry=retry_failed)
+            stored = bool(priced(cells).any() or priced(references).any())
+            writer.compare_classes(stored=stored, computing=remainder.size > 0)
             if donor is not None:
                 _copy(donor, remainder, writer, progress)
             if remainder.size:

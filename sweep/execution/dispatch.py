@@ -79,14 +79,10 @@ class Dispatcher:
         with suppress(queue.Empty):
             timeout = max(0.0, end - time.monotonic()) if self._checked else 0.02
             yield from self._receive(*self._inbox.get(timeout=0 if self.finished else timeout))
-        yield from self.drain()
-        if self._error is not None:
-            raise self._error
-
-    def drain(self) -> Iterator[Arrival]:
-        """Yield what has already arrived."""
         for _ in range(self._inbox.qsize()):
             yield from self._receive(*self._inbox.get())
+        if self._error is not None:
+            raise self._error
 
     def _send(self, until: float) -> None:
         # An adaptive cluster grows only while it sees several seconds of work for each thread.

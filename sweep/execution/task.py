@@ -1,5 +1,6 @@
 """What a worker does with a batch: hand it to its pricing process, and watch how that ends."""
 
+import io
 import os
 import pickle
 import signal
@@ -8,6 +9,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cloudpickle
@@ -95,16 +97,25 @@ class Pricer:
     __del__ = stop
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, item: Any) -> Any:
+        # In Python 3.11 this holds a lock, which would keep a notebook's class from travelling.
+        if type(item) is cached_property:
+            return cached_property, (item.func,), {"attrname": item.attrname}
+        return super().reducer_override(item)
+
+
 _THREAD = threading.local()
 
 
 def pack(jobs: Sequence[Any], repeats: int, timeout: float) -> bytes:
     """A request as bytes, which a scheduler can pass on without knowing this package."""
+    pickled = io.BytesIO()
     try:
-        pickled = cloudpickle.dumps(jobs)
+        _Pickler(pickled).dump(jobs)
     except Exception as error:
         raise SweepError(f"the study's processes cannot be sent to a worker: {error}") from error
-    return pickle.dumps(Request(pickled, repeats, timeout))
+    return pickle.dumps(Request(pickled.getvalue(), repeats, timeout))
 
 
 def run(request: bytes) -> Report:

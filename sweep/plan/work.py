@@ -105,8 +105,7 @@ class Cells(Work):
 
     def uses_tol(self, index: Index) -> NDArray[np.bool_]:
         """Which of these cells depend on ``tol``."""
-        uses_tol: NDArray[np.bool_] = self._traits["uses_tol"]
-        return uses_tol[self.grid.project(index, self._algorithms)]
+        return self._traits["uses_tol"][self.grid.project(index, self._algorithms)].astype(np.bool_)
 
     def distinct(self, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
         # Of cells that differ only in a tol that they ignore, the first stands for all.

@@ -3,7 +3,6 @@
 import json
 import shutil
 import warnings
-from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -13,10 +12,10 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
-import pricers
 from sweep.errors import InputError
 from sweep.plan import Grid, References
 from sweep.store import schema
+from sweep.store.digest import digests
 from sweep.store.files import Files, sync_folder
 from sweep.store.lock import LOCK, locked
 from sweep.study import Study
@@ -104,14 +103,12 @@ def _add(
 
 
 def _attributes(study: Study) -> dict[str, Any]:
-    versions = [f"levy-sweep {pricers.__version__}"]
-    for library in ("distributed", "xarray", "zarr"):
-        with suppress(metadata.PackageNotFoundError):
-            versions.append(f"{library} {metadata.version(library)}")
+    versions = [f"{name} {metadata.version(name)}" for name in ("distributed", "xarray", "zarr")]
     return {
         "format_version": schema.FORMAT_VERSION,
         "name": study.name,
         "study": json.dumps(study.to_dict()),
+        "digests": json.dumps(digests(study)),
         "created": now(),
         "updated": now(),
         "wall_time": 0.0,

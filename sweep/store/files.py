@@ -39,6 +39,8 @@ class Files(LocalStore):
         byte_range: ByteRequest | None = None,
     ) -> Buffer | None:
         value = await super().get(key, prototype, byte_range)
+        if value is None:
+            self._check_present()
         is_chunk = key.rpartition("/")[2].split(".")[0] == "c" and byte_range is None
         if value is not None and is_chunk and google_crc32c.value(value.to_bytes()) != _RESIDUE:
             raise DamagedChunkError(self.root / key)
@@ -46,7 +48,13 @@ class Files(LocalStore):
 
     async def set(self, key: str, value: Buffer) -> None:
         self._check_writable()
+        self._check_present()
         await asyncio.to_thread(_replace, self.root / key, value.to_bytes())
+
+    def _check_present(self) -> None:
+        # Zarr would take every chunk for an unwritten one, and show a store of pending cells.
+        if not self.root.is_dir():
+            raise SweepError(f"the store {self.root} is gone, or cannot be seen from this machine")
 
 
 def _replace(file: Path, content: bytes) -> None:

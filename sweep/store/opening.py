@@ -52,8 +52,8 @@ def stored_study(root: zarr.Group) -> dict[str, Any]:
         raise InputError(f"the study kept in {root.store} is damaged: {error}") from error
 
 
-def open_dataset(path: StorePath) -> "xarray.Dataset":
-    """The dataset in a store, read lazily.
+def open_dataset(path: StorePath, *, chunked: bool = True) -> "xarray.Dataset":
+    """The dataset in a store, read lazily: through Dask arrays, unless not `chunked`.
 
     It is what ``xarray.open_zarr`` gives, except that reading a damaged chunk raises a
     `SweepError` that names the file.
@@ -63,5 +63,6 @@ def open_dataset(path: StorePath) -> "xarray.Dataset":
     """
     import xarray
 
-    dataset: xarray.Dataset = xarray.open_zarr(open_group(path).store, zarr_format=3)
+    chunks: Any = {} if chunked else None
+    dataset: xarray.Dataset = xarray.open_zarr(open_group(path).store, chunks=chunks, zarr_format=3)
     return dataset

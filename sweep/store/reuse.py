@@ -1,5 +1,6 @@
 """Finding a new study's prices in an old store, by value and never by label or position."""
 
+import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from sweep.errors import InputError
 from sweep.outcomes import OUTCOME, Environment, Index, Outcomes, priced
 from sweep.plan import SCHEME_DIMS, Cells, Work
 from sweep.store import schema
+from sweep.store.digest import digests
 from sweep.store.opening import StorePath, locate, open_group, stored_study
 from sweep.store.table import Table
 from sweep.study import Study
@@ -30,7 +32,8 @@ class Donor:
         attributes: Any = self._root.attrs
         self.environment = Environment(*(tuple(attributes[key]) for key in Environment._fields))
         self.damaged: set[str] = set()
-        old, new = _values(record), _values(study.to_dict())
+        old = _values(record, json.loads(attributes["digests"]))
+        new = _values(study.to_dict(), digests(study))
         # For each key, where each new value lies among the old ones. A missing key is automatic.
         self._places: dict[str, Index] = {}
         for key in old | new:
@@ -83,15 +86,17 @@ def open_donor(reuse: StorePath | None, path: Path, study: Study) -> Donor | Non
     return Donor(locate(reuse), study)
 
 
-def _values(record: Mapping[str, Any]) -> dict[str, list[Any]]:
+def _values(record: Mapping[str, Any], own: Mapping[str, str]) -> dict[str, list[Any]]:
     """Each key's values, whether or not it is an axis, with labels taken off."""
     found = {key: [value] for key, value in record["scalars"].items()}
     found.update(record["axes"])
     for dim, entries in (("process", record["processes"]), ("filter", record["filters"])):
-        found[dim] = [_identity(entry) for entry in entries]
+        found[dim] = [
+            (
+                entry.get("model") or entry["kind"],
+                frozenset(entry["parameters"].items()),
+                own.get(f"{dim}/{entry['label']}"),
+            )
+            for entry in entries
+        ]
     return found
-
-
-def _identity(entry: Mapping[str, Any]) -> tuple[Any, ...]:
-    kind = [entry.get(key) for key in ("model", "kind", "custom")]
-    return *kind, frozenset(entry["parameters"].items())

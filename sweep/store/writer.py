@@ -17,6 +17,7 @@ from sweep.outcomes import Environment, Index, Outcomes, priced
 from sweep.plan import Cells, Work
 from sweep.store import schema
 from sweep.store.creation import create, is_vacant, now
+from sweep.store.digest import MIXED, digests
 from sweep.store.files import PARTIAL, DamagedChunkError
 from sweep.store.lock import locked
 from sweep.store.opening import open_group, stored_study
@@ -91,6 +92,21 @@ class Writer:
             references = self._recover(self._references, faults)
             return self._recover(self._cells, faults), references, faults
 
+    def compare_classes(self, *, stored: bool, computing: bool) -> None:
+        """Warn if a user's own class has changed since the `stored` prices were computed."""
+        before, current = json.loads(self._attribute("digests")), digests(self._study)
+        changed = [key for key, digest in current.items() if before.get(key) != digest]
+        if changed and stored:
+            warnings.warn(
+                f"the code or fields of {changed[0].replace('/', ' ', 1)} have changed since this "
+                "store's prices were computed. They are kept; if the change moves prices, start "
+                "a new store",
+                stacklevel=2,
+            )
+            current |= dict.fromkeys(changed, MIXED)
+        if changed and computing:
+            self._attributes["digests"] = json.dumps(current)
+
     def add(self, work: Work, index: Index, outcomes: Outcomes) -> None:
         """Keep outcomes for the next flush."""
         table = self._cells if isinstance(work, Cells) else self._references
@@ -114,12 +130,17 @@ class Writer:
         with _explained(self._path):
             self._store_attributes()
             stale: dict[str, Region] = {}
-            for chunk in self._merged(self._references):
+            for chunk, where in self._merged(self._references):
                 self._references.write(chunk)
-                within = dict(zip(self._references.dims, chunk.region, strict=True))
+                within = {
+                    dim: slice(axis.start + new.min(), axis.start + new.max() + 1)
+                    for dim, axis, new in zip(
+                        self._references.dims, chunk.region, where, strict=True
+                    )
+                }
                 stale |= {str(region): region for region in self._cells.regions(**within)}
             self._waiting.pop(self._references, None)
-            for chunk in self._merged(self._cells):
+            for chunk, _ in self._merged(self._cells):
                 self._error[chunk.region] = self._errors(chunk)
                 self._cells.write(chunk)
                 stale.pop(str(chunk.region), None)
@@ -145,14 +166,14 @@ class Writer:
                 self._root.update_attributes(self._attributes)
             self._attributes = {}
 
-    def _merged(self, table: Table) -> Iterator[Chunk]:
+    def _merged(self, table: Table) -> Iterator[tuple[Chunk, tuple[Index, ...]]]:
         if table not in self._waiting:
             return
         index, outcomes = map(np.concatenate, zip(*self._waiting[table], strict=True))
         for region, rows, where in table.group(index):
             chunk = table.read(region)
             table.merge(chunk, where, outcomes[rows])
-            yield chunk
+            yield chunk, where
 
     def _errors(self, chunk: Chunk) -> NDArray[np.float64]:
         """The distance of each price from its stored reference, or NaN while either is missing."""

@@ -4,7 +4,7 @@ import ctypes
 import os
 import signal
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,8 +21,8 @@ BAD_M = 40
 class Faulty(probe.Probe):
     """Commits `fault` when M is `BAD_M`, or in the reference if `where` says so."""
 
-    fault: str = ""
-    where: str = "cell"
+    fault: str = field(default="", compare=False)
+    where: str = field(default="cell", compare=False)
 
     def on_price(self, option, method):
         super().on_price(option, method)

@@ -142,3 +142,11 @@ def test_bad_arguments_are_refused_before_anything_is_made(
     with pytest.raises(ValueError, match=message):
         sweep.run(**{"study": small_study(), "store": "s.zarr"} | arguments)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_returned_dataset_is_read_here_and_never_blank_for_a_missing_store(tmp_path, client):
+    ds = sweep.run(small_study(), tmp_path / "s.zarr", client)
+    assert not ds.chunks
+    (tmp_path / "s.zarr").rename(tmp_path / "moved.zarr")
+    with pytest.raises(sweep.SweepError, match="is gone"):
+        ds["price"].load()

@@ -11,7 +11,6 @@ import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import pricers
 import sweep
 from benchmarks import audit
 from pricers import Gaussian
@@ -151,8 +150,7 @@ def test_what_a_killed_creation_left_does_not_reach_the_next_store(tmp_path):
 def test_resuming_on_something_else_warns(tmp_path, client, key, value, message):
     store = tmp_path / "s.zarr"
     earlier = Environment((), (), ())._replace(**{key: (value,)})
-    version = "0.0.1" if key == "versions" else pricers.__version__
-    with mock.patch("pricers.__version__", version), open_writer(store, small_study()) as writer:
+    with open_writer(store, small_study()) as writer:
         writer.credit(earlier)
         writer.flush()
     with pytest.warns(UserWarning, match=message):
