@@ -1,0 +1,131 @@
+"""Working along dimensions, lazily, whatever the user has selected beforehand."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike, NDArray
+
+Dims = str | Sequence[str]
+Array = NDArray[Any]
+
+
+def listed(dims: Dims) -> list[str]:
+    return [dims] if isinstance(dims, str) else list(dims)
+
+
+def spanning(ds: xr.Dataset, dims: Dims) -> xr.Dataset:
+    """`ds` with each of `dims` as a dimension, even if a single value of it was selected."""
+    for dim in listed(dims):
+        if dim not in ds.dims:
+            if dim not in ds.coords or ds[dim].ndim:
+                raise ValueError(f"no dimension {dim!r}; the dataset has {list(ds.dims)}")
+            ds = ds.expand_dims(dim)
+        if not ds.sizes[dim]:
+            raise ValueError(f"the selection leaves nothing along {dim!r}")
+    return ds
+
+
+def by_grid_size(ds: xr.Dataset) -> xr.Dataset:
+    """`ds` with M as an ascending dimension."""
+    ds = spanning(ds, "M")
+    return ds if ds.indexes["M"].is_monotonic_increasing else ds.sortby("M")
+
+
+def along(
+    function: Callable[..., Any],
+    arrays: Sequence[xr.DataArray],
+    dims: Dims,
+    outputs: Sequence[tuple[Sequence[str], DTypeLike]],
+    **sizes: int,
+) -> Any:
+    """Apply a NumPy function to blocks that hold the whole of `dims`, as their last axes.
+
+    `outputs` gives the last dimensions and the type of each result, and `sizes` the new ones.
+    """
+    core = listed(dims)
+    blocks = list(xr.broadcast(*arrays))
+    if any(block.chunks for block in blocks):
+        first = next(block for block in blocks if block.chunks)
+        if any(len(first.chunksizes[dim]) > 1 for dim in core):
+            # Joining chunks along `dims` alone could put the whole store into one.
+            first = first.chunk({dim: -1 if dim in core else "auto" for dim in first.dims})
+        blocks = [
+            block.copy(data=block.variable.chunk(first.variable.chunksizes).data)
+            for block in blocks
+        ]
+    return xr.apply_ufunc(
+        function,
+        *blocks,
+        input_core_dims=[core] * len(blocks),
+        output_core_dims=[list(last) for last, _ in outputs],
+        output_dtypes=[dtype for _, dtype in outputs],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": sizes},
+        keep_attrs=False,
+    )
+
+
+def flattened(values: Array, count: int) -> Array:
+    """`values` with its last `count` axes made one."""
+    return values.reshape(*values.shape[:-count], np.prod(values.shape[-count:]))
+
+
+def largest_from_here(values: Array) -> Array:
+    """At each place along the last axis, the maximum of it and all later ones, ignoring NaN."""
+    return np.fmax.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def least(values: xr.DataArray, dims: Dims) -> xr.DataArray:
+    """The minimum, ignoring NaN, and without NumPy's warning where there is nothing else."""
+    found = values.fillna(np.inf).min(listed(dims), skipna=False)
+    return found.where(values.notnull().any(listed(dims)))
+
+
+def average(values: xr.DataArray, dims: Dims) -> xr.DataArray:
+    """The mean, ignoring NaN, likewise."""
+    count = values.count(listed(dims))
+    return values.sum(listed(dims)) / count.where(count > 0)
+
+
+def logarithm(values: xr.DataArray) -> xr.DataArray:
+    found: xr.DataArray = xr.apply_ufunc(np.log, values, dask="allowed")
+    return found
+
+
+def grouped(
+    ds: xr.Dataset, by: str | None, analyse: Callable[[xr.Dataset], xr.Dataset]
+) -> xr.Dataset:
+    """`analyse` for each value of the coordinate `by`, which is read at once."""
+    if by is None:
+        return analyse(ds)
+    ds = spanning(ds, "process")
+    if by not in ds.coords or ds[by].dims not in ((), ("process",)) or by == "process":
+        raise ValueError(f"by must be a coordinate along process, such as 'model', not {by!r}")
+    keys = np.broadcast_to(ds[by].values, ds.sizes["process"]).tolist()
+    groups = members(keys)
+    parts = [analyse(ds.isel(process=places).drop_vars(by)) for places in groups.values()]
+    joined = xr.concat(parts, by, data_vars="all", coords="minimal", compat="override")
+    return joined.assign_coords({by: list(groups)})
+
+
+def members(keys: Sequence[Any]) -> dict[Any, list[int]]:
+    """The places of each key, in order of first appearance."""
+    found: dict[Any, list[int]] = {}
+    for place, key in enumerate(keys):
+        if key == key:  # A parameter is NaN for the other models.
+            found.setdefault(key, []).append(place)
+    return found
+
+
+def described(**variables: tuple[xr.DataArray, str]) -> xr.Dataset:
+    """A dataset of these variables, each with its ``long_name`` and no stale attribute."""
+    # Shared coordinates are the same by construction; comparing them would read them.
+    named = [
+        values.drop_attrs(deep=False).assign_attrs(long_name=text).rename(name)
+        for name, (values, text) in variables.items()
+    ]
+    return xr.merge(named, compat="override", join="exact", combine_attrs="override").drop_attrs(
+        deep=False
+    )

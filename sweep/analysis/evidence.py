@@ -1,0 +1,57 @@
+"""What each cell shows about its error, given its status and the reference's own uncertainty."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.axes import described
+from sweep.outcomes import Status, priced
+
+Accuracy = float | Sequence[float] | xr.DataArray
+
+_NEEDED = ("status", "error", "cpu_time", "reference_error")
+
+
+def checked(ds: xr.Dataset) -> xr.Dataset:
+    """`ds`, if it is a study's dataset."""
+    if missing := [name for name in _NEEDED if name not in ds]:
+        raise ValueError(f"this is not a study's dataset: it lacks {', '.join(missing)}")
+    return ds
+
+
+def vouched(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable, masked by status: in a live store a pending cell may already hold numbers."""
+    return ds[name].where(priced(ds["status"]))
+
+
+def errors(ds: xr.Dataset) -> xr.Dataset:
+    error, floor = vouched(ds, "error"), ds["reference_error"]
+    # A failure has to count against its method, or the survivors would flatter it.
+    failed = ds["status"] == Status.FAILED
+    bound = error.where(error >= floor, floor).where(error.notnull() & np.isfinite(floor))
+    return described(
+        error=(
+            error.where(error >= floor).where(~failed, np.inf),
+            "absolute error, where the reference resolves it",
+        ),
+        bound=(bound.where(~failed, np.inf), "the error, or the reference's if that is larger"),
+    )
+
+
+def verdicts(ds: xr.Dataset, accuracy: Accuracy) -> tuple[xr.DataArray, xr.DataArray]:
+    """Where a cell surely reaches `accuracy`, and where it surely misses it."""
+    target = _targets(accuracy)
+    error, floor = vouched(ds, "error"), ds["reference_error"]
+    reached = error + floor <= target
+    return reached, (error - floor > target) | (ds["status"] == Status.FAILED)
+
+
+def _targets(accuracy: Accuracy) -> xr.DataArray:
+    values = np.asarray(accuracy)
+    if values.dtype.kind not in "fiu" or not np.all((values > 0) & np.isfinite(values)):
+        raise ValueError(f"accuracy must be a positive number, or a list of them, not {accuracy!r}")
+    if isinstance(accuracy, xr.DataArray):
+        return accuracy
+    dims = ["accuracy"] if values.ndim else []
+    return xr.DataArray(values, dims=dims, coords={"accuracy": (dims, values)})

@@ -1,0 +1,172 @@
+"""How every figure looks: colours, panels, legends, and the drawing of an unknown error."""
+
+import io
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+from sweep.analysis.axes import Array
+from sweep.analysis.views import Scheme
+
+# Okabe and Ito's colours: which are told apart with colour blindness. So are the markers.
+_LOOKS = {
+    "FL": ("#0072B2", "o"),
+    "FL-E": ("#56B4E9", "s"),
+    "FL-P": ("#009E73", "D"),
+    "FGM": ("#000000", "P"),
+    "FGM-E": ("#D55E00", "^"),
+    "FGM-P": ("#CC79A7", "p"),
+}
+_OTHER_LOOKS = {"FL": ("#332288", "*"), "FGM": ("#E69F00", "h")}
+_GREY = "#777777"
+_UNRESOLVED = "unresolved: at most the reference's error"
+_FAILED = "failed"
+_OTHER_FILTERS = "other filters of a kind"
+_KEYS: dict[str, dict[str, Any]] = {
+    _OTHER_FILTERS: {"lw": 0.7},
+    _UNRESOLVED: {"marker": "v", "ls": "", "mfc": "white"},
+    _FAILED: {"marker": "x", "ls": ""},
+}
+
+
+def look(scheme: Scheme) -> dict[str, Any]:
+    """The keywords that draw a method and filter. One that does not lead is a thin line."""
+    colour, marker = _LOOKS.get(scheme.label) or _OTHER_LOOKS[scheme.label.partition("-")[0]]
+    if not scheme.leading:
+        return {"color": colour, "lw": 0.6, "alpha": 0.45, "zorder": 1, "label": _OTHER_FILTERS}
+    name = " ".join([scheme.label, *scheme.name.split(" ", 1)[1:]])
+    return {"color": colour, "marker": marker, "ms": 4, "lw": 1.4, "label": plain(name)}
+
+
+class Plot(Figure):
+    """A figure that a notebook displays without pyplot, and so without its global state."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def plain(text: object, most: int = 60) -> str:
+    """A study's text, shortened and kept from being read as mathematics."""
+    whole = "".join(c if c.isprintable() else " " for c in str(text))
+    return (whole if len(whole) <= most else whole[: most - 1] + "…").replace("$", r"\$")
+
+
+def panels(titles: Sequence[Sequence[str]], title: str) -> tuple[Figure, list[list[Axes]]]:
+    """A figure with a row of panels for each row of titles. One long row is folded."""
+    columns, rows = max(map(len, titles)), len(titles)
+    folded = rows == 1 and columns > 3
+    if folded:
+        columns, rows = math.ceil(columns / 2), 2
+    width = max(7.5, min(3.4 * columns, 13))
+    figure = Plot(figsize=(width, 1.1 + 2.7 * rows + (rows == 1) * 0.5), layout="constrained")
+    lines = textwrap.wrap(plain(title, 300), int(width * 10.5))
+    figure.suptitle("\n".join(lines), fontsize=11)
+    grid: list[list[Axes]] = []
+    for row, names in enumerate(titles):
+        grid.append([])
+        for column, name in enumerate(names):
+            shared = grid[-1][0] if column else None
+            ax = figure.add_subplot(rows, columns, row * columns + column + 1, sharey=shared)
+            ax.set_title(name, fontsize=9.5)
+            ax.tick_params(labelsize=8.5)
+            ax.grid(color="#e6e6e6", lw=0.6)
+            ax.spines[["top", "right"]].set_visible(False)
+            grid[-1].append(ax)
+    return figure, grid
+
+
+def draw_errors(
+    ax: Axes, x: Array, error: Array, bound: Array, scheme: Scheme, **extra: Any
+) -> None:
+    """Resolved errors as a curve, unresolved ones as hollow triangles at their bound."""
+    keywords = look(scheme) | extra
+    # A logarithmic axis has no place for zero.
+    known = np.where(np.isfinite(error) & (error > 0), error, np.nan)
+    limit = np.where(np.isfinite(bound) & (bound > 0), bound, np.nan)
+    ax.plot(x, known, **keywords)
+    if not scheme.leading:
+        return
+    colour = keywords["color"]
+    if (hidden := np.isnan(error) & np.isfinite(limit)).any():
+        if extra.get("ls") != "":
+            ax.plot(x, limit, color=colour, ls=":", lw=0.9, zorder=1)
+        ax.plot(x[hidden], limit[hidden], color=colour, ms=4.5, mew=0.8, **_key(_UNRESOLVED))
+    if (failed := np.isinf(bound)).any():
+        top = np.full(failed.sum(), 0.97)
+        ax.plot(x[failed], top, color=colour, transform=ax.get_xaxis_transform(), **_key(_FAILED))
+
+
+def _key(label: str) -> dict[str, Any]:
+    return _KEYS[label] | {"label": label}
+
+
+def logarithmic(ax: Axes, which: str) -> None:
+    """Make an axis logarithmic, once everything is drawn, even if nothing was."""
+    lines = [line for other in ax.get_shared_y_axes().get_siblings(ax) for line in other.lines]
+    values = [
+        np.asarray(line.get_xdata() if which == "x" else line.get_ydata(), float)
+        for line in (ax.lines if which == "x" else lines)
+        if which == "x" or line.get_label() != _FAILED
+    ]
+    shown = np.concatenate([[], *values])
+    shown = shown[shown > 0]
+    low, high = (shown.min(), shown.max()) if shown.size else (1.0, 1.0)
+    margin = max((high / low) ** 0.05, math.sqrt(12 * low / high))
+    ax.set(**{f"{which}lim": (low / margin, high * margin)})
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_locator(LogLocator(numticks=6 if which == "x" else 8))
+    axis.set_minor_locator(NullLocator())
+
+
+def tick_at(ax: Axes, values: Array, *, log: bool) -> None:
+    """Label the x axis at a study's own values, or at as many of them as fit."""
+    if log:
+        ax.set_xscale("log")
+        ax.xaxis.set_minor_locator(NullLocator())
+    place = np.log(values) if log else values
+    width = max(len(f"{value:.7g}") for value in values)
+    gap = np.ptp(place) * (width + 1.5) / 34
+    ticks = [0]
+    for at in range(1, len(values)):
+        if place[at] - place[ticks[-1]] >= gap:
+            ticks.append(at)
+    ax.set_xticks(values[ticks], [f"{value:.7g}" for value in values[ticks]])
+
+
+def few_ticks(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+
+
+def finish(figure: Figure, ylabel: str) -> Figure:
+    """Add the shared label and one legend, and mark panels that have nothing to show."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        if not any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in ax.lines):
+            ax.text(0.5, 0.5, "no data", transform=ax.transAxes, ha="center", color=_GREY)
+    for key, keywords in _KEYS.items():
+        if entries.pop(key, None):
+            entries[key] = Line2D([], [], color=_GREY, **keywords)
+    figure.supylabel(ylabel, fontsize=10)
+    if entries:
+        columns = 3 if figure.get_figwidth() < 10 else 5
+        figure.legend(
+            entries.values(),
+            entries.keys(),
+            loc="outside lower center",
+            ncols=columns,
+            fontsize=9,
+            frameon=False,
+        )
+    return figure

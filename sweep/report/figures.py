@@ -1,0 +1,52 @@
+"""The figures that a study's axes allow, as images that a page can hold."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweep import plots
+from sweep.analysis import samples, views
+from sweep.report.cases import contracts
+
+
+class Image(NamedTuple):
+    title: str
+    note: str
+    width: int
+    png: str
+    """In base 64."""
+
+
+def images(ds: xr.Dataset, accuracy: float) -> list[Image]:
+    found = []
+    for note, figure in _figures(ds, accuracy):
+        png = io.BytesIO()
+        with warnings.catch_warnings():
+            # A label in a script that the font lacks is still right in the tables.
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
+        width = round(96 * figure.get_figwidth())
+        found.append(
+            Image(figure.get_suptitle(), note, width, base64.b64encode(png.getvalue()).decode())
+        )
+    return found
+
+
+def _figures(ds: xr.Dataset, accuracy: float) -> Iterator[tuple[str, Figure]]:
+    for note, part in contracts(ds):
+        yield note, plots.error_against_grid(part)
+        yield note, plots.error_against_time(part)
+    if any(group.size > 1 for group in views.groups(ds)):
+        yield "", plots.share_against_grid(ds, accuracy)
+    for parameter, count in samples.filter_parameters(ds).items():
+        if count > 1:
+            yield "", plots.error_against_filter(ds, parameter)
+    if any(views.varied_parameters(group.data) for group in views.by_model(ds)):
+        yield "", plots.error_against_parameters(ds)
+    if ds.sizes["tol"] > 1 and "FGM" in ds.indexes["method"]:
+        yield "", plots.iterations_against_tolerance(ds)
