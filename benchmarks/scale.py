@@ -23,19 +23,10 @@ from sweep.execution import fitness, task
 from sweep.execution.clusters import cluster_for
 from sweep.outcomes import OUTCOME, Environment
 from sweep.store import census
+from sweep.studies import bundled
 
-# A thousand cells for each sampled process.
+# A thousand cells for each sampled process, on the demo's contract.
 STUDY = """
-[market]
-spot = 1.0
-rate = 0.05
-dividend = 0.02
-[option]
-payoff = "call"
-strike = 1.1
-maturity = 1.0
-lower = 0.8
-upper = 1.2
 [process.gaussian]
 samples = {processes}
 seed = 1
@@ -45,6 +36,8 @@ method = "FL"
 filter = {filters}
 N = [2, 4]
 M = {sizes}
+x_max = 2.0
+damping = 0.0
 [run]
 reference_accuracy = 1e-10
 """
@@ -54,7 +47,8 @@ def write_study(folder: Path, cells: int) -> Path:
     file = folder / f"{cells}.toml"
     filters = [f"exp({order})" for order in range(2, 42, 2)]
     sizes = list(range(32, 82, 2))
-    file.write_text(STUDY.format(processes=cells // 1000, filters=filters, sizes=sizes))
+    contract = bundled()["demo"].read_text().partition("[process.")[0]
+    file.write_text(contract + STUDY.format(processes=cells // 1000, filters=filters, sizes=sizes))
     return file
 
 

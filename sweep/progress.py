@@ -1,5 +1,6 @@
 """What a run says on standard error while it goes."""
 
+import shutil
 import sys
 import time
 from contextlib import suppress
@@ -7,7 +8,7 @@ from typing import Self
 
 from tqdm import tqdm
 
-_FORMAT = "{percentage:3.0f}%|{bar:12}| {desc}"
+_FORMAT = "{percentage:3.0f}%|{bar}| {desc}"
 # A log file gets a line this often, where a screen gets a moving bar.
 _LOG_SECONDS = 15.0
 # Workers take a moment to start or restart, which is not worth a word.
@@ -29,7 +30,9 @@ class Progress:
 
     def __enter__(self) -> Self:
         if self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules):
-            self._bar = tqdm(total=self._total, bar_format=_FORMAT, dynamic_ncols=True)
+            # Asked for itself, tqdm hides the bar on a terminal that reports no size.
+            width = min(shutil.get_terminal_size((100, 24)).columns - 1, 120)
+            self._bar = tqdm(total=self._total, bar_format=_FORMAT, ncols=width, nrows=24)
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -2,7 +2,8 @@
 
 import time
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -77,25 +78,37 @@ def fill(
     """Complete a store. `cluster` yields a client, and is entered only if there is work for it."""
     path = locate(store)
     donor = open_donor(reuse, path, study)
-    with Interrupts() as interrupts, open_writer(path, study) as writer:
-        try:
-            cells, references, faults = writer.recover()
-            if faults:
-                note(f"Repairing {path}: damaged or missing {_listed(faults)}.")
-            remainder = Remainder(study, cells, references, retry=retry_failed)
-            stored = bool(priced(cells).any() or priced(references).any())
-            writer.compare_classes(stored=stored, computing=remainder.size > 0)
-            if donor is not None:
-                _copy(donor, remainder, writer, progress)
+    try:
+        with Interrupts() as interrupts, ExitStack() as stack:
+            with interrupts.deferred():
+                writer = stack.enter_context(open_writer(path, study))
+                remainder = _survey(study, writer, retry_failed)
+                if donor is not None:
+                    _copy(donor, remainder, writer, progress)
             if remainder.size:
-                with cluster as client, interrupts.deferred():
+                client = stack.enter_context(cluster)
+                with interrupts.deferred(), _resumable():
                     _compute(client, remainder, writer, interrupts, progress)
-        except KeyboardInterrupt:
-            raise KeyboardInterrupt(f"interrupted. {_RESUME}") from None
-        except InputError:
-            raise
-        except SweepError as error:
-            raise SweepError(f"{error}\n{_RESUME}") from error
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"interrupted. {_RESUME}") from None
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except SweepError as error:
+        raise SweepError(f"{error}\n{_RESUME}") from error
+
+
+def _survey(study: Study, writer: Writer, retry_failed: bool) -> Remainder:
+    cells, references, faults = writer.recover()
+    if faults:
+        note(f"Repairing the store. Damaged or missing: {_listed(faults)}.")
+    remainder = Remainder(study, cells, references, retry=retry_failed)
+    stored = bool(priced(cells).any() or priced(references).any())
+    writer.compare_classes(stored=stored, computing=remainder.size > 0)
+    return remainder
 
 
 def _copy(donor: Donor, remainder: Remainder, writer: Writer, progress: bool) -> None:

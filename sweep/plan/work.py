@@ -113,7 +113,7 @@ class Cells(Work):
         if self.grid.shape[axis] == 1:
             return wanted
         uses_tol = self._traits["uses_tol"].reshape(self.grid.spread(self._algorithms))
-        chosen = wanted & uses_tol
+        chosen: NDArray[np.bool_] = wanted & uses_tol
         first = (slice(None),) * axis + (slice(0, 1),)
         chosen[first] |= wanted.any(axis, keepdims=True) & ~uses_tol
         return chosen

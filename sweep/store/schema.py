@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import numbers
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -131,7 +132,8 @@ def _of_filters(study: Study) -> dict[str, Coordinate]:
             _column(columns, field.name, len(filters))
     for row, each in enumerate(filters):
         for key, value in (dataclasses.asdict(each) if each else {}).items():
-            _column(columns, key, len(filters))[row] = value
+            if isinstance(value, numbers.Real):
+                _column(columns, key, len(filters))[row] = value
     suffixes = [f"-{each.letter}" if each else "" for each in filters]
     labels = [[method + suffix for suffix in suffixes] for method in study.axes["method"]]
     found = {name: Coordinate(("filter",), values) for name, values in columns.items()}

@@ -6,25 +6,10 @@ import pytest
 from support.published import exact
 from support.sweeps import contents
 from sweep.cli.main import main
+from sweep.studies import bundled
 
-STUDY = """
-name = "../my study"
-[market]
-spot = 1.0
-rate = 0.05
-dividend = 0.02
-[option]
-payoff = "call"
-strike = 1.1
-maturity = 1.0
-lower = 0.8
-upper = 1.2
-[process.kou]
-sigma = 0.1
-lam = 3
-p = 0.3
-eta1 = 40
-eta2 = 12
+KOU = bundled()["demo"].read_text().partition("[process.nig]")[0].replace("demo", "../my study")
+STUDY = f"""{KOU}
 [grid]
 filter = ["none", "exp(12)"]
 N = 52
@@ -62,7 +47,7 @@ def test_a_run_ends_with_a_table_and_the_stores_name(sweep, tmp_path):
 
 
 def test_timeouts_give_status_1_until_they_are_retried_with_more_time(sweep, tmp_path):
-    study = STUDY.split("[grid]")[0] + "[grid]\nmethod = 'FL'\nN = 52\nM = 4096\n[run]\ntimeout = "
+    study = KOU + "[grid]\nmethod = 'FL'\nN = 52\nM = 4096\n[run]\ntimeout = "
     (tmp_path / "study.toml").write_text(study + "1e-6")
     status, out, _ = sweep("run", "study.toml", "-o", "s")
     assert status == 1
