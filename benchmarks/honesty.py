@@ -21,7 +21,7 @@ from pricers.accuracy.window import confine
 from pricers.grid import Grid
 from pricers.problem import Problem
 from pricers.tails import Tails
-from pricers.transforms.fft import fast_length
+from pricers.transforms.circulant import smooth_length
 
 MOST_POINTS = 2**23
 
@@ -46,7 +46,7 @@ def finer(problem: Problem, slack: float, xi_used: float, filtered: bool, work: 
     most = min(max(work / window.problem.N, (2 if filtered else 8) * used), MOST_POINTS)
     if most < M:
         M, filter = min(most, max(16 * used, 2**16)), Exponential(10)
-    grid = Grid(fast_length(int(M)), x_max, -tilt)
+    grid = Grid(smooth_length(int(M)), x_max, -tilt)
     recursion = Recursion(window.problem, window, grid, filter)
     recursion.series = None
     return window.offset + recursion.value()

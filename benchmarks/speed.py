@@ -11,11 +11,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+from scipy import fft
+
 from benchmarks.baseline import baseline
 from benchmarks.timing import side_by_side
 from pricers import FGM, FL, NIG, BarrierOption, Exponential, Kou, Market, price
 from pricers.runtime import fft_library
-from pricers.transforms.hilbert import batch_rows, half_line_plans, interval_plan
 from pricers.transforms.ztransform import MAX_NODES
 
 MARKET = Market(spot=1.0, rate=0.05, dividend=0.02)
@@ -29,18 +31,20 @@ METHODS: dict[str, Callable[[int], FL | FGM]] = {
 
 
 def bare_ffts(option: BarrierOption, method: FL | FGM, iterations: float) -> Callable[[], None]:
-    """As many FFTs as the price runs, with nothing between them."""
-    if isinstance(method, FL):
-        pairs = [interval_plan(method.M)] * (option.dates - 1)
-    else:
-        rows = round(MAX_NODES * (1 + max(2 * iterations, 1)))
-        plans, batch = half_line_plans(method.M), batch_rows(method.M)
-        pairs = [plans[min(batch, left) - 1] for left in range(rows, 0, -batch)]
+    """As many FFT pairs as the price runs, of the same kind and length, with nothing between."""
+    M, is_fl = method.M, isinstance(method, FL)
+    pairs = option.dates - 1 if is_fl else round(2 * MAX_NODES * (1 + max(2 * iterations, 1)))
+    if "Numba" in fft_library():
+        from benchmarks.fft import fused
+
+        return fused(M, pairs)
+    rows = 1 if is_fl else max(2, 8192 // M)
+    signal = np.zeros(2 * M) if is_fl else np.zeros((rows, M), complex)
+    forward, backward = (fft.rfft, fft.irfft) if is_fl else (fft.fft, fft.ifft)
 
     def run() -> None:
-        for pair in pairs:
-            pair.forward()
-            pair.backward()
+        for _ in range(0, pairs, rows):
+            backward(forward(signal), overwrite_x=True)
 
     return run
 

@@ -11,10 +11,14 @@ from pricers.filters import Filter
 from pricers.fl import fl
 from pricers.grid import Grid
 from pricers.problem import Problem
+from pricers.transforms.backend import backend
 from pricers.transforms.fixed_point import FixedPoint, Solution, row_sums
-from pricers.transforms.hilbert import HalfLine, batch_rows, split
+from pricers.transforms.hilbert import half_line, split
 from pricers.transforms.wiener_hopf import Factoriser
 from pricers.transforms.ztransform import contour
+
+# Nodes are solved together as long as their arrays stay in a core's own cache.
+_BATCH_POINTS = 8192
 
 
 class Outcome(NamedTuple):
@@ -38,8 +42,8 @@ def fgm(problem: Problem, grid: Grid, filter: Filter | None, tol: float) -> Outc
     if problem.barriers == 1:
         solutions = list(_one_barrier(problem, grid, nodes, sigma, Psi, weight))
     else:
-        below = HalfLine(grid.M, grid.h, problem.lower, side=-1)
-        above = HalfLine(grid.M, grid.h, problem.upper, side=1)
+        below = half_line(grid.M, grid.h, problem.lower, side=-1)
+        above = half_line(grid.M, grid.h, problem.upper, side=1)
         equations = FixedPoint(below, above, sigma, Psi, weight, tol)
         step = sigma * Psi if problem.decays_slowly() else Psi
         solutions = [equations.solve(*factors) for factors in _factorised(nodes, step)]
@@ -58,17 +62,16 @@ def _one_barrier(
     """Down-and-out: F = conj(φ̂) Ψ [σΨ/Φ₋]_{l+}/Φ₊, with σΨ in Φ too. Up-and-out mirrors it."""
     down = math.isfinite(problem.lower)
     barrier, side = (problem.lower, 1) if down else (problem.upper, -1)
-    alive = HalfLine(grid.M, grid.h, barrier, side)
+    alive = half_line(grid.M, grid.h, barrier, side)
     for Phi, plus, minus in _factorised(nodes, sigma * Psi):
         inner, outer = (minus, plus) if down else (plus, minus)
-        F = alive.part(sigma, Psi, np.zeros_like(Phi), inner, weight * np.reciprocal(outer))
+        F = alive.part(sigma, Psi, np.zeros_like(Phi), inner, backend().quotient(weight, outer))
         yield Solution(row_sums(F), iterations=0, converged=True)
 
 
 def _factorised(nodes: Complex, Psi: Complex) -> Iterator[tuple[Complex, Complex, Complex]]:
     """Φ = 1 − zΨ with its factors Φ₊ and Φ₋, for a batch of nodes at a time."""
-    factorise, rows = Factoriser(Psi.size), batch_rows(Psi.size)
+    factorise, rows = Factoriser(Psi.size), max(1, _BATCH_POINTS // Psi.size)
     for start in range(0, len(nodes), rows):
-        Phi = -nodes[start : start + rows, None, None] * Psi
-        Phi += 1
+        Phi = backend().one_minus(nodes[start : start + rows], Psi)
         yield Phi, *factorise(Phi)

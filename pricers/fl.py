@@ -7,7 +7,7 @@ import numpy as np
 from pricers.filters import Filter
 from pricers.grid import Grid
 from pricers.problem import Problem
-from pricers.transforms.hilbert import Interval
+from pricers.transforms.hilbert import interval
 
 
 def fl(problem: Problem, grid: Grid, filter: Filter | None) -> float:
@@ -21,10 +21,9 @@ def fl(problem: Problem, grid: Grid, filter: Filter | None) -> float:
     Psi = grid.characteristic(problem)
     f = np.ones_like(Psi)
     if problem.N > 1:
-        alive = Interval(grid.M, grid.h, *_corridor(problem, grid.x_max))
-        step = alive.operator(grid.sigma(filter) * Psi)
-        for _ in range(problem.N - 1):
-            f = step(f)
+        lower, upper = _corridor(problem, grid.x_max)
+        step = interval(grid.M, grid.h, lower, upper, factor=grid.sigma(filter) * Psi)
+        f = step(f, times=problem.N - 1)
     return float(np.sum(grid.plancherel(grid.payoff(problem)) * Psi * f).real)
 
 

@@ -1,7 +1,6 @@
 """FL's recursion on a window, shortened by a Faber series wherever that pays."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,10 +12,11 @@ from pricers.filters import Filter
 from pricers.grid import Grid
 from pricers.problem import Problem
 from pricers.processes.special import log1p
+from pricers.transforms.backend import HermitianProduct
 from pricers.transforms.elementary import exp
 from pricers.transforms.faber import FaberSeries
 from pricers.transforms.folding import fold
-from pricers.transforms.hilbert import Interval
+from pricers.transforms.hilbert import interval
 
 _FEWEST_DATES = 80
 """With fewer dates the series saves less than it costs."""
@@ -83,15 +83,17 @@ class Recursion:
             )
         return 2 * EPS * total
 
-    def _step(self, factor: Complex) -> Callable[[Complex], Complex]:
+    def _step(self) -> HermitianProduct:
         problem, grid = self.problem, self.grid
-        return Interval(grid.M, grid.h, problem.lower, problem.upper).operator(factor)
+        return interval(grid.M, grid.h, problem.lower, problem.upper, self.Psi)
 
     def _by_powers(self) -> list[Complex]:
         f = np.ones_like(self.Psi)
         sums = [by_date[0] * f for by_date in self.by_date]
-        if self.problem.N > 1:
-            step = self._step(self.Psi)
+        if self.problem.N > 1 and not sums:
+            f = self._step()(f, times=self.problem.N - 1)
+        elif self.problem.N > 1:
+            step = self._step()
             for n in range(1, self.problem.N):
                 f = step(f)
                 for total, by_date in zip(sums, self.by_date, strict=True):
@@ -102,7 +104,7 @@ class Recursion:
         polynomials = [partial(_power, self.problem.N - 1)]
         polynomials += [partial(_polynomial, by_date) for by_date in self.by_date]
         coefficients = np.array([series.coefficients(p) for p in polynomials])
-        return list(series.apply(self._step(self.Psi), np.ones_like(self.Psi), coefficients))
+        return list(series.apply(self._step(), np.ones_like(self.Psi), coefficients))
 
 
 def _power(n: int, offset: Complex) -> Complex:

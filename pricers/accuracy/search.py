@@ -18,7 +18,7 @@ from pricers.limits import MAX_ACCURACY_M, MAX_WORK
 from pricers.methods import Method
 from pricers.problem import Problem
 from pricers.tails import Tails
-from pricers.transforms.fft import fast_length
+from pricers.transforms.circulant import smooth_length
 
 # The target is cut into this many shares. Barriers added or removed take up to four, wrapping two
 # and truncation one, which leaves the rest for rounding.
@@ -97,7 +97,7 @@ class _Search:
         needed = points_needed(self.problem, self.x_max, self.tilt, self.slack / self.size)
         bounded = None
         if needed <= MAX_ACCURACY_M:
-            bounded = self._recursion(fast_length(int(needed)), None)
+            bounded = self._recursion(smooth_length(int(needed)), None)
             if bounded.work > MAX_WORK:
                 bounded = None
         if bounded is None or bounded.work > MAX_WORK / 16:

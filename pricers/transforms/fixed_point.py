@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricers.arrays import Complex, Real
-from pricers.transforms.extras import kernels
-from pricers.transforms.hilbert import HalfLine
+from pricers.transforms.backend import SplitProduct, backend
 
 MAX_ITERATIONS = 5
 
@@ -31,15 +30,15 @@ class FixedPoint:
         F = weight·(Ψ − J_l − J_u)/Φ
     """
 
-    below: HalfLine
-    above: HalfLine
+    below: SplitProduct
+    above: SplitProduct
     sigma: Real
     Psi: Complex
     weight: Complex
     tol: float
 
     def solve(self, Phi: Complex, plus: Complex, minus: Complex) -> Solution:
-        sigma, Psi, update = self.sigma, self.Psi, kernels().update
+        sigma, Psi, update = self.sigma, self.Psi, backend().update
         sums, active, iterations = np.empty(len(Phi)), np.arange(len(Phi)), 0
         J_u, F = np.zeros_like(Phi), np.full_like(Phi, np.inf)
         for _ in range(MAX_ITERATIONS):

@@ -9,7 +9,7 @@ import numpy as np
 
 from pricers.arrays import Complex
 from pricers.filters import Planck
-from pricers.transforms.fft import fast_length
+from pricers.transforms.circulant import smooth_length
 
 # Samples over which the kernel is tapered off. That widens its spectrum by some 2% of ξ_max, where
 # a filter has left nothing.
@@ -24,7 +24,7 @@ def fold(Psi: Complex, reach: float) -> Complex:
     """
     M = 2 * (Psi.size - 1)
     kept = int(reach * M) + 1
-    short = fast_length(2 * kept + _TAPER)
+    short = smooth_length(2 * kept + _TAPER)
     if short > 0.8 * M or 2 * (kept + _TAPER) >= M:
         return Psi
     index = np.arange(-kept - _TAPER, kept + _TAPER + 1)

@@ -1,7 +1,7 @@
 """Wiener-Hopf factorisation."""
 
 from pricers.arrays import Complex
-from pricers.transforms.hilbert import HalfLine
+from pricers.transforms.hilbert import half_line
 
 
 class Factoriser:
@@ -11,8 +11,8 @@ class Factoriser:
     """
 
     def __init__(self, M: int) -> None:
-        self._positive = HalfLine(M, h=1.0, b=0.0, side=1)
+        self._positive = half_line(M, h=1.0, b=0.0, side=1)
 
     def __call__(self, Phi: Complex) -> tuple[Complex, Complex]:
-        """Φ₊ and Φ₋, for a batch in `HalfLine`'s layout."""
+        """Φ₊ and Φ₋, for a batch in `SplitProduct`'s layout."""
         return self._positive.log_part(Phi)
