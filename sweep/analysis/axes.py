@@ -1,5 +1,6 @@
 """Working along dimensions, lazily, whatever the user has selected beforehand."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,6 +10,8 @@ from numpy.typing import DTypeLike, NDArray
 
 Dims = str | Sequence[str]
 Array = NDArray[Any]
+
+_BLOCK_CELLS = 2**20
 
 
 def listed(dims: Dims) -> list[str]:
@@ -47,14 +50,13 @@ def along(
     core = listed(dims)
     blocks = list(xr.broadcast(*arrays))
     if any(block.chunks for block in blocks):
-        first = next(block for block in blocks if block.chunks)
+        first = next(block for block in blocks if block.chunks).variable
         if any(len(first.chunksizes[dim]) > 1 for dim in core):
             # Joining chunks along `dims` alone could put the whole store into one.
-            first = first.chunk({dim: -1 if dim in core else "auto" for dim in first.dims})
-        blocks = [
-            block.copy(data=block.variable.chunk(first.variable.chunksizes).data)
-            for block in blocks
-        ]
+            others = {str(dim): size for dim, size in first.sizes.items() if dim not in core}
+            room = _BLOCK_CELLS * math.prod(others.values()) // first.size
+            first = first.chunk(block_shape(others, room) | dict.fromkeys(core, -1))
+        blocks = [block.copy(data=block.variable.chunk(first.chunksizes).data) for block in blocks]
     return xr.apply_ufunc(
         function,
         *blocks,
@@ -65,6 +67,21 @@ def along(
         dask_gufunc_kwargs={"output_sizes": sizes},
         keep_attrs=False,
     )
+
+
+def block_shape(sizes: dict[str, int], room: int) -> dict[str, int]:
+    """The shape of a run of at most `room` neighbouring cells, or of one cell."""
+    shape = {}
+    for dim in reversed(sizes):
+        shape[dim] = max(1, min(room, sizes[dim]))
+        room //= shape[dim]
+    return shape
+
+
+def spread(variable: xr.Variable, sizes: dict[str, int]) -> xr.Variable:
+    """`variable` repeated to fill these dimensions, in this order."""
+    filled: xr.Variable = variable.set_dims(sizes)  # type: ignore[no-untyped-call]
+    return filled
 
 
 def flattened(values: Array, count: int) -> Array:

@@ -10,7 +10,7 @@ from sweep.outcomes import Status, priced
 
 Accuracy = float | Sequence[float] | xr.DataArray
 
-_NEEDED = ("status", "error", "cpu_time", "reference_error")
+_NEEDED = ("status", "error", "cpu_time", "reference", "reference_error")
 
 
 def checked(ds: xr.Dataset) -> xr.Dataset:

@@ -80,6 +80,7 @@ def worst_cases(ds: xr.Dataset, count: int) -> xr.Dataset:
     for name, values in ds.coords.items():
         if values.dims == ("process",):
             found[name] = _looked_up(values, places)
+            found[name].attrs = {"long_name": name} | values.attrs
     return found.assign_coords(rank=np.arange(1, count + 1))
 
 
@@ -109,7 +110,11 @@ def best_filter(ds: xr.Dataset, parameter: str, over: Dims, floor: float) -> xr.
     if not floor >= 0:
         raise ValueError(f"floor must be 0 or more, not {floor!r}")
     ds = along_parameter(axes.spanning(ds, over), parameter)
-    bound = errors(ds)["bound"].clip(min=max(floor, np.finfo(float).tiny))
+    bound = errors(ds)["bound"]
+    # A failure counts as losing the whole price, or as the case's worst error if that is more.
+    failed = np.isinf(bound)
+    penalty = -axes.least(-bound.where(~failed, abs(ds["reference"])), parameter)
+    bound = bound.where(~failed, penalty).clip(min=max(floor, np.finfo(float).tiny))
     lowest = axes.least(bound, parameter)
     # Every value is judged on the same cases: those that have them all, and tell them apart.
     telling = bound.notnull().all(parameter) & (bound > lowest).any(parameter)
@@ -126,7 +131,7 @@ def best_filter(ds: xr.Dataset, parameter: str, over: Dims, floor: float) -> xr.
             "share of cases within twice their least error",
         ),
         sensitivity=(
-            excess.max(parameter, skipna=False) / smallest.where(np.isfinite(smallest)),
+            excess.max(parameter, skipna=False) / smallest,
             "largest excess over the least",
         ),
         cases=(telling.sum(axes.listed(over)), "cases compared"),

@@ -38,10 +38,9 @@ class Scheme(NamedTuple):
 def standard(ds: xr.Dataset) -> xr.Dataset:
     """`ds` with every standard dimension, and `model` and `label` in memory along theirs."""
     ds = axes.spanning(checked(ds), STANDARD)
-    sizes = ds.sizes
     homes = {"model": ["process"], "label": ["method", "filter"]}
     spread = {
-        name: ds[name].variable.compute().set_dims({dim: sizes[dim] for dim in dims})
+        name: axes.spread(ds[name].variable.compute(), {dim: ds.sizes[dim] for dim in dims})
         for name, dims in homes.items()
     }
     return axes.by_grid_size(ds.assign_coords(spread))

@@ -36,11 +36,11 @@ def _errors(ds: xr.Dataset, *, timed: bool) -> Figure:
                 x = 1e3 * curve["time"].values if timed else M
                 style.draw_errors(ax, x, curve["error"].values, curve["bound"].values, scheme)
             ax.set_xlabel("CPU time (ms)" if timed else "M")
-            if timed:
-                style.logarithmic(ax, "x")
-            else:
+            if not timed:
                 style.tick_at(ax, M, log=True)
-        style.logarithmic(row[0], "y")
+        if timed:
+            style.logarithmic(row, "x")
+        style.logarithmic(row, "y")
     return style.finish(figure, "absolute error")
 
 

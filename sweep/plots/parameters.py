@@ -28,7 +28,7 @@ def error_against_filter(ds: xr.Dataset, parameter: str = "order") -> Figure:
                 style.draw_errors(ax, x, curve["error"].values, curve["bound"].values, scheme)
             ax.set_xlabel(parameter)
             style.tick_at(ax, x, log=parameter == "order")
-        style.logarithmic(row[0], "y")
+        style.logarithmic(row, "y")
     return style.finish(figure, "absolute error")
 
 
@@ -37,12 +37,13 @@ def error_against_parameters(ds: xr.Dataset) -> Figure:
 
     Each method is drawn with its most accurate filter.
     """
-    ds, note = views.narrowed(views.standard(ds), ["process", "method", "filter"])
+    whole = views.standard(ds)
+    ds, note = views.narrowed(whole, ["process", "method", "filter"])
     rows = [(group, views.varied_parameters(group.data)) for group in views.by_model(ds)]
     rows = [(group, names) for group, names in rows if names]
     if not rows:
         raise ValueError("no parameter varies among the processes of any model")
-    schemes = views.best_of_each_method(ds)
+    schemes = views.best_of_each_method(whole)
     titles = [[_title(group)] + [""] * (len(names) - 1) for group, names in rows]
     title = "Error against process parameters"
     figure, grid = style.panels(titles, f"{title} ({note})" if note else title)
@@ -55,7 +56,7 @@ def error_against_parameters(ds: xr.Dataset) -> Figure:
                 style.draw_errors(ax, data[name].values, error, bound, scheme, ls="", ms=size)
             ax.set_xlabel(style.plain(name.removeprefix(f"{group.name}_")))
             style.few_ticks(ax)
-        style.logarithmic(row[0], "y")
+        style.logarithmic(row, "y")
     return style.finish(figure, "absolute error")
 
 

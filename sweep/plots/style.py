@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from sweep.analysis.axes import Array
 from sweep.analysis.views import Scheme
@@ -109,30 +109,31 @@ def _key(label: str) -> dict[str, Any]:
     return _KEYS[label] | {"label": label}
 
 
-def logarithmic(ax: Axes, which: str) -> None:
-    """Make an axis logarithmic, once everything is drawn, even if nothing was."""
-    lines = [line for other in ax.get_shared_y_axes().get_siblings(ax) for line in other.lines]
-    values = [
-        np.asarray(line.get_xdata() if which == "x" else line.get_ydata(), float)
-        for line in (ax.lines if which == "x" else lines)
-        if which == "x" or line.get_label() != _FAILED
-    ]
-    shown = np.concatenate([[], *values])
+def logarithmic(row: Sequence[Axes], which: str) -> None:
+    """Give panels one logarithmic axis, once everything is drawn, even if nothing was."""
+    lines = [line for ax in row for line in ax.lines if which == "x" or line.get_label() != _FAILED]
+    shown = np.concatenate(
+        [[], *(np.asarray(line.get_xydata())[:, "xy".index(which)] for line in lines)]
+    )
     shown = shown[shown > 0]
     low, high = (shown.min(), shown.max()) if shown.size else (1.0, 1.0)
     margin = max((high / low) ** 0.05, math.sqrt(12 * low / high))
-    ax.set(**{f"{which}lim": (low / margin, high * margin)})
-    ax.set(**{f"{which}scale": "log"})
-    axis = ax.xaxis if which == "x" else ax.yaxis
-    axis.set_major_locator(LogLocator(numticks=6 if which == "x" else 8))
-    axis.set_minor_locator(NullLocator())
+    for ax in row:
+        ax.set(**{f"{which}lim": (low / margin, high * margin)})
+        ax.set(**{f"{which}scale": "log"})
+        if which == "x":
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
+            ax.xaxis.set_major_formatter("{x:g}")
+        else:
+            ax.yaxis.set_major_locator(LogLocator(numticks=8))
+        ax.minorticks_off()
 
 
 def tick_at(ax: Axes, values: Array, *, log: bool) -> None:
     """Label the x axis at a study's own values, or at as many of them as fit."""
     if log:
         ax.set_xscale("log")
-        ax.xaxis.set_minor_locator(NullLocator())
+        ax.minorticks_off()
     place = np.log(values) if log else values
     width = max(len(f"{value:.7g}") for value in values)
     gap = np.ptp(place) * (width + 1.5) / 34

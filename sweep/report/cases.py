@@ -1,9 +1,10 @@
 """The parts of a study that the report treats one at a time."""
 
 import itertools
+import json
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -56,6 +57,10 @@ def split(ds: xr.Dataset) -> list[Cases]:
         for note, part in contracts(finest)
         for group in views.groups(part)
     ]
+
+
+def recorded_study(ds: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(ds.attrs.get("study", "{}")))
 
 
 def money_scale(ds: xr.Dataset) -> float:

@@ -129,12 +129,15 @@ def tuning_table(found: list[Tuning], floor: float) -> Table:
     )
     header = ["process", "method", "parameter", "tried", "best", "sensitivity", "cases"]
     rows = [
-        [t.name, t.method, t.parameter, t.span(), t.verdict(), sensitivity(t), f"{t.cases:,}"]
+        [
+            t.name,
+            t.method,
+            t.parameter,
+            t.span(),
+            t.verdict(),
+            wording.factor(t.sensitivity),
+            f"{t.cases:,}",
+        ]
         for t in found
     ]
     return Table("Best filter setting", note, header, [list(map(Entry, row)) for row in rows])
-
-
-def sensitivity(tuning: Tuning) -> str:
-    finite = np.isfinite(tuning.sensitivity)
-    return f"×{wording.factor(tuning.sensitivity)}" if finite else "some settings fail"

@@ -7,6 +7,7 @@ from typing import Any, TextIO
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.axes import block_shape, spread
 from sweep.analysis.evidence import checked, vouched
 from sweep.outcomes import Status
 
@@ -34,19 +35,15 @@ def write_csv(ds: xr.Dataset, stream: TextIO) -> int:
 
 def _blocks(ds: xr.Dataset, dims: list[str]) -> Iterator[xr.Dataset]:
     """Runs of neighbouring cells, in order."""
-    steps, room = {}, _BLOCK_ROWS
-    for dim in reversed(dims):
-        steps[dim] = max(1, min(room, ds.sizes[dim]))
-        room //= steps[dim]
+    steps = block_shape({dim: ds.sizes[dim] for dim in dims}, _BLOCK_ROWS)
     for starts in itertools.product(*(range(0, ds.sizes[dim], steps[dim]) for dim in dims)):
         yield ds.isel({d: slice(at, at + steps[d]) for d, at in zip(dims, starts, strict=True)})
 
 
 def _column(variable: xr.Variable, sizes: dict[str, int]) -> list[str]:
     fields = np.array([_field(value) for value in variable.values.ravel().tolist()], object)
-    spread = xr.Variable(variable.dims, fields.reshape(variable.shape)).set_dims(sizes)
-    column: list[str] = spread.values.ravel().tolist()
-    return column
+    text = xr.Variable(variable.dims, fields.reshape(variable.shape))
+    return list(spread(text, sizes).values.ravel())
 
 
 def _field(value: Any) -> str:

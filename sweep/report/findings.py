@@ -8,8 +8,8 @@ import xarray as xr
 from sweep.analysis import samples, views
 from sweep.analysis.evidence import errors
 from sweep.outcomes import Status, priced
-from sweep.report import choice, wording
-from sweep.report.cases import Cases
+from sweep.report import wording
+from sweep.report.cases import Cases, recorded_study
 from sweep.report.choice import Choice, Tuning
 
 
@@ -31,11 +31,16 @@ def caveats(ds: xr.Dataset) -> list[str]:
         ),
     }
     counts = xr.Dataset({text: mark.variable.sum() for text, mark in marks.items()}).compute()
-    return [
+    found = [
         f"{int(count):,} of {wording.counted(status.size, 'cell')} {text}."
         for text, count in counts.items()
         if count
     ]
+    if recorded_study(ds).get("run", {}).get("repeats") == 1:
+        found.append("Each time is from one run; set repeats under [run] to settle close contests.")
+    if any(len(ds.attrs.get(key, ())) > 1 for key in ("cpu_models", "fft_libraries")):
+        found.append("CPU times are mixed: the workers' CPUs or FFT libraries differ.")
+    return found
 
 
 def speed(accuracy: float, by_dates: dict[int, Choice]) -> str:
@@ -46,7 +51,7 @@ def speed(accuracy: float, by_dates: dict[int, Choice]) -> str:
         if not found.names:
             return found.verdict()
         partly = f" (reached in {wording.share(found.share)} of cases)" if found.share < 1 else ""
-        return wording.alternatives(found.names, 2) + partly
+        return " or ".join(_one_for_each_method(found.names)) + partly
 
     parts = [
         f"{text} at N = {', '.join(map(str, dates))}"
@@ -55,21 +60,30 @@ def speed(accuracy: float, by_dates: dict[int, Choice]) -> str:
     return f"Quickest for an error of {accuracy:.0e}: {'; '.join(parts)}."
 
 
+def _one_for_each_method(tied: list[str]) -> list[str]:
+    """Of a method's schemes that tie, the unfiltered one, or failing that the quickest."""
+    quickest = {name.partition(" ")[0]: name for name in reversed(tied)}
+    return sorted(method if method in tied else name for method, name in quickest.items())
+
+
 def filtering(cases: Cases) -> Iterator[str]:
     """What each method's most accurate filter does to its error, on a middling grid."""
     filters = cases.data["filter"].values.tolist()
     if "none" not in filters or len(filters) < 2:
         return
     data, where = views.narrowed(cases.data, [*cases.pooled, "method", "filter"])
-    filtered = data.drop_sel(filter="none")
     without, within = (
         samples.error_quantiles(part, 0.5, cases.pooled).compute()
-        for part in (data.sel(filter="none"), filtered)
+        for part in (data.sel(filter="none"), data.drop_sel(filter="none"))
     )
     parts = []
-    for scheme in views.best_of_each_method(filtered):
+    for scheme in views.best_of_each_method(cases.data.drop_sel(filter="none")):
         pair = (without.isel({"method": scheme.place["method"]}), within.isel(scheme.place))
-        if all(each["cases"] for each in pair):
+        if not all(each["cases"] for each in pair):
+            continue
+        if all(each["error"].isnull() for each in pair):
+            parts.append(f"{scheme.name.partition(' ')[0]} unresolved, filtered or not")
+        else:
             before, after = (wording.error(float(e["error"]), float(e["bound"])) for e in pair)
             parts.append(f"{scheme.name} {after}, against {before} unfiltered")
     if parts:
@@ -81,6 +95,7 @@ def settings(tunings: list[Tuning]) -> Iterator[str]:
     """The best value of each filter parameter."""
     for parameter, group in itertools.groupby(tunings, lambda tuning: tuning.parameter):
         parts = [
-            f"{t.verdict()} for {t.method} (sensitivity {choice.sensitivity(t)})" for t in group
+            f"{t.verdict()} for {t.method} (sensitivity {wording.factor(t.sensitivity)})"
+            for t in group
         ]
         yield f"Best {parameter}: {'; '.join(parts)}."

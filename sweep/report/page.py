@@ -1,6 +1,5 @@
 """The report: one HTML page that needs no other file and no network."""
 
-import json
 from collections.abc import Sequence
 from importlib import resources
 from typing import TYPE_CHECKING, Any
@@ -95,7 +94,7 @@ def _provenance(ds: xr.Dataset) -> dict[str, str]:
     found = {str(dim): _listed(ds[dim].values.tolist()) for dim in ds["status"].dims}
     fixed = {str(name): values.values for name, values in ds.coords.items() if not values.ndim}
     found["fixed"] = views.words(fixed)
-    study = json.loads(ds.attrs.get("study", "{}"))
+    study = cases.recorded_study(ds)
     for entry in study.get("processes", []) if ds.sizes["process"] <= 4 else []:
         found[f"process {entry['label']}"] = f"{entry['model']}({views.words(entry['parameters'])})"
     found["run"] = views.words(study.get("run", {}))
@@ -103,8 +102,6 @@ def _provenance(ds: xr.Dataset) -> dict[str, str]:
         if key not in ("name", "study"):
             text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
             found[key.replace("_", " ")] = f"{value:,.1f} s" if key == "wall_time" else text
-    if any(len(ds.attrs.get(key, ())) > 1 for key in ("cpu_models", "fft_libraries")):
-        found["warning"] = "CPU times come from more than one kind of worker, so compare with care."
     return found
 
 

@@ -38,7 +38,7 @@ def share(value: float) -> str:
 
 
 def factor(value: float) -> str:
-    return f"{value:.1f}" if value < 10 else f"{float(f'{value:.2g}'):,.0f}"
+    return f"×{value:.1f}" if value < 10 else f"×{float(f'{value:.2g}'):,.0f}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,0 +1,81 @@
+"""Datasets shaped like a study's, with made-up errors whose analysis is known."""
+
+import numpy as np
+import xarray as xr
+
+import sweep
+from pricers import NIG, Gaussian
+from support.published import MARKET, paper_option
+from sweep.outcomes import Status
+from sweep.store import schema
+
+FLOOR = 1e-14
+ELEVEN_FILTERS = [
+    "none",
+    *(f"exp({order})" for order in (4, 8, 12, 16, 24)),
+    *(f"planck({epsilon})" for epsilon in (0.1, 0.3, 0.5, 0.7, 0.9)),
+]
+
+
+def gaussians(count):
+    return {f"g{i}": Gaussian(0.1 + 0.001 * i) for i in range(count)}
+
+
+def two_models(count):
+    return gaussians(count) | {f"n{i}": NIG(10 + 0.1 * i, -2, 0.5) for i in range(count)}
+
+
+def dataset(error=1e-6, cpu_time=1e-3, status=Status.OK, floor=FLOOR, further=None, **axes):
+    """Each value is a number, an array laid along dimensions by `on`, or a function of `ds`."""
+    arguments = {"processes": gaussians(1), "method": "FL", "M": [64]} | axes
+    study = sweep.Study(name="made up", market=MARKET, option=paper_option(4), **arguments)
+    coordinates = {name: tuple(found) for name, found in schema.coordinates(study).items()}
+    ds = xr.Dataset(coords=coordinates).assign_coords(further or {})
+    dims = [*study.axes, *(further or {})]
+    cells = xr.DataArray(np.zeros([ds.sizes[dim] for dim in dims]), dims=dims)
+    references = cells.isel({"method": 0, "filter": 0, "M": 0, "tol": 0})
+
+    def filled(like, value):
+        value = value(ds) if callable(value) else value
+        return (like + value).transpose(*like.dims).variable
+
+    ds["error"], ds["cpu_time"] = filled(cells, error), filled(cells, cpu_time)
+    ds["status"] = filled(cells, status).astype("i1")
+    ds["reference"], ds["reference_error"] = filled(references, 0.5), filled(references, floor)
+    ds["price"] = ds["reference"] + ds["error"]
+    ds["price"] = ds["price"].transpose(*dims)
+    for name in ("iterations", "x_max_used", "damping_used"):
+        ds[name] = filled(cells, 2.0)
+    return ds
+
+
+def on(dims, values):
+    return xr.DataArray(np.array(values), dims=dims)
+
+
+def curve(errors, **keywords):
+    """One method's errors at M = 64, 128, ..., with times of 1, 2, ... seconds."""
+    M = [64 * 2**k for k in range(len(errors))]
+    return dataset(on("M", errors), **{"cpu_time": lambda ds: ds["M"] / 64} | keywords, M=M)
+
+
+def messy(seed=0, **axes):
+    """Random errors, with cells of every status and a missing reference."""
+    rng = np.random.default_rng(seed)
+    arguments = {
+        "processes": two_models(3),
+        "method": ["FL", "FGM"],
+        "filter": ["none", "exp(8)", "exp(12)", "planck(0.3)", "planck(0.5)"],
+        "N": [4, 52],
+        "M": [64, 128, 256, 512, 1024],
+        "tol": [1e-10, 1e-8],
+    }
+    ds = dataset(**arguments | axes)
+    shape = ds["error"].shape
+    ds["error"] = ds["error"].copy(data=10 ** rng.uniform(-9, 0, shape)) * (64 / ds["M"]) ** 6
+    ds["cpu_time"] = ds["cpu_time"].copy(data=rng.uniform(1e-3, 1e-2, shape))
+    statuses = rng.choice(list(Status), shape, p=[0.03, 0.84, 0.07, 0.03, 0.03])
+    ds["status"] = ds["status"].copy(data=statuses.astype("i1"))
+    for name in ("reference", "reference_error", "error"):
+        ds[name][{"process": 0, "N": 0}] = np.nan
+    return ds

@@ -1,0 +1,76 @@
+"""``sweep report`` and ``sweep export``, on a real store with a failed cell."""
+
+import csv
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import sweep
+from support.sweeps import BAD_M, Faulty, contents, small_study
+from sweep.cli.main import main
+
+both = pytest.mark.parametrize(("command", "suffix"), [("report", ".html"), ("export", ".csv")])
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory, client):
+    path = tmp_path_factory.mktemp("results") / "né s.zarr"
+    sweep.run(small_study(Faulty(sigma=0.2, fault="raise")), path, client)
+    return path
+
+
+def test_the_report_goes_beside_the_store_and_shows_failures(store, capsys):
+    before = contents(store)
+    assert main(["report", f"{store}/"]) == 0
+    page = store.with_suffix(".html")
+    assert str(page) in capsys.readouterr().out
+    text = page.read_text(encoding="utf-8")
+    assert "1 of 8 cells failed" in text
+    assert "no &lt;price&gt;" in text
+    assert f"M = {BAD_M}" in text
+    assert contents(store) == before
+
+
+def test_the_export_replaces_an_older_one(store, tmp_path):
+    path = tmp_path / "cells.csv"
+    path.write_text("old")
+    assert main(["export", str(store), "-o", str(path)]) == 0
+    rows = list(csv.DictReader(path.read_text().splitlines()))
+    assert [(row["M"], row["price"]) for row in rows if row["status"] != "ok"] == [(str(BAD_M), "")]
+    assert len(rows) == 8
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_the_export_can_go_down_a_pipe(store):
+    command = [sys.executable, "-m", "sweep", "export", store, "-o", "/dev/stdout"]
+    assert len(subprocess.run(command, capture_output=True, check=True).stdout.splitlines()) == 9
+
+
+@both
+def test_bad_paths_are_refused_and_nothing_is_lost(command, suffix, store, tmp_path, capsys):
+    study = tmp_path / "study.toml"
+    study.write_text("precious")
+    for source, output, message in [
+        (tmp_path / "absent", tmp_path / f"out{suffix}", "no such store"),
+        (store, study, f"is not a {suffix} file"),
+        (store, tmp_path, f"is not a {suffix} file"),
+        (store, store / f"out{suffix}", "inside the store"),
+        (store, tmp_path / "absent" / f"out{suffix}", "cannot write"),
+    ]:
+        assert main([command, str(source), "-o", str(output)]) == 2
+        assert message in capsys.readouterr().err
+    assert contents(tmp_path) == {study: b"precious"}
+
+
+@both
+def test_a_damaged_store_leaves_the_old_output(command, suffix, store, tmp_path, capsys):
+    copy = shutil.copytree(store, tmp_path / "copy.zarr")
+    next((copy / "error").glob("c*")).write_bytes(b"rubbish")
+    output = tmp_path / f"out{suffix}"
+    output.write_text("old")
+    assert main([command, str(copy), "-o", str(output)]) == 1
+    assert "error/c" in capsys.readouterr().err
+    assert output.read_text() == "old"
+    assert set(tmp_path.iterdir()) == {copy, output}

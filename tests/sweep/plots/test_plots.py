@@ -1,0 +1,110 @@
+import io
+from functools import partial
+
+import numpy as np
+import pytest
+
+from support.synthetic import ELEVEN_FILTERS, curve, dataset, gaussians, messy, on, two_models
+from sweep import plots
+from sweep.outcomes import Status
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+PLOTS = {name: getattr(plots, name) for name in plots.__all__}
+PLOTS["share_against_grid"] = partial(plots.share_against_grid, accuracy=1e-8)
+every_plot = pytest.mark.parametrize("name", PLOTS)
+
+
+def drawn(figure):
+    figure.savefig(io.BytesIO(), format="png", dpi=40)
+    return figure
+
+
+def lines(figure, label):
+    return [line for ax in figure.axes for line in ax.lines if line.get_label().startswith(label)]
+
+
+@pytest.fixture(scope="module")
+def large():
+    return messy(processes=two_models(50), filter=ELEVEN_FILTERS, further={"strike": [1.0, 1.1]})
+
+
+@every_plot
+def test_a_large_study_stays_legible(name, large):
+    figure = drawn(PLOTS[name](large))
+    (legend,) = figure.legends
+    assert len(figure.axes) <= 4
+    assert len(legend.get_texts()) <= 9
+    box = legend.get_window_extent()
+    assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
+    assert "strike = 1.0" in figure.get_suptitle()
+
+
+@every_plot
+def test_a_run_that_has_not_started(name):
+    ds = messy(processes=gaussians(2), N=4)
+    ds["status"][...] = Status.PENDING
+    for ax in drawn(PLOTS[name](ds)).axes:
+        assert not any(np.nansum(line.get_ydata()) for line in ax.lines)
+
+
+def test_a_method_keeps_its_colour(large):
+    colours = {}
+    for figure in (
+        plots.error_against_grid(large),
+        plots.error_against_time(large.sel({"method": "FGM", "filter": "exp(8)"})),
+        plots.error_against_filter(large, "epsilon"),
+    ):
+        for line in lines(figure, "F"):
+            colours.setdefault(line.get_label().split()[0], set()).add(line.get_color())
+    assert [len(used) for used in colours.values()] == [1] * 6
+    assert len(set.union(*colours.values())) == 6
+
+
+def test_an_unresolved_error_is_drawn_at_its_bound_and_off_the_curve():
+    ds = curve([1e-4, 1e-8, 1e-17, 1e-3, np.nan], status=on("M", [1, 1, 1, 0, 3]))
+    figure = drawn(plots.error_against_grid(ds))
+    (known,), (hidden,), (failed,) = (lines(figure, key) for key in ("FL", "unresolved", "failed"))
+    np.testing.assert_equal(known.get_ydata(), [1e-4, 1e-8, np.nan, np.nan, np.nan])
+    assert hidden.get_xydata().tolist() == [[256, 1e-14]]
+    assert failed.get_xdata().tolist() == [1024]
+
+
+def test_times_are_in_milliseconds():
+    (line,) = lines(plots.error_against_time(curve([1e-4, 1e-8])), "FL")
+    assert line.get_xydata().tolist() == [[1000, 1e-4], [2000, 1e-8]]
+
+
+def test_the_most_accurate_filter_of_a_kind_leads():
+    ds = dataset(on("filter", [1e-3, 1e-9, 1e-5]), filter=["exp(4)", "exp(8)", "exp(12)"])
+    assert [line.get_label() for line in lines(plots.error_against_grid(ds), "F")] == [
+        "FL-E exp(8)"
+    ]
+
+
+def test_parameters_are_drawn_against_their_own_errors():
+    ds = dataset(lambda ds: ds["gaussian_sigma"] ** 8, processes=gaussians(5))
+    (line,) = lines(plots.error_against_parameters(ds), "FL")
+    np.testing.assert_allclose(line.get_ydata(), line.get_xdata() ** 8)
+
+
+def test_a_label_is_not_read_as_mathematics():
+    ds = dataset(processes={r"$\nonsense{$": gaussians(1)["g0"]})
+    assert "nonsense" in drawn(plots.error_against_grid(ds)).axes[0].get_title()
+
+
+def test_a_notebook_can_show_a_figure():
+    assert plots.error_against_grid(dataset())._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("error_against_filter", "no filters have 'order'"),
+        ("error_against_parameters", "no parameter varies"),
+        ("iterations_against_tolerance", "only FGM iterates"),
+    ],
+)
+def test_a_missing_axis_is_named(name, message):
+    with pytest.raises(ValueError, match=message):
+        PLOTS[name](dataset())
