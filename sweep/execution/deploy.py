@@ -1,9 +1,10 @@
 """Connect to the cluster that ``--cluster`` names."""
 
 import asyncio
+import signal
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from importlib.util import find_spec
 
 from distributed import Client, Security
@@ -26,13 +27,7 @@ def connect(cluster: str) -> Iterator[Client]:
     """
     target = cluster_file.read(cluster)
     if isinstance(target, Slurm):
-        if not (find_spec("dask_jobqueue") and find_spec("cryptography")):
-            raise InputError(
-                'a Slurm profile needs an extra: in the checkout, pip install ".[slurm]"'
-            )
-        from sweep.execution.slurm import slurm_client
-
-        with slurm_client(target) as client:
+        with _start_slurm(target) as client:
             yield client
     else:
         client = _client(target)
@@ -42,6 +37,18 @@ def connect(cluster: str) -> Iterator[Client]:
             # A frozen scheduler never acknowledges the goodbye.
             with suppress(TimeoutError):
                 client.close(timeout=_CLOSE_SECONDS)
+
+
+def _start_slurm(profile: Slurm) -> AbstractContextManager[Client]:
+    if not (find_spec("dask_jobqueue") and find_spec("cryptography")):
+        raise InputError('a Slurm profile needs an extra: in the checkout, pip install ".[slurm]"')
+    # Importing dask-jobqueue makes Ctrl-C exit with status 0, as if the study had finished.
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        from sweep.execution.slurm import slurm_client
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    return slurm_client(profile)
 
 
 def _client(scheduler: Scheduler) -> Client:

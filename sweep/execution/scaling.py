@@ -9,7 +9,7 @@ from typing import Any
 
 from distributed.deploy.adaptive import Adaptive
 
-# Slurm's controller is shared, so it is asked seldom, and only while some job has no worker.
+# Slurm's controller is shared, so it is asked seldom, and only while a job has yet to start.
 POLL_SECONDS = 10.0
 _LONGEST_POLL_SECONDS = 600.0
 _FAILED_STARTS = 3
@@ -51,13 +51,13 @@ class WatchfulAdaptive(Adaptive):
             self._started |= running
             self._failures.clear()
             self._next_poll = min(self._next_poll, time.monotonic() + POLL_SECONDS)
-        absent = {name: job for name, job in self._jobs.items() if name not in connected}
+        absent = {name: job for name, job in self._jobs.items() if job.job_id not in self._started}
         if not absent or time.monotonic() < self._next_poll:
             return
         queued = await asyncio.to_thread(_queued_jobs)
         if queued is not None:
             ended = {name: job for name, job in absent.items() if job.job_id not in queued}
-            self._failures += [j.epitaph() for j in ended.values() if j.job_id not in self._started]
+            self._failures += [job.epitaph() for job in ended.values()]
             await self.scale_down(list(ended))
         # While other workers carry the run, a bad node must not draw a stream of new jobs.
         pause = POLL_SECONDS * (1 + len(self._failures) if connected else 1)

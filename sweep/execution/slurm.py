@@ -1,5 +1,6 @@
 """Run workers in Slurm jobs, through dask-jobqueue, with the scheduler in this process."""
 
+import logging
 import shlex
 import subprocess
 import sys
@@ -38,7 +39,11 @@ def slurm_client(profile: Slurm) -> Iterator[Client]:
         link = {"distributed.dashboard.link": "http://127.0.0.1:{port}/status"}
         stack.enter_context(dask.config.set(link))
         arguments |= {"job_cls": _Job, "scheduler_options": {"dashboard_address": _LOOPBACK}}
+        # The scheduler logs a traceback for each worker that is slow to die at the end.
+        log = logging.getLogger("distributed.scheduler")
+        stack.callback(log.setLevel, log.level)
         cluster = stack.enter_context(SLURMCluster(**arguments))
+        stack.callback(log.setLevel, logging.CRITICAL)
         client = stack.enter_context(Client(cluster, set_as_default=False))
 
         def give_up(cause: str) -> None:

@@ -10,6 +10,7 @@ import re
 import signal
 import socket
 import subprocess
+import sys
 import time
 
 import pytest
@@ -124,6 +125,25 @@ def test_jobs_grow_retire_and_are_replaced_until_ctrl_c(node, tmp_path):
     status = xr.open_zarr(tmp_path / "out.zarr").status.load()
     assert status.isin([1, 2]).any()
     assert (status < 3).all(), "a retired or cancelled job was blamed on a cell"
+
+
+IDLE = """
+import sys, time
+from sweep.execution.deploy import connect
+with connect(sys.argv[1]) as client:
+    backlog = client.map(time.sleep, [1] * 1000, pure=False)
+    client.wait_for_workers(2)
+    client.cancel(backlog)
+    time.sleep(600)
+"""
+
+
+def test_idle_jobs_are_given_back_and_a_killed_run_leaves_none(node, tmp_path):
+    (tmp_path / "slurm.toml").write_text(PROFILE.replace("00:01:00", "01:00:00"))
+    with running(*node, sys.executable, "-c", IDLE, tmp_path / "slurm.toml"):
+        for jobs in (2, 1):
+            wait_for(lambda jobs=jobs: len(ask(node, "squeue -h -t running -o %i")) == jobs)
+    wait_for(lambda: not ask(node, "squeue -h"))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import signal
 import psutil
 import pytest
 
-from support.recipes import assert_equals_a_loop, wait_for, write_study
+from support.recipes import SWEEP, assert_equals_a_loop, running, wait_for, write_study
 from sweep.cli.main import main
 from sweep.execution import scaling
 
@@ -63,15 +63,15 @@ def live_jobs(slurm):
     return live
 
 
-def run(folder, profile=PROFILE):
+def arguments(folder, profile=PROFILE):
     (folder / "slurm.toml").write_text(profile)
     files = [write_study(folder), "-o", folder / "out.zarr", "--cluster", folder / "slurm.toml"]
-    return main(["run", *map(str, files)])
+    return ["run", *map(str, files)]
 
 
 def test_a_job_that_dies_starting_is_replaced_and_nothing_is_left_behind(slurm, tmp_path):
     (slurm / "duds").write_text("1")
-    assert run(tmp_path) == 0
+    assert main(arguments(tmp_path)) == 0
     assert_equals_a_loop(tmp_path / "out.zarr", tmp_path / "study.toml")
     wait_for(lambda: not live_jobs(slurm))
     assert [path.suffix for path in (tmp_path / "my logs").iterdir()] == [".log"] * 2
@@ -79,6 +79,14 @@ def test_a_job_that_dies_starting_is_replaced_and_nothing_is_left_behind(slurm, 
     for part in ("-t 1:00:00", "--cpus-per-task=2", "--mem=2048M", "tls://127.0.0.1:"):
         assert part in script
     assert "--lifetime=3225s --lifetime-stagger=180s" in script
+
+
+def test_ctrl_c_cancels_the_jobs_and_is_not_taken_for_success(slurm, tmp_path):
+    with running(*SWEEP, *arguments(tmp_path)) as run:
+        wait_for(lambda: live_jobs(slurm))
+        run.send_signal(signal.SIGINT)
+        assert run.wait(60) == 130
+    wait_for(lambda: not live_jobs(slurm), seconds=10)
 
 
 @pytest.mark.parametrize(
@@ -93,13 +101,13 @@ def test_a_run_whose_jobs_cannot_start_ends_with_the_cause(
     slurm, tmp_path, capsys, switch, status, expected
 ):
     (slurm / switch).write_text("1000")
-    assert run(tmp_path) == status
+    assert main(arguments(tmp_path)) == status
     assert expected in capsys.readouterr().err
 
 
 def test_a_machine_that_cannot_submit_is_named_as_the_cause(slurm, tmp_path, monkeypatch, capsys):
-    assert run(tmp_path, PROFILE.replace('"lo"', '"ib9"')) == 2
+    assert main(arguments(tmp_path, PROFILE.replace('"lo"', '"ib9"'))) == 2
     assert "this node has no ib9" in capsys.readouterr().err
     monkeypatch.setenv("PATH", str(tmp_path))
-    assert run(tmp_path) == 2
+    assert main(arguments(tmp_path)) == 2
     assert "sbatch is not on the PATH" in capsys.readouterr().err

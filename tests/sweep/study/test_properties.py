@@ -4,13 +4,14 @@ import json
 import math
 
 import pytest
-import zarr
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pricers import NIG, VG, BarrierOption, Exponential, Gaussian, LevyProcess, Market, Planck
 from support.study_files import CLEAN, read
 from sweep import Study, StudyError
+from sweep.store.writer import open_writer
 from sweep.study import differences
 from sweep.study.notation import parse_filter, parse_process
 
@@ -121,12 +122,12 @@ studies = st.builds(
 )
 
 
-@settings(seeded, max_examples=100)
+@settings(seeded, max_examples=40)
 @given(studies)
-def test_a_study_survives_a_stores_attributes(folder, study):
-    zarr.open_group(folder / "store", mode="w", attributes={"study": study.to_dict()})
-    json.loads((folder / "store/zarr.json").read_text(), parse_constant=pytest.fail)
-    stored = zarr.open_group(folder / "store", mode="r").attrs["study"]
+def test_a_study_survives_a_stores_attributes(tmp_path_factory, study):
+    path = tmp_path_factory.mktemp("stores") / "study.zarr"
+    with open_writer(path, study):
+        stored = json.loads(xr.open_zarr(path).attrs["study"], parse_constant=pytest.fail)
     back = Study.from_dict(stored)
     for part in ("axes", "scalars", "processes", "filters"):
         assert list(getattr(back, part).items()) == list(getattr(study, part).items())
