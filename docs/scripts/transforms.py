@@ -12,7 +12,7 @@ from pricers import BarrierOption, Exponential, Kou, Market, Planck
 from pricers.arrays import Complex, Real
 from pricers.grid import Grid
 from pricers.problem import Problem
-from pricers.transforms.hilbert import HalfLine, Interval, split
+from pricers.transforms.hilbert import half_line, interval, split
 from pricers.transforms.wiener_hopf import Factoriser
 from pricers.transforms.ztransform import contour
 
@@ -64,7 +64,7 @@ def gibbs() -> Figure:
     error.set(xlabel="x", xlim=(0, 1), ylim=(-0.2, 0.2))
     grid = Grid(1024, x_max=20.0, damping=0.0)
     xi, normal = grid.xi[1:], np.exp(-(grid.xi**2) / 2 + 0j)
-    cut = Interval(grid.M, grid.h, -1.5, 10.0).operator(np.ones_like(normal))(normal)
+    cut = interval(grid.M, grid.h, -1.5, 10.0, np.ones_like(normal))(normal)
     decay.loglog(xi, abs(normal[1:]), label="whole")
     decay.loglog(xi, abs(cut[1:]), label="cut at −1.5")
     decay.loglog(xi, 1 / xi, label="1/ξ")
@@ -113,7 +113,7 @@ def hilbert_transforms(M: int) -> tuple[Real, Real, Real, Real]:
     grid = Grid(M, x_max=math.sqrt(math.pi * M / 2), damping=0.0)
     xi, f = frequencies(grid), split(np.exp(-(grid.xi**2) / 2 + 0j))
     one = np.ones_like(f)[None]
-    positive = HalfLine(M, grid.h, 0.0, side=1).part(np.ones(f.shape), f, 0 * one, one, one)
+    positive = half_line(M, grid.h, 0.0, side=1).part(np.ones(f.shape), f, 0 * one, one, one)
     density = np.fft.fft(np.fft.ifftshift(in_order(f)))
     signed = np.fft.fftshift(np.fft.ifft(np.sign(np.fft.fftfreq(M)) * density))
     exact = 2 / math.sqrt(math.pi) * dawsn(xi / math.sqrt(2))

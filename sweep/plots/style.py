@@ -26,7 +26,9 @@ _LOOKS = {
 }
 _OTHER_LOOKS = {"FL": ("#332288", "*"), "FGM": ("#E69F00", "h")}
 _GREY = "#777777"
-_UNRESOLVED = "unresolved: at most the reference's error"
+# A worthless option's errors are zero or nearly, for which a logarithmic axis has no room.
+_SMALLEST = 1e-20
+_UNRESOLVED = "unresolved: at most this"
 _FAILED = "failed"
 _OTHER_FILTERS = "other filters of a kind"
 _KEYS: dict[str, dict[str, Any]] = {
@@ -89,14 +91,13 @@ def draw_errors(
 ) -> None:
     """Resolved errors as a curve, unresolved ones as hollow triangles at their bound."""
     keywords = look(scheme) | extra
-    # A logarithmic axis has no place for zero.
-    known = np.where(np.isfinite(error) & (error > 0), error, np.nan)
-    limit = np.where(np.isfinite(bound) & (bound > 0), bound, np.nan)
+    known = np.where(np.isfinite(error) & (error >= _SMALLEST), error, np.nan)
+    limit = np.where(np.isfinite(bound), np.maximum(bound, _SMALLEST), np.nan)
     ax.plot(x, known, **keywords)
     if not scheme.leading:
         return
     colour = keywords["color"]
-    if (hidden := np.isnan(error) & np.isfinite(limit)).any():
+    if (hidden := np.isnan(known) & np.isfinite(limit)).any():
         if extra.get("ls") != "":
             ax.plot(x, limit, color=colour, ls=":", lw=0.9, zorder=1)
         ax.plot(x[hidden], limit[hidden], color=colour, ms=4.5, mew=0.8, **_key(_UNRESOLVED))
@@ -116,13 +117,13 @@ def logarithmic(row: Sequence[Axes], which: str) -> None:
         [[], *(np.asarray(line.get_xydata())[:, "xy".index(which)] for line in lines)]
     )
     shown = shown[shown > 0]
-    low, high = (shown.min(), shown.max()) if shown.size else (1.0, 1.0)
-    margin = max((high / low) ** 0.05, math.sqrt(12 * low / high))
+    low, high = np.log10([shown.min(), shown.max()] if shown.size else [1, 1]).clip(max=99)
+    margin = max(0.05 * (high - low), (1.1 - (high - low)) / 2)
     for ax in row:
-        ax.set(**{f"{which}lim": (low / margin, high * margin)})
+        ax.set(**{f"{which}lim": (10 ** (low - margin), 10 ** (high + margin))})
         ax.set(**{f"{which}scale": "log"})
         if which == "x":
-            ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high - low < 2.5 else (1,)))
             ax.xaxis.set_major_formatter("{x:g}")
         else:
             ax.yaxis.set_major_locator(LogLocator(numticks=8))

@@ -70,6 +70,11 @@ def test_an_unresolved_error_is_drawn_at_its_bound_and_off_the_curve():
     assert failed.get_xdata().tolist() == [1024]
 
 
+def test_errors_at_the_ends_of_the_floats_can_be_drawn():
+    figure = drawn(plots.error_against_grid(curve([1e300, 1e-3, 0.0], floor=5e-324)))
+    assert lines(figure, "unresolved")[0].get_xydata().tolist() == [[256, 1e-20]]
+
+
 def test_times_are_in_milliseconds():
     (line,) = lines(plots.error_against_time(curve([1e-4, 1e-8])), "FL")
     assert line.get_xydata().tolist() == [[1000, 1e-4], [2000, 1e-8]]
