@@ -28,8 +28,7 @@ def parse(data: bytes, problems: Problems) -> dict[str, Any]:
         try:
             return _loads("\n".join(lines))
         except ValueError as error:
-            found = re.search(r"at line (\d+)", str(error))
-            index = int(found[1]) - 1 if found else len(lines) - 1
+            index = _index(error, otherwise=len(lines) - 1)
             problems.add(f"line {index + 1}", _advice(lines[index], error))
             if not _ASSIGNMENT.match(lines[index]):
                 raise problems.error() from None
@@ -49,7 +48,7 @@ def _loads(text: str) -> dict[str, Any]:
 def _check_lists(text: str, problems: Problems) -> None:
     """``[95,5, 100,5]`` and ``[8,192, 16,384]`` are valid TOML, but not for two numbers."""
     for number, line in enumerate(text.split("\n"), start=1):
-        found = re.match(r"\s*+([\w.]++)\s*+=\s*+\[([-+\d,\s]++)\]", line)
+        found = re.match(r"\s*+([\w.-]++)\s*+=\s*+\[([-+\d.,\s]++)\]", line)
         if not found:
             continue
         counts = found[1].rpartition(".")[2].upper() in ("N", "M")
@@ -91,8 +90,7 @@ def _mend_statement(lines: list[str], number: int, problems: Problems) -> list[s
     if error is None:
         return lines
     # The fault may be in a stray line after a good statement.
-    found = re.search(r"at line (\d+)", str(error))
-    good = int(found[1]) - 1 if found else 0
+    good = _index(error, otherwise=0)
     if good and _fault(lines[:good]) is None:
         return lines[:good]
     problems.add(f"line {number + good}", _advice(lines[good], error))
@@ -111,6 +109,12 @@ def _fault(lines: list[str]) -> ValueError | None:
     except ValueError as error:
         return error
     return None
+
+
+def _index(error: ValueError, otherwise: int) -> int:
+    """The index of the line that the parser blames, if it blames one."""
+    found = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+    return int(found[1]) - 1 if found else otherwise
 
 
 def _advice(line: str, error: ValueError) -> str:

@@ -44,6 +44,8 @@ class Problems:
             yield
         except Reported:
             self.count += 1
+            if not self.found:
+                self.add(place, "cannot be read")
         except StudyError:
             raise
         except ValueError as error:

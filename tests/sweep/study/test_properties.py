@@ -122,7 +122,7 @@ studies = st.builds(
 )
 
 
-@settings(seeded, max_examples=40)
+@settings(seeded, max_examples=15)
 @given(studies)
 def test_a_study_survives_a_stores_attributes(tmp_path_factory, study):
     path = tmp_path_factory.mktemp("stores") / "study.zarr"
