@@ -69,7 +69,7 @@ class _Aliasing:
         c = tails.payoff_bound(problem)
         self.size = np.maximum(tails.kappa, 0) + c
         self.window = self._window(c)
-        # Where c is infinite, it is the clip at ±x_max that bounds the payoff: c = c₀ + growth·x_max.
+        # Where c is infinite, the clip at ±x_max bounds the payoff instead: c₀ + growth·x_max.
         clipped = np.isinf(c)
         self.growth = clipped * np.abs(tails.s - problem.call)
         self.cost = tails.kappa + np.where(clipped, 0.0 if problem.call else problem.k, c)
@@ -122,8 +122,9 @@ class _Aliasing:
     def _power_tail(self) -> Real:
         """For a tail with no Chernoff bound: the mass beyond x is about −T·Re ψ(1/x)."""
         x = np.geomspace(1e-3, 1e6, 10)
-        mass = -self.problem.T * self.problem.process.envelope(1 / x + 0j)
-        return np.exp(np.interp(-_LEVELS, -np.log(mass), np.log(x)))
+        mass = -self.problem.T * self.problem.process.envelope(1 / x.astype(np.complex128))
+        widths: Real = np.exp(np.interp(-_LEVELS, -np.log(mass), np.log(x)))
+        return widths
 
 
 def _truncation(problem: Problem, filter: Filter | None, xi_max: Real, wiener_hopf: bool) -> Real:
@@ -142,4 +143,5 @@ def _truncation(problem: Problem, filter: Filter | None, xi_max: Real, wiener_ho
     if wiener_hopf and problem.barriers == 2 and filter is None:
         # The Gibbs error of the unfiltered fixed point.
         error += 0.01 / ((problem.upper - problem.lower) * xi_max) ** 2
-    return np.log(error + 1e-300)
+    level: Real = np.log(error + 1e-300)
+    return level

@@ -31,7 +31,7 @@ class BarrierOption:
         set_integer(self, "dates", 1, MAX_DATES)
         for name, unreachable in (("lower", 0.0), ("upper", math.inf)):
             level = getattr(self, name)
-            if isinstance(level, numbers.Real) and level is not False and level == unreachable:
+            if level is not False and isinstance(level, numbers.Real) and level == unreachable:
                 object.__setattr__(self, name, None)
             elif level is not None:
                 set_real(self, name, above=0)

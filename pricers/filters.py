@@ -43,7 +43,8 @@ class Exponential(Filter):
         set_integer(self, "order", 2, 1_000_000, even=True)
 
     def __call__(self, eta: Real) -> Real:
-        return np.exp(-16 * math.log(10) * np.abs(eta) ** self.order)
+        sigma: Real = np.exp(-16 * math.log(10) * np.abs(eta) ** self.order)
+        return sigma
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,11 @@ class Grid:
     def xi(self) -> Real:
         return self.h * np.arange(self.M // 2 + 1.0)
 
+    @property
+    def line(self) -> Complex:
+        """ξ + iα."""
+        return np.asarray(self.xi + 1j * self.damping, np.complex128)
+
     def sigma(self, filter: Filter | None) -> Real:
         """The filter's values: all 1 if there is none."""
         half = self.M // 2
@@ -37,30 +42,36 @@ class Grid:
 
     def characteristic(self, problem: Problem) -> Complex:
         """Ψ(ξ + iα, Δt)."""
-        return exp(problem.dt * problem.exponent(self.xi + 1j * self.damping))
+        return exp(problem.dt * problem.exponent(self.line))
 
     def payoff(self, problem: Problem) -> Complex:
         """φ̂(ξ), the transform of e^{αx} times the payoff. ±x_max stand in for missing barriers."""
+        received, paid = self.legs(problem)
+        return received - paid
+
+    def legs(self, problem: Problem, lift: float = 0.0) -> tuple[Complex, Complex]:
+        """The same for what the holder receives on exercise and what they pay, times e^`lift`."""
         a, b = problem.support
         a, b = (-self.x_max if math.isinf(a) else a), (self.x_max if math.isinf(b) else b)
         if a >= b:
-            return np.zeros(self.M // 2 + 1, np.complex128)
-        stock, cash = self.boxes(a, b, np.array([[1.0], [0.0]]))
-        phi: Complex = (stock - np.exp(problem.k) * cash) * (1 if problem.call else -1)
-        return phi
+            nothing = np.zeros(self.M // 2 + 1, np.complex128)
+            return nothing, nothing
+        stock, cash = self.boxes(a, b, np.array([[1.0], [0.0]]), lift)
+        cash *= np.exp(problem.k)
+        return (stock, cash) if problem.call else (cash, stock)
 
-    def boxes(self, a: float, b: float, powers: Real) -> Complex:
-        """The transforms of e^{(α + p)x} on a < x < b: a row for each p of the column `powers`."""
+    def boxes(self, a: float, b: float, powers: Real, lift: float = 0.0) -> Complex:
+        """The transforms of e^{(α + p)x + `lift`} on a < x < b: a row for each p of `powers`."""
         xi, rate = self.xi, self.damping + powers
         s = rate + 1j * xi
         # Near s = 0 the difference of the two ends cancels; expm1 serves the few points there.
         near = min(int(2 / ((b - a) * self.h)) + 1, xi.size)
-        at_a = np.exp(rate * a) * cis(a * xi)
-        ends = np.exp(rate * b) * cis(b * xi) - at_a
+        at_a = np.exp(rate * a + lift) * cis(a * xi)
+        ends = np.exp(rate * b + lift) * cis(b * xi) - at_a
         span = (b - a) * s[:, :near]
         ends[:, :near] = np.where(abs(span) < 2, at_a[:, :near] * np.expm1(span), ends[:, :near])
         singular = abs(rate[:, 0]) < 1e-100
-        ends[singular, 0], s[singular, 0] = b - a, 1
+        ends[singular, 0], s[singular, 0] = (b - a) * np.exp(lift), 1
         boxes: Complex = ends / s
         return boxes
 

@@ -80,7 +80,7 @@ class Problem:
 
     def cumulant(self, s: Real) -> Real:
         """ln E[exp(s x_T)]. Where that overflows it is infinite, never NaN."""
-        return np.fmin(self.T * self.exponent(-1j * s).real, np.inf)
+        return np.fmin(self.T * self.exponent(np.asarray(-1j * s, np.complex128)).real, np.inf)
 
     def decays_slowly(self) -> bool:
         """Whether |Ψ| falls no faster than a power of ξ, as VG's does, or not at all."""

@@ -66,17 +66,20 @@ class Tails:
                 bound = min(bound, np.min(back[gap >= 0]))
         return float(np.exp(bound))
 
-    def far_barrier(self, side: int, c: Real, levels: Real) -> Real:
+    def far_barrier(
+        self, side: int, c: Real, levels: Real, during: tuple[float, float] = (0.0, 1.0)
+    ) -> Real:
         """Where one more barrier, above (`side` = 1) or below, changes the price by each level.
 
-        A path that reaches y and still pays is worth at most
-        exp(c(s₂) − (s₁ − s₂)y + max(κ(s₁), κ(s₂))), by optional stopping, for any orders s₁ that
-        lean towards y and s₂ that lean back. It is infinite where no bound holds.
+        It is watched `during` these fractions t of the maturity. By optional stopping, a path that
+        reaches y and still pays is worth at most exp(c(s₂) − (s₁ − s₂)y + tκ(s₁) + (1 − t)κ(s₂)),
+        at the worse end of that span, for any orders s₁ that lean towards y and s₂ that lean back.
+        It is infinite where no bound holds.
         """
         s, kappa = self.s, self.kappa
         out, back = (s >= 0 if side > 0 else s <= 1), np.isfinite(c)
-        gap = side * (s[out, None] - s[back])
-        cost = np.maximum(kappa[out, None], kappa[back]) + c[back]
+        gap, rise = side * (s[out, None] - s[back]), kappa[out, None] - kappa[back]
+        cost = np.maximum(during[0] * rise, during[1] * rise) + (kappa + c)[back]
         valid = gap > 0
         return side * least_distance(cost[valid], gap[valid], levels)
 
@@ -92,7 +95,8 @@ def _orders(reach: float) -> Real:
     if reach == 0:
         return np.empty(0)
     small = max(5, math.ceil(math.log(0.6 * reach, _RATIO)))
-    return reach * _FRACTIONS[max(_SMALL - small, 0) :]
+    orders: Real = reach * _FRACTIONS[max(_SMALL - small, 0) :]
+    return orders
 
 
 def _reach(problem: Problem, side: int, room: float) -> float:

@@ -32,8 +32,9 @@ def circle(problem: Problem, window: Window, slack: float) -> tuple[float, float
     size = kappa + window.c
     if window.rebate:
         size += math.log(N)
-    # Rounding is in proportion to the damped size, so tilt only as far as the slack allows.
-    usable = size <= max(size.min() + 1.5, math.log(slack / (8 * EPS * (N + 16))))
+    # Rounding grows with the damped size and the tilt, so tilt only as far as the slack allows.
+    noise = size + np.log(N + 16 + s * s * window.reach / 8)
+    usable = noise <= max(noise.min() + 1.5, math.log(slack / (8 * EPS)))
     tilt, size = s[usable, None], size[usable, None]
     if N == 1:
         # The start is known, so the bound can count from the payoff's support.

@@ -31,7 +31,9 @@ class Recursion:
 
     def __init__(self, problem: Problem, window: Window, grid: Grid, filter: Filter | None) -> None:
         N, self.M = problem.N, grid.M
-        self.exponent = problem.exponent(grid.xi + 1j * grid.damping)
+        self.exponent = problem.exponent(grid.line)
+        if np.isnan(self.exponent).any():
+            raise ValueError(f"{problem.process}'s exponent is not finite inside its strip")
         growth = problem.dt * float(self.exponent[0].real)
         self.Psi = exp(problem.dt * self.exponent - growth)
         if filter is not None:
@@ -42,7 +44,8 @@ class Recursion:
             self.exponent = self.exponent[np.arange(M // 2 + 1) * grid.M // M]
             grid = Grid(M, grid.x_max * (M / grid.M), grid.damping)
         self.problem, self.grid = problem, grid
-        self.weights = [grid.plancherel(grid.payoff(problem)) * np.exp(N * growth)]
+        received, paid = map(grid.plancherel, grid.legs(problem, N * growth))
+        self.weights, self.paid = [received - paid], paid
         self.by_date: list[Real] = []
         if window.rebate:
             stock, cash = grid.boxes(*window.rebate, np.array([[1.0], [0.0]]))
@@ -54,7 +57,7 @@ class Recursion:
         tol = EPS / 100 * math.sqrt(N / grid.M)
         many = N >= _FEWEST_DATES and grid.M > 2
         self.series = FaberSeries.around(self.Psi[1:], N - 1, tol) if many else None
-        self.reach = max(map(abs, window.ends))
+        self.reach = window.reach
 
     @property
     def work(self) -> int:
@@ -69,13 +72,15 @@ class Recursion:
     def rounding(self) -> float:
         """An estimate of the rounding error, from the size of the terms that `value` adds up.
 
-        Each date adds a few units in the last place, and so does each radian of phase.
+        Each date adds a few units in the last place, and so does each radian of phase. Near the
+        strike the payoff is a small difference of its two legs, and has their rounding.
         """
         problem, modulus, xi = self.problem, np.abs(self.Psi), self.grid.xi
         drift = abs(problem.drift) * (xi + abs(self.grid.damping) + 1)
         phase = problem.T * (np.abs(self.exponent) + 2 * drift) + self.reach * xi
-        spread = modulus**problem.N * (problem.N + 16 + phase)
-        total = float(np.abs(self.weights[0]) @ (spread + modulus))
+        free = modulus**problem.N
+        total = float(np.abs(self.weights[0]) @ (free * (problem.N + 16 + phase) + modulus))
+        total += (2 + abs(self.grid.damping) * self.reach) * float(np.abs(self.paid) @ free)
         for weights, by_date in zip(self.weights[1:], self.by_date, strict=True):
             dates = np.minimum(problem.N, 1 / np.maximum(1 - modulus, EPS))
             total += by_date.max() * float(

@@ -35,14 +35,19 @@ class Window:
         if self.problem is None:
             return 0.0, 0.0
         problem = self.problem
-        points = problem.support if problem.N == 1 else (0.0, problem.lower, problem.upper)
-        points += self.rebate or ()
+        watched = problem.support if problem.N == 1 else (0.0, problem.lower, problem.upper)
+        points = (*watched, *(self.rebate or ()))
         return min(points), max(points)
 
     @property
     def length(self) -> float:
         a, b = self.ends
         return b - a
+
+    @property
+    def reach(self) -> float:
+        """The furthest that it extends from the spot."""
+        return max(map(abs, self.ends))
 
 
 def confine(tails: Tails, slack: float) -> Window:
@@ -68,14 +73,23 @@ def confine(tails: Tails, slack: float) -> Window:
 
 
 def _without_remote_barriers(tails: Tails, slack: float) -> tuple[Problem, int]:
-    """The European problem if no barrier matters, with the count of barriers removed."""
+    """Stop watching barriers that only the last date, or none, can reach; and count them."""
     problem = tails.problem
     european = problem.european()
     c = tails.payoff_bound(european)
-    for side, barrier in ((1, problem.upper), (-1, problem.lower)):
-        if math.isfinite(barrier) and side * barrier < side * _far(tails, side, c, slack):
-            return problem, 0
-    return european, problem.barriers
+
+    def remote(last: int) -> bool:
+        during = 1 / problem.N, last / problem.N
+        return all(
+            math.isinf(barrier) or side * barrier >= side * _far(tails, side, c, slack, during)
+            for side, barrier in ((1, problem.upper), (-1, problem.lower))
+        )
+
+    if problem.N > 1 and not remote(problem.N - 1):
+        return problem, 0
+    if remote(problem.N):
+        return european, problem.barriers
+    return replace(problem, N=1), problem.barriers * (problem.N > 1)
 
 
 def _direct(problem: Problem, tails: Tails, slack: float) -> Window:
@@ -84,8 +98,9 @@ def _direct(problem: Problem, tails: Tails, slack: float) -> Window:
     ceiling = tails.ceiling(problem)
     if ceiling <= slack:
         return Window(None, tails, c, ceiling)
-    lower = max(problem.lower, _far(tails, -1, c, slack))
-    upper = min(problem.upper, _far(tails, 1, c, slack))
+    during = 1 / problem.N, 1.0
+    lower = max(problem.lower, _far(tails, -1, c, slack, during))
+    upper = min(problem.upper, _far(tails, 1, c, slack, during))
     error = slack * ((lower != problem.lower) + (upper != problem.upper))
     confined = replace(problem, lower=lower, upper=upper)
     a, b = confined.support
@@ -111,5 +126,7 @@ def _with_rebate(twin: Problem, tails: Tails, slack: float) -> Window:
     return Window(replace(twin, lower=lower, upper=upper), tails, c, 2 * slack, rebate=rebate)
 
 
-def _far(tails: Tails, side: int, c: Real, slack: float) -> float:
-    return float(tails.far_barrier(side, c, np.array([math.log(slack)]))[0])
+def _far(
+    tails: Tails, side: int, c: Real, slack: float, during: tuple[float, float] = (0.0, 1.0)
+) -> float:
+    return float(tails.far_barrier(side, c, np.array([math.log(slack)]), during)[0])

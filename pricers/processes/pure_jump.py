@@ -32,8 +32,8 @@ class NIG(LevyProcess):
     def exponent(self, xi: Complex) -> Complex:
         s = 1j * xi
         low, high = self.strip
-        roots: Complex = np.sqrt((high - s) * (s - low)) + math.sqrt(-high * low)
-        return self.delta * s * (2 * self.beta + s) / roots
+        roots = np.sqrt((high - s) * (s - low)) + math.sqrt(-high * low)
+        return np.asarray(self.delta * s * (2 * self.beta + s) / roots, np.complex128)
 
     @property
     def strip(self) -> tuple[float, float]:

@@ -18,7 +18,7 @@ def log1p(w: Complex) -> Complex:
 
 def expm1_over(a: float, w: Complex) -> Complex:
     """(exp(aw) − 1)/a, which is w at a = 0."""
-    return w if abs(a) < 1e-100 else np.expm1(a * w) / a
+    return w if abs(a) < 1e-100 else np.asarray(np.expm1(a * w) / a, np.complex128)
 
 
 def tempered_power(w: Complex, Y: float) -> Complex:

@@ -31,7 +31,7 @@ class SplitProduct(Protocol):
 
 
 class HermitianProduct(Protocol):
-    """Multiplication by a diagonal and then a Toeplitz matrix, of vectors with f_{−j} = conj(f_j)."""
+    """Multiplication by a diagonal and then a Toeplitz matrix, where f_{−j} = conj(f_j)."""
 
     def __call__(self, f: Complex, times: int = 1) -> Complex:
         """The result of so many multiplications. Both vectors are given at j = 0 … M/2."""
@@ -91,4 +91,4 @@ def _has_numba() -> bool:
         import numba
     except ImportError:
         return False
-    return not numba.config.DISABLE_JIT
+    return not getattr(numba.config, "DISABLE_JIT", False)

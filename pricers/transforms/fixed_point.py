@@ -51,8 +51,8 @@ class FixedPoint:
                 if done == len(F):
                     return Solution(sums, iterations, converged=True)
                 # Nodes that have converged leave the batch.
-                going = (array[~settled] for array in (active, J_u, F, Phi, plus, minus))
-                active, J_u, F, Phi, plus, minus = going
+                active = active[~settled]
+                J_u, F, Phi, plus, minus = (a[~settled] for a in (J_u, F, Phi, plus, minus))
         sums[active] = row_sums(F)
         return Solution(sums, iterations, converged=False)
 

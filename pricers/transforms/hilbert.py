@@ -27,7 +27,7 @@ def half_line(M: int, h: float, b: float, side: int) -> SplitProduct:
 
 
 def interval(M: int, h: float, a: float, b: float, factor: Complex) -> HermitianProduct:
-    """The map from f̂ to the restriction of `factor`·f̂ to a < x < b, for a real f: one real FFT pair.
+    """The map from f̂ to the restriction of `factor`·f̂ to a < x < b, for a real f.
 
     t_0 = (b − a)h/2π and t_n = (e^{ibhn} − e^{iahn})/(2πin). Functions are given at j = 0 … M/2,
     and the grid's unpaired point, j = −M/2, counts half at each end.

@@ -21,15 +21,19 @@ _POINTS_PER_CALL = 2**24
 
 class HermitianProduct:
     def __init__(self, t: Complex, diagonal: Complex) -> None:
-        n, *tables = fft.plan(fft.length_for(t.size))
+        n, stages, twiddles = fft.plan(fft.length_for(t.size))
         work, window = fft.signals(1, n)[0], fft.spectra(1, n)[0]
-        turn = 1j * cis(-math.pi / n * np.arange(t.size))
-        _window(t * (0.25 / n), turn, work, window, *tables)
+        turn = 1j * cis(-math.pi / n * np.arange(t.size, dtype=np.float64))
+        packed, t = np.zeros(n + 1, np.complex128), t * (0.25 / n)
+        packed[: t.size] = t * (1 + turn)
+        packed[n : n - t.size : -1] += (t * (1 - turn)).conj()
+        work[0, :n], work[1, :n] = packed.real[:n], packed.imag[:n]
+        convolve(work, window, stages, twiddles, SPECTRUM)
         # Real and imaginary parts in rows of their own: f, the diagonal and the turns.
         rows = fft.signals(3, n // 2).reshape(6, -1)
         for row, values in ((2, diagonal), (4, turn[: diagonal.size])):
             rows[row, : values.size], rows[row + 1, : values.size] = values.real, values.imag
-        self._tools = (rows, work, window, *tables)
+        self._tools = (rows, work, window, stages, twiddles)
         self._stride = max(1, _POINTS_PER_CALL // n)
 
     def __call__(self, f: Complex, times: int = 1) -> Complex:
@@ -37,19 +41,6 @@ class HermitianProduct:
         for left in range(times, 0, -self._stride):
             _repeat(f, min(left, self._stride), *self._tools)
         return f
-
-
-@loop(C1, C1, R2, R1, *PLAN)
-def _window(
-    t: Complex, turn: Complex, work: Real, window: Real, stages: NDArray[np.int64], twiddles: Real
-) -> None:
-    n = stages[0, 1]
-    for j in range(n + 1):
-        value = t[j] * (1 + turn[j]) if j < t.size else 0j
-        if n - j < t.size:
-            value += (t[n - j] * (1 - turn[n - j])).conjugate()
-        work[0, j], work[1, j] = value.real, value.imag
-    convolve(work, window, stages, twiddles, SPECTRUM)
 
 
 @loop(C1, "i8", R2, R2, R1, *PLAN)

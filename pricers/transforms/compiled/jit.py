@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 C1, C2, C3 = "c16[::1]", "c16[:, ::1]", "c16[:, :, ::1]"
 R1, R2, R3, R4 = "f8[::1]", "f8[:, ::1]", "f8[:, :, ::1]", "f8[:, :, :, ::1]"
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
 # Numba rebuilds a cached loop when its own file changes, but not when one that it calls does. So
 # the name that it is cached under holds a checksum of them all.

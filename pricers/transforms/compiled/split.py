@@ -18,13 +18,13 @@ from pricers.transforms.compiled.jit import C1, C2, C3, R1, R2, R3, R4, loop
 
 class SplitProduct:
     def __init__(self, t: Complex) -> None:
-        length, *tables = fft.plan(fft.length_for(2 * t.size))
+        length, stages, twiddles = fft.plan(fft.length_for(2 * t.size))
         work, spectra = fft.signals(2, length), fft.spectra(2, length)
         columns = split_columns(t * (1 / length), length)
         work[:, 0, :length], work[:, 1, :length] = columns.real, columns.imag
         for line, spectrum in zip(work, spectra, strict=True):
-            convolve(line, spectrum, *tables, SPECTRUM)
-        self._tools = (work, spectra, *tables)
+            convolve(line, spectrum, stages, twiddles, SPECTRUM)
+        self._tools = (work, spectra, stages, twiddles)
 
     def part(self, sigma: Real, Psi: Complex, J: Complex, over: Complex, times: Complex) -> Complex:
         out = np.empty_like(J)
@@ -44,14 +44,14 @@ class SplitProduct:
         return kept, rest
 
 
-@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+@numba.njit(inline="always")
 def _over(a: complex, b: complex) -> complex:
     """a/b with no branches, which would stop a loop from vectorising."""
     q, scale = a * b.conjugate(), 1 / (b.real * b.real + b.imag * b.imag)
     return complex(q.real * scale, q.imag * scale)
 
 
-@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+@numba.njit(inline="always")
 def _convolve_padded(
     x: Real, m: int, spectrum: Real, stages: NDArray[np.int64], twiddles: Real
 ) -> None:
