@@ -37,8 +37,8 @@ class Transcription:
         a, b, sign = (max(a, k), b, 1) if option.payoff == "call" else (a, min(b, k), -1)
         s = method.damping + 1j * j * self.h
         phi = sign * (_integral(s + 1, a, b) - math.exp(k) * _integral(s, a, b))
-        discount = market.spot * math.exp(-market.rate * option.maturity)
-        self.final = discount * self.h / (2 * math.pi) * phi.conj() * self.Psi
+        self.final = phi.conj() * self.Psi
+        self.unit = market.spot * math.exp(-market.rate * option.maturity) * self.h / (2 * math.pi)
 
     def keep(self, lower: float | None, upper: float | None) -> Callable[[Complex], Complex]:
         """The Toeplitz product that restricts a function to lower < x < upper."""
@@ -62,7 +62,7 @@ class Transcription:
         f = np.ones(self.M, complex)
         for _ in range(self.N - 1):
             f = alive(step * f)
-        return float(np.sum(self.final * f).real)
+        return self.unit * float(np.sum(self.final * f).real)
 
     def fgm(self, tol: float, filter_factors: bool) -> float:
         Psi, sigma, n = self.Psi, self.sigma, self.N - 2
@@ -85,13 +85,13 @@ class Transcription:
                     J_l = below(sigma * (Psi - J_u) / minus) * minus
                     J_u = above(sigma * (Psi - J_l) / plus) * plus
                     F, previous = self.final * (Psi - J_l - J_u) / Phi, F
-                    if np.abs(F - previous).max() < tol * self.h / (2 * math.pi):
+                    if np.abs(F - previous).max() < tol:
                         break
             else:
                 inner, outer = (minus, plus) if self.upper is None else (plus, minus)
                 F = self.final * alive(sigma * Psi / inner) / outer
             terms.append((-1) ** j * F.sum().real)
-        return _sum_contour(np.array(terms), n) / (n * radius**n)
+        return self.unit * _sum_contour(np.array(terms), n) / (n * radius**n)
 
 
 def baseline(

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 import scipy.fft
 
+from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
 from pricers.transforms.compiled import fft
 
@@ -51,11 +52,8 @@ def with_scipy(length: int, times: int) -> Callable[[], None]:
 
 
 if __name__ == "__main__":
-    print(
-        "| Length | Fused, µs | FFTW (measured plans) / fused | SciPy / fused |\n|---|---|---|---|"
-    )
+    heading("Length", "Fused, µs", "FFTW (measured plans) / fused", "SciPy / fused")
     for length in (256, 1024, 4096, 16384):
-        ours, fftw, plain = side_by_side(
-            *(f(length, REPEATS) for f in (fused, with_fftw, with_scipy))
-        )
-        print(f"| {length} | {ours / REPEATS * 1e6:.1f} | {fftw / ours:.1f} | {plain / ours:.1f} |")
+        jobs = (make(length, REPEATS) for make in (fused, with_fftw, with_scipy))
+        ours, fftw, plain = side_by_side(*jobs)
+        row(length, ours / REPEATS * 1e6, fftw / ours, plain / ours)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.cases import Case, random_case
+from benchmarks.tables import heading, row
 from pricers import AccuracyWarning, Exponential, Result, price
 from pricers.accuracy.bounds import circle, points_needed
 from pricers.accuracy.recursion import Recursion
@@ -76,14 +77,13 @@ def trial(seed: int, work: int = 2**26) -> Trial:
 
 
 def report(trials: list[Trial]) -> None:
-    print("| Model | Converged | Exceeded | Worst error/estimate | Unconverged | Exceeded |")
-    print("|---|---|---|---|---|---|")
+    heading("Model", "Converged", "Exceeded", "Worst error / estimate", "Unconverged", "Exceeded")
     for model in [*dict.fromkeys(t.model for t in trials), "All"]:
         own = [t for t in trials if model in (t.model, "All")]
         good, rest = ([t for t in own if t.converged == flag] for flag in (True, False))
         worst = max((t.error / t.estimate for t in good), default=math.nan)
         over = [sum(not t.error <= t.estimate for t in group) for group in (good, rest)]
-        print(f"| {model} | {len(good)} | {over[0]} | {worst:.2f} | {len(rest)} | {over[1]} |")
+        row(model, len(good), over[0], f"{worst:.2f}", len(rest), over[1])
     median, slow, most = np.quantile([t.seconds for t in trials], [0.5, 0.9, 1])
     print(f"CPU seconds a price: median {median:.4f}, 90% {slow:.2f}, most {most:.1f}")
     for t in trials:

@@ -14,6 +14,7 @@ from foureng import ForwardSpec, KouParams, NigParams
 from foureng.pricers.hilbert_exotics import hilbert_barrier_price
 
 from benchmarks.speed import MARKET, PROCESSES, SINGLE
+from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
 from pricers import NIG, LevyProcess, price
 from pricers.runtime import fft_library
@@ -58,28 +59,19 @@ def cheapest_grid(peer: Callable[..., float], exact: float) -> dict[str, float]:
 
 
 def main() -> None:
-    print(f"{fft_library()}\n")
-    print(
-        "| Process | N | Ours, ms | Error | Peer's cheapest M | ms | Speed-up "
-        "| Peer's default, ms | Error | Speed-up |"
-    )
-    print("|---" * 10 + "|")
+    print(fft_library())
+    tuned_columns = "Peer's cheapest M", "Speed-up"
+    default_columns = "Speed-up on its defaults", "Their error"
+    heading("Process", "N", "Ours, ms", "Our error", *tuned_columns, *default_columns)
     for name, process in PROCESSES.items():
         for dates in (52, 252):
-            option = replace(SINGLE, dates=dates)
-            ours, peer = partial(price, option, MARKET, process), peer_pricer(process, dates)
-            exact = ours(accuracy=1e-13).value
+            ours = partial(price, replace(SINGLE, dates=dates), MARKET, process)
+            peer, exact = peer_pricer(process, dates), ours(accuracy=1e-13).value
             grid = cheapest_grid(peer, exact)
-            own, tuned, default = side_by_side(
-                partial(ours, accuracy=ACCURACY), partial(peer, **grid), peer, seconds=3
-            )
-            print(
-                f"| {name} | {dates} | {own * 1e3:.2f} "
-                f"| {abs(ours(accuracy=ACCURACY).value - exact):.0e} | {grid['N']} "
-                f"| {tuned * 1e3:.1f} | {tuned / own:.1f} | {default * 1e3:.0f} "
-                f"| {abs(peer() - exact):.0e} | {default / own:.0f} |",
-                flush=True,
-            )
+            quick = partial(ours, accuracy=ACCURACY)
+            own, tuned, default = side_by_side(quick, partial(peer, **grid), peer, seconds=3)
+            error, theirs = (f"{abs(value - exact):.0e}" for value in (quick().value, peer()))
+            row(name, dates, own * 1e3, error, grid["N"], tuned / own, round(default / own), theirs)
 
 
 if __name__ == "__main__":

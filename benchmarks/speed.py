@@ -10,13 +10,15 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import fft
 
 from benchmarks.baseline import baseline
+from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
-from pricers import FGM, FL, NIG, BarrierOption, Exponential, Kou, Market, price
+from pricers import FGM, FL, NIG, BarrierOption, Exponential, Kou, Market, Result, price
 from pricers.runtime import fft_library
 from pricers.transforms.ztransform import MAX_NODES
 
@@ -50,74 +52,53 @@ def bare_ffts(option: BarrierOption, method: FL | FGM, iterations: float) -> Cal
 
 
 def against_baseline() -> None:
-    print(
-        "| Method | Barriers | Process | M | ms | Baseline ms | Speed-up | On a pinned grid | Time / FFTs |"
-    )
-    print("|---|---|---|---|---|---|---|---|---|")
-    for label, make in METHODS.items():
-        for barriers, option in (("two", DOUBLE), ("one", SINGLE)):
-            for name, process in PROCESSES.items():
-                for M in (256, 1024, 4096, 16384):
-                    ours = partial(price, option, MARKET, process)
-                    result = ours(make(M))
-                    automatic, pinned, plain, ffts = side_by_side(
-                        partial(ours, make(M)),
-                        partial(ours, result.method),
-                        partial(baseline, option, MARKET, process, result.method),
-                        bare_ffts(option, result.method, result.iterations),
-                    )
-                    print(
-                        f"| {label} | {barriers} | {name} | {M} | {automatic * 1e3:.2f} "
-                        f"| {plain * 1e3:.1f} | {plain / automatic:.1f} | {plain / pinned:.1f} "
-                        f"| {automatic / ffts:.1f} |",
-                        flush=True,
-                    )
+    heading("Method", "Barriers", "Process", "M", "ms", "Speed-up", "Grid pinned", "Time / FFTs")
+    cases = product(METHODS, (DOUBLE, SINGLE), PROCESSES, (256, 1024, 4096, 16384))
+    for label, option, name, M in cases:
+        inputs, method = (option, MARKET, PROCESSES[name]), METHODS[label](M)
+        result = price(*inputs, method)
+        ours, pinned, plain, ffts = side_by_side(
+            partial(price, *inputs, method),
+            partial(price, *inputs, result.method),
+            partial(baseline, *inputs, result.method),
+            bare_ffts(option, result.method, result.iterations),
+        )
+        ratios = plain / ours, plain / pinned, ours / ffts
+        row(label, 2 if option.upper else 1, name, M, f"{ours * 1e3:.2f}", *ratios)
+
+
+def kou(label: str, M: int, dates: int = 52) -> Callable[[], Result]:
+    return partial(price, replace(DOUBLE, dates=dates), MARKET, PROCESSES["Kou"], METHODS[label](M))
 
 
 def against_dates() -> None:
-    dates = (52, 252, 1008, 10_000)
-    print(
-        "\n| FGM-E, Kou, two barriers | N | Iterations | Time / time at N = 52 | The same, per transform |"
-    )
-    print("|---|---|---|---|---|")
-    method = METHODS["FGM-E"](4096)
-    jobs = [
-        partial(price, replace(DOUBLE, dates=N), MARKET, PROCESSES["Kou"], method) for N in dates
-    ]
-    iterations, times = [job().iterations for job in jobs], side_by_side(*jobs)
-    for N, count, seconds in zip(dates, iterations, times, strict=True):
-        ratio, transforms = seconds / times[0], (1 + 2 * count) / (1 + 2 * iterations[0])
-        print(f"| M = 4096 | {N} | {count:.2f} | {ratio:.2f} | {ratio / transforms:.2f} |")
+    heading("N (FGM-E, M = 4096)", "Iterations", "Time / time at N = 52")
+    jobs = {N: kou("FGM-E", 4096, N) for N in (52, 252, 1008, 10_000)}
+    times = side_by_side(*jobs.values())
+    for (N, job), seconds in zip(jobs.items(), times, strict=True):
+        row(N, f"{job().iterations:.2f}", f"{seconds / times[0]:.2f}")
 
 
 def against_points() -> None:
+    heading("Method (N = 52)", "M", "Time / time at M/10", "M log M predicts")
     sizes = (2560, 25_600, 256_000)
-    print("\n| Kou, two barriers, N = 52 | M | Time / time at M/10 | M log M predicts |")
-    print("|---|---|---|---|")
-    for label, make in METHODS.items():
-        option = replace(DOUBLE, dates=52)
-        times = side_by_side(
-            *(partial(price, option, MARKET, PROCESSES["Kou"], make(M)) for M in sizes)
-        )
-        for M, before, after in zip(sizes[1:], times, times[1:], strict=False):
-            print(
-                f"| {label} | {M} | {after / before:.1f} | {10 * math.log(M) / math.log(M / 10):.1f} |"
-            )
+    for label in METHODS:
+        times = side_by_side(*(kou(label, M) for M in sizes))
+        for M, (before, after) in zip(sizes[1:], pairwise(times), strict=True):
+            row(label, M, after / before, 10 * math.log(M) / math.log(M / 10))
 
 
 def memory() -> None:
     sizes = (64, 26_214, 2**18)
-    print("\n| Peak MB of a whole process | " + " | ".join(f"M = {M}" for M in sizes) + " |")
-    print("|---|---|---|---|")
+    heading("Peak MB of the process", *(f"M = {M}" for M in sizes))
     for label in METHODS:
         command = [sys.executable, "-m", "benchmarks.speed", label]
-        peaks = (subprocess.check_output([*command, str(M)], text=True).strip() for M in sizes)
-        print(f"| {label} | {' | '.join(peaks)} |")
+        row(label, *(int(subprocess.check_output([*command, str(M)])) for M in sizes))
 
 
 def peak_megabytes(label: str, M: int) -> int:
     """Linux only. `getrusage` will not do: its peak starts from the parent's."""
-    price(replace(DOUBLE, dates=52), MARKET, PROCESSES["Kou"], METHODS[label](M))
+    kou(label, M)()
     with open("/proc/self/status") as status:
         return next(int(line.split()[1]) // 1024 for line in status if line.startswith("VmHWM"))
 
@@ -126,7 +107,7 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         print(peak_megabytes(sys.argv[1], int(sys.argv[2])))
     else:
-        print(f"{fft_library()}, N = 252\n")
+        print(f"{fft_library()}, N = 252")
         against_baseline()
         against_dates()
         against_points()

@@ -1,0 +1,192 @@
+import math
+import pickle
+from dataclasses import dataclass, replace
+
+import mpmath as mp
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from benchmarks.cases import MODELS, random_case
+from pricers import (
+    CGMY,
+    FGM,
+    VG,
+    BarrierOption,
+    Exponential,
+    Gaussian,
+    LevyProcess,
+    LogStable,
+    Meixner,
+    Merton,
+    MixedTemperedStable,
+    price,
+)
+from pricers.processes import models
+from support import oracles
+from support.published import MARKET, paper_option
+
+EUROPEAN = BarrierOption("call", strike=1.05, maturity=1.0, dates=1)
+RANDOM = [random_case(seed).process for seed in range(45)]
+
+
+def name(process):
+    return type(process).__name__.lower()
+
+
+def value(process, option=EUROPEAN):
+    return price(option, MARKET, process, accuracy=1e-12).value
+
+
+def test_every_model_is_listed_and_sampled():
+    assert set(models().values()) == set(MODELS)
+    assert models()["mixedtemperedstable"] is MixedTemperedStable
+
+
+def assert_is_textbook(process, textbook):
+    low, high = np.clip(process.strip, -8, 8)
+    xi = np.add.outer([0, 1e-6, 0.3, -7, 150, 4e4], -1j * np.array([0.9 * low, 0.5, 0.9 * high]))
+    xi = xi.ravel() + 1e-30
+    with mp.workdps(60):
+        expected = np.array([complex(textbook(x) - 1j * mp.mpc(x) * textbook(-1j)) for x in xi])
+    found = process.exponent(xi) - 1j * xi * process.exponent(np.array([-1j]))
+    assert found == pytest.approx(expected, rel=1e-11, abs=1e-12)
+
+
+@pytest.mark.parametrize("process", RANDOM, ids=name)
+def test_the_exponent_is_the_textbooks_up_to_a_drift(process):
+    assert_is_textbook(process, oracles.textbook_exponent(name(process), process.parameters))
+    assert pickle.loads(pickle.dumps(process)) == process
+
+
+@pytest.mark.parametrize("offset", [0, 1e-15, -1e-12, 1e-8, -1e-4])
+@pytest.mark.parametrize(
+    ("process", "key", "limit"),
+    [
+        (CGMY(2, 6, 9, 0.5), "Y", 0.0),
+        (CGMY(0.3, 6, 9, 0.5), "Y", 1.0),
+        (MixedTemperedStable(-1, 0.1, 4, 1.5, 9, 6), "alpha", 1.0),
+    ],
+)
+def test_exponents_pass_smoothly_through_their_removable_points(process, key, limit, offset):
+    process = replace(process, **{key: limit + offset})
+    with mp.workdps(60):
+        nudged = process.parameters | {key: mp.mpf(limit + offset) + mp.mpf("1e-25")}
+        textbook = oracles.textbook_exponent(name(process), nudged)
+    assert_is_textbook(process, textbook)
+
+
+@pytest.mark.parametrize("process", RANDOM, ids=name)
+def test_the_strip_ends_where_the_moments_do(process):
+    textbook = oracles.textbook_exponent(name(process), process.parameters)
+    for edge, outward in zip(process.strip, (-1, 1), strict=True):
+        if math.isfinite(edge):
+            inside, outside = (complex(textbook(-1j * (edge + d * outward))) for d in (-1e-7, 1e-7))
+            assert abs(inside.imag) < 1e-15 * (1 + abs(inside))
+            assert abs(outside.imag) > 1e-15 or outside.real < -1e3
+
+
+@pytest.mark.parametrize("process", RANDOM, ids=name)
+def test_the_envelope_bounds_the_exponent_and_never_rises(process):
+    xi = np.geomspace(1e-2, 1e6, 2000) - 0.7j
+    envelope = process.envelope(xi)
+    slack = 1e-9 * (1 + np.abs(envelope))
+    assert (process.exponent(xi).real <= envelope + slack).all()
+    assert (np.diff(envelope) <= slack[1:]).all()
+
+
+@pytest.mark.parametrize("payoff", ["call", "put"])
+@pytest.mark.parametrize(
+    "process",
+    [
+        CGMY(0.5, 4, 11, 0.8),
+        CGMY(1, 5, 5, 1.98),
+        Meixner(0.3, -0.8, 1.2),
+        LogStable(1.05, 0.1),
+        LogStable(1.6, 0.15),
+        MixedTemperedStable(-1.5, 0.08, 8, 1.4, 9, 5),
+    ],
+    ids=name,
+)
+def test_european_prices_match_lewiss_integral(process, payoff):
+    option = replace(EUROPEAN, payoff=payoff)
+    expected = oracles.lewis(
+        option, MARKET, oracles.textbook_exponent(name(process), process.parameters)
+    )
+    assert value(process, option) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "process",
+    # In the second, |Ψ| falls to e^-100 and then comes back.
+    [Merton(0.15, 1.5, -0.2, 0.25), Merton(0.004, 50, -0.05, 0.0005)],
+)
+def test_merton_matches_its_series(process):
+    expected = oracles.merton_series(EUROPEAN, MARKET, **process.parameters)
+    assert value(process) == pytest.approx(expected, abs=1e-12)
+
+
+def test_log_stable_matches_scipys_density():
+    alpha, sigma = 1.5, 0.12
+    law = stats.levy_stable(alpha, -1, 0.03 + sigma**alpha / math.cos(math.pi * alpha / 2), sigma)
+    expected, _ = integrate.fixed_quad(
+        lambda x: (np.exp(x) - 1.05) * law.pdf(x), math.log(1.05), 1.2, n=60
+    )
+    assert value(LogStable(alpha, sigma)) == pytest.approx(math.exp(-0.05) * expected, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("process", "limit"),
+    [
+        (LogStable(2, 0.15), Gaussian(0.15 * math.sqrt(2))),
+        (Merton(0.2, 0, -0.1, 0.1), Gaussian(0.2)),
+        (MixedTemperedStable(-2, 0.1, 4, 2, 0.5, 3), VG(theta=-0.08, sigma=0.2, nu=0.25)),
+        (CGMY(C=4, G=18, M=12, Y=0), VG(theta=1 / 9, sigma=math.sqrt(3) / 9, nu=0.25)),
+    ],
+    ids=name,
+)
+def test_limits_on_a_barrier_option(process, limit):
+    assert value(process, paper_option(4)) == pytest.approx(
+        value(limit, paper_option(4)), abs=2e-12
+    )
+
+
+@dataclass(frozen=True)
+class Drifting(LevyProcess):
+    """A user's process: Brownian motion with a drift that pricing has to remove."""
+
+    sigma: float
+    strip = (-math.inf, math.inf)
+
+    def exponent(self, xi):
+        return 0.4j * xi - (self.sigma * xi) ** 2 / 2
+
+
+def test_a_users_own_process():
+    option = paper_option(12)
+    expected = oracles.quadrature(
+        option, MARKET, oracles.step_density("gaussian", {"sigma": 0.2}, 1 / 12, 0.03)
+    )
+    assert value(Drifting(0.2), option) == pytest.approx(expected, abs=1e-12)
+    assert price(option, MARKET, Drifting(0.2), FGM(512, Exponential(12))).value == pytest.approx(
+        expected, abs=1e-11
+    )
+    assert Drifting(0.2).parameters == {"sigma": 0.2}
+    assert "drifting" not in models()
+
+
+def test_a_users_faulty_process_is_refused():
+    class Narrow(Drifting):
+        strip = (-3.0, 0.9)
+
+    class Unnormalised(Drifting):
+        def exponent(self, xi):
+            return np.exp(super().exponent(xi))
+
+    class Overflowing(Drifting):
+        def exponent(self, xi):
+            return np.where(abs(xi.real) > 20, np.nan, super().exponent(xi))
+
+    for faulty, cause in [(Narrow, "strip"), (Unnormalised, "0 at 0"), (Overflowing, "not finite")]:
+        with pytest.raises(ValueError, match=cause):
+            value(faulty(0.2), paper_option(4))
