@@ -29,6 +29,11 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds >= 1 else f"{seconds:.2g} s"
 
 
+def size(count: int) -> str:
+    """A rough number of bytes."""
+    return f"{count / 1e6:,.1f} MB" if count >= 1e6 else f"{count / 1e3:.0f} kB"
+
+
 def counts(census: Census) -> list[str]:
     """A line for cells and one for references."""
     lines = []

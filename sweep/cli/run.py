@@ -85,8 +85,6 @@ def _conclude(store: str) -> int:
 
 
 def _dry_run(study: "Study", store: str, args: argparse.Namespace) -> int:
-    from dask.utils import format_bytes
-
     from sweep.cli import _text
     from sweep.forecast import forecast
 
@@ -99,5 +97,5 @@ def _dry_run(study: "Study", store: str, args: argparse.Namespace) -> int:
         f"Estimated CPU time: {_text.duration(found.price_seconds + found.reference_seconds)}, "
         f"of which references {_text.duration(found.reference_seconds)}"
     )
-    print(f"Estimated store size: {format_bytes(found.store_bytes)}, in {store}")
+    print(f"Estimated store size: {_text.size(found.store_bytes)}, in {store}")
     return 0

@@ -96,7 +96,7 @@ def _job_arguments(profile: Slurm) -> dict[str, Any]:
     }
 
 
-class _Job(SLURMJob):
+class _Job(SLURMJob):  # type: ignore[misc]
     """A job whose paths may hold spaces, and which can say why it ended."""
 
     def __init__(self, *args: Any, security: Any, logs: Path, **options: Any) -> None:

@@ -80,7 +80,7 @@ def test_a_dry_run_prints_the_size_and_cost_and_writes_nothing(sweep, tmp_path):
     assert "Dimensions: process 1, method 2, filter 2, N 1, M 2, tol 2\n" in out
     assert "To compute: 12 distinct prices and 1 references" in out
     assert float(re.search(r"Estimated CPU time: (\S+) s", out)[1]) > 0
-    estimate = 1024 * float(re.search(r"store size: (\S+) kiB", out)[1])
+    estimate = 1000 * float(re.search(r"store size: (\S+) kB", out)[1])
     sweep("run", "study.toml", "-o", "s")
     assert 0.5 < estimate / sum(map(len, contents(tmp_path / "s").values())) < 2
 

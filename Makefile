@@ -1,0 +1,68 @@
+# Each target makes its own environment. It needs only make and Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+STORES ?= build/stores
+
+.PHONY: demo test lint test-oldest bench bench-pricers bench-accuracy bench-sweeps figures
+
+demo: $(VENV)/has-fast
+	$(BIN)/sweep run demo
+	$(BIN)/sweep report demo.zarr -o demo.html
+
+test: $(VENV)/has-fast $(VENV)/has-slurm $(VENV)/has-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/has-fast $(VENV)/has-slurm $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+# The same tests, with every dependency held at its lower bound in pyproject.toml.
+test-oldest:
+	mkdir -p build
+	sed 's/\[array\]//' pyproject.toml | grep -oE '[a-z][a-z0-9-]+>=[0-9.]+' | grep -v hatchling \
+		| sed 's/>=/==/' > build/oldest.txt
+	$(MAKE) test VENV=build/oldest PIP_OPTIONS='--constraint build/oldest.txt'
+
+# Benchmarks time things, so they run one after another.
+.NOTPARALLEL:
+bench: bench-pricers bench-accuracy bench-sweeps
+
+bench-pricers: build/bench/has-fast build/bench/has-bench
+	build/bench/bin/python -m benchmarks.speed
+	build/bench/bin/python -m benchmarks.peer
+	build/bench/bin/python -m benchmarks.fft
+	LEVY_SWEEP_FAST=0 build/bench/bin/python -m benchmarks.speed
+	LEVY_SWEEP_FAST=0 build/bench/bin/python -m benchmarks.peer
+
+bench-accuracy: build/bench/has-fast
+	build/bench/bin/python -m benchmarks.reach
+	build/bench/bin/python -m benchmarks.honesty
+
+bench-sweeps: build/bench/has-fast build/bench/has-bench
+	build/bench/bin/python -m benchmarks.throughput
+	build/bench/bin/python -m benchmarks.scale
+	build/bench/bin/python -m benchmarks.kills
+
+figures: $(VENV)/has-fast
+	$(BIN)/python docs/scripts/transforms.py
+	$(BIN)/python docs/scripts/paper.py $(STORES)
+	$(BIN)/python docs/scripts/robustness.py $(STORES)
+
+# has-NAME marks an environment that holds the package with the extra NAME.
+define install
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"levy-sweep needs Python 3.11 or later; name one with: make PYTHON=python3.11")'
+	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) --editable '.[$*]'
+	touch $@
+endef
+
+$(VENV)/has-%: pyproject.toml
+	$(install)
+
+# The benchmarks' peers stay out of the main environment.
+build/bench/has-%: pyproject.toml
+	$(install)
