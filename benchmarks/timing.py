@@ -3,16 +3,29 @@
 import time
 from collections.abc import Callable
 
+import numpy as np
 
-def side_by_side(*jobs: Callable[[], object], seconds: float = 1.0) -> list[float]:
-    """Each job's least CPU time. The jobs take turns, so that a slow spell falls on all of them."""
-    best = [float("inf")] * len(jobs)
-    start, rounds = time.thread_time(), 0
-    while rounds < 3 or time.thread_time() - start < seconds:
-        rounds += 1
-        for index, job in enumerate(jobs):
-            for _ in range(2):  # The first call warms the caches that the other jobs cooled.
-                before = time.thread_time()
-                job()
-                best[index] = min(best[index], time.thread_time() - before)
-    return best
+_TURN_SECONDS = 0.01
+
+
+def side_by_side(*jobs: Callable[[], object], seconds: float = 2.5) -> list[float]:
+    """Each job's typical CPU time a call.
+
+    A shared machine's speed drifts. So the jobs take short turns, each is measured against the
+    others in its own round, and the median over the rounds is kept.
+    """
+    start, rounds = time.thread_time(), []
+    while len(rounds) < 7 or time.thread_time() - start < seconds:
+        rounds.append([_turn(job) for job in jobs])
+    logs = np.log(rounds)
+    pace = logs.mean(axis=1, keepdims=True)
+    return np.exp(np.median(logs - pace, axis=0) + np.median(pace)).tolist()
+
+
+def _turn(job: Callable[[], object]) -> float:
+    job()  # Warms the caches that the other jobs cooled.
+    start, calls = time.thread_time(), 0
+    while (spent := time.thread_time() - start) < _TURN_SECONDS:
+        job()
+        calls += 1
+    return spent / calls

@@ -79,8 +79,10 @@ def _part(
             re, im, line = work[p, 0], work[p, 1], out[r, p]
             for j in range(m):
                 f = _over(Psi[p, j] - J[r, p, j], over[r, p, j])
-                re[j], im[j] = x, y = sigma[p, j] * f.real, sigma[p, j] * f.imag
-                line[j] = complex(0.5 * x, 0.5 * y)
+                re[j], im[j] = sigma[p, j] * f.real, sigma[p, j] * f.imag
+            # A loop of its own: storing to all three arrays in one takes twice as long.
+            for j in range(m):
+                line[j] = complex(0.5 * re[j], 0.5 * im[j])
             _convolve_padded(work[p], m, spectra[p], stages, twiddles)
         for p in range(2):
             re, im, line = work[1 - p, 0], work[1 - p, 1], out[r, p]
