@@ -94,7 +94,7 @@ def report(trials: list[Trial]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=2000)
-    parser.add_argument("--first", type=int, default=100_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=200_000, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args()
     with multiprocessing.Pool(args.workers) as pool:

@@ -62,7 +62,7 @@ class Tails:
             if side * barrier > 0:
                 # The spot is beyond this barrier, and has to be back by the first date.
                 gap = side * (s[:, None] - s)
-                back = (kappa[:, None] - kappa) / problem.N - gap * side * barrier + kappa + c
+                back = _switching(kappa, kappa, 1 / problem.N) - gap * side * barrier + c
                 bound = min(bound, np.min(back[gap >= 0]))
         return float(np.exp(bound))
 
@@ -78,8 +78,9 @@ class Tails:
         """
         s, kappa = self.s, self.kappa
         out, back = (s >= 0 if side > 0 else s <= 1), np.isfinite(c)
-        gap, rise = side * (s[out, None] - s[back]), kappa[out, None] - kappa[back]
-        cost = np.maximum(during[0] * rise, during[1] * rise) + (kappa + c)[back]
+        gap = side * (s[out, None] - s[back])
+        first, last = (_switching(kappa[out], kappa[back], t) for t in during)
+        cost = np.maximum(first, last) + c[back]
         valid = gap > 0
         return side * least_distance(cost[valid], gap[valid], levels)
 
@@ -88,6 +89,11 @@ def least_distance(cost: Real, rate: Real, levels: Real) -> Real:
     """For each level, the least d that makes one of the bounds `cost` − `rate`·d reach it."""
     distance: Real = np.minimum.reduce((cost - levels[:, None]) / rate, axis=1, initial=math.inf)
     return distance
+
+
+def _switching(before: Real, after: Real, t: float) -> Real:
+    """tκ₁ + (1 − t)κ₂ for every pair. As κ₂ + t(κ₁ − κ₂), a huge κ₂ would swallow κ₁ at t = 1."""
+    return t * before[:, None] + (1 - t) * after
 
 
 def _orders(reach: float) -> Real:

@@ -84,17 +84,22 @@ class Spike:
         self._problem, self._xi_max = problem, xi_max
 
     def undecided(self) -> float:
-        """Its mass that is too near a barrier, at the first or last date, to tell on which side.
+        """Its mass that is too near a barrier, on some date, to tell on which side.
 
-        That looks half in and half out on every coarse grid, so their agreement says nothing.
+        That looks half in and half out on every coarse grid, so their agreement says nothing. If it
+        drifts across between the first date and the last, only one step's escapes are in doubt.
         """
-        problem = self._problem
-        return sum(
-            math.exp(n * self._decay)
-            for n in {1, problem.N}
-            for barrier in (problem.lower, problem.upper)
-            if self._radians(n, barrier) < _RESOLVED
-        )
+        N, mass = self._problem.N, 0.0
+        for barrier in (self._problem.lower, self._problem.upper):
+            shares = dict.fromkeys((1, N), 1.0)
+            if self._phase and 1 < (crossing := barrier * self._xi_max / self._phase) < N:
+                shares.setdefault(round(crossing), -math.expm1(self._decay))
+            mass += sum(
+                share * math.exp(n * self._decay)
+                for n, share in shares.items()
+                if self._radians(n, barrier) < _RESOLVED
+            )
+        return mass
 
     def blur(self) -> float:
         """The largest distance that matters and is not resolved, in radians of ξ_max."""

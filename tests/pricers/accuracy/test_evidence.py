@@ -9,8 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from benchmarks.cases import MODELS, random_case
 from benchmarks.honesty import trial
 from pricers import (
+    FL,
     NIG,
     VG,
     BarrierOption,
@@ -130,7 +132,22 @@ def test_simulation_where_no_density_is_at_hand(process, barriers):
         )
 
 
-@pytest.mark.parametrize("seed", range(300, 345))
+@pytest.mark.parametrize("model", [Gaussian, Merton, Kou, NIG, Meixner])
+def test_the_error_covers_plain_fl_which_shares_none_of_its_windows(model):
+    for seed in range(MODELS.index(model), 900, len(MODELS)):
+        option, market, process = random_case(seed, dates=(1, 2, 3, 12))
+        rng = np.random.default_rng(seed)
+        market = replace(market, spot=market.spot * math.exp(0.2 * rng.normal()))
+        if getattr(process, "sigma", None) == 0:  # Plain FL would be the less accurate one.
+            process = replace(process, sigma=0.05)
+        coarse, fine = (price(option, market, process, FL(M)).value for M in (4096, 8192))
+        doubt = 10 * abs(coarse - fine) + 1e-11 * market.spot
+        result = price(option, market, process, accuracy=market.spot * 10 ** rng.uniform(-8, -2))
+        assert abs(result.value - fine) <= result.error + doubt, seed
+
+
+# The last is a Merton process whose moments span hundreds of digits, and can cancel in a bound.
+@pytest.mark.parametrize("seed", [*range(300, 345), 100_414])
 def test_the_error_covers_a_much_finer_solution(seed, monkeypatch):
     monkeypatch.setattr("pricers.accuracy.search.MAX_WORK", 2**21)
     monkeypatch.setattr("pricers.accuracy.search.MAX_ACCURACY_M", 2**17)

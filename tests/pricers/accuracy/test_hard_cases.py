@@ -192,6 +192,16 @@ def test_an_atom_too_near_a_barrier_is_not_called_converged():
     assert abs(result.value - atom) <= result.error
 
 
+def test_an_atom_that_drifts_across_a_barrier_between_two_dates():
+    """Coarse grids agree on a price that is wrong by 3e-5: they cannot see on which date."""
+    option = BarrierOption("put", 1.02105, 0.636221, 104, upper=1.020027)
+    inputs = (option, Market(1.0, 0.014246), Kou(0, 0.38721, 0.431372, 34.8219, 7.33931))
+    with pytest.warns(AccuracyWarning):
+        result = price(*inputs, accuracy=5e-5)
+    finer = price(*inputs, FL(2**19, Exponential(8), x_max=2.5, damping=-2.0)).value
+    assert abs(result.value - finer) <= result.error
+
+
 @pytest.mark.parametrize("limit", [0.0, 1.0])
 def test_cgmy_is_continuous_at_its_limits(limit):
     values = [
