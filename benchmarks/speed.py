@@ -5,8 +5,11 @@ Set LEVY_SWEEP_FAST=0 to measure without the `fast` extra.
 """
 
 import math
+import os
 import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -96,6 +99,18 @@ def memory() -> None:
         row(label, *(int(subprocess.check_output([*command, str(M)])) for M in sizes))
 
 
+def start_up() -> None:
+    heading("Seconds to a new process's first price", "SciPy alone", "Compiling", "Compiled before")
+    command, seconds = [sys.executable, "-m", "benchmarks.speed", "FL", "64"], []
+    with tempfile.TemporaryDirectory() as cache:
+        for fast in "011":
+            settings = os.environ | {"LEVY_SWEEP_FAST": fast, "NUMBA_CACHE_DIR": cache}
+            start = time.perf_counter()
+            subprocess.check_output(command, env=settings)
+            seconds.append(time.perf_counter() - start)
+    row("", *seconds)
+
+
 def peak_megabytes(label: str, M: int) -> int:
     """Linux only. `getrusage` will not do: its peak starts from the parent's."""
     kou(label, M)()
@@ -112,3 +127,5 @@ if __name__ == "__main__":
         against_dates()
         against_points()
         memory()
+        if "Numba" in fft_library():
+            start_up()

@@ -94,6 +94,16 @@ def driver_rows(ds: xr.Dataset) -> Iterator[list[object]]:
         ]
 
 
+def cap_rows(ds: xr.Dataset) -> Iterator[list[object]]:
+    """At the largest M: the share in which FGM's fixed point hit its cap, and the worst error."""
+    for model, part in models(ds.sel(SCHEMES["FGM exp(12)"]).isel(M=-1)):
+        capped = part["status"] == 2
+        worst = part["error"].where(capped).max("process").values
+        shares = map(wording.share, capped.mean("process").values)
+        pairs = zip(shares, worst, strict=True)
+        yield [model, *(share if np.isnan(e) else f"{share}, {e:.1e}" for share, e in pairs)]
+
+
 def main() -> None:
     args = arguments(__doc__)
     ds = results("robustness", args.stores).squeeze("tol")
@@ -110,6 +120,7 @@ def main() -> None:
     table("Share within 1e-8, and worst error", ["model", "N", *SCHEMES], reach_rows(ds))
     header = ["model", "N", "error", "cases", "FL's M", "FGM's M", "time ratio"]
     table("Cost", header, cost_rows(ds))
+    table("Stopped at five iterations", ["model", *ds["N"].values], cap_rows(ds))
     table("What drives the error", ["model", "correlation", "worst", "at"], driver_rows(ds))
 
 

@@ -16,6 +16,8 @@ _MARGIN = 2.0
 _FEWEST_POINTS = 4
 # Over a smaller fall of the error, its oscillation can pass for an exponential law.
 _LEAST_FALL = np.log(1000)
+# A steeper power meets the floor so soon that an exponential law's bend towards it looks the same.
+_STEEPEST_POWER = 4.05
 
 
 def convergence(ds: xr.Dataset) -> xr.Dataset:
@@ -48,7 +50,8 @@ def _fit(error: Array, M: Array) -> tuple[Array, ...]:
     points = np.isfinite(y).sum(axis=-1)
     enough = (points >= _FEWEST_POINTS) & (slope > 0)
     far = np.fmax.reduce(y, axis=-1) - np.fmin.reduce(y, axis=-1) > _LEAST_FALL
-    laws = [enough & (_MARGIN * misfit < rival), enough & far & (_MARGIN * rival < misfit)]
+    gentle = slope <= _STEEPEST_POWER
+    laws = [enough & gentle & (_MARGIN * misfit < rival), enough & far & (_MARGIN * rival < misfit)]
     return (
         np.select(laws, ["polynomial", "exponential"], "undetermined").astype(object),
         np.select(laws, [slope, rate], np.nan),

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.baseline import baseline
 from benchmarks.cases import random_case
-from pricers import FGM, FL, BarrierOption, Exponential, Planck, price
+from pricers import FGM, FL, BarrierOption, Exponential, Kou, Planck, price
 from pricers.problem import Problem
 from pricers.runtime import fft_library, prepare
 from support.published import MARKET, PROCESSES, exact, paper_option
@@ -140,3 +140,12 @@ def test_the_fixed_point_reports_its_iterations():
 @pytest.mark.parametrize(("process", "slow"), [("kou", False), ("nig", False), ("vg", True)])
 def test_only_a_slowly_decaying_process_has_its_factorisation_filtered(process, slow):
     assert Problem.of(paper_option(52), MARKET, PROCESSES[process]).decays_slowly() is slow
+
+
+def test_euler_summation_limits_fgm_under_a_strong_drift(monkeypatch):
+    """The limit that docs/robustness.md reports, and its cause."""
+    inputs = (paper_option(252), MARKET, Kou(0.0507, 3.053, 0.1772, 28.56, 6.661))
+    expected, method = price(*inputs, FL(8192)).value, FGM(4096, Exponential(12))
+    assert 1e-10 < abs(price(*inputs, method).value - expected) < 1e-9
+    monkeypatch.setattr("pricers.transforms.ztransform.MAX_NODES", 1000)
+    assert price(*inputs, method).value == pytest.approx(expected, abs=1e-11)

@@ -57,3 +57,10 @@ def test_no_law_is_claimed_without_evidence(errors):
     found = fit(errors)
     assert found["kind"] == "undetermined"
     assert np.isnan(found["decay"])
+
+
+def test_an_exponential_law_that_bends_into_its_floor_is_not_called_polynomial():
+    """The shape of filtered FGM's errors under Kou's process, with daily dates."""
+    found = fit([9e-4, 4e-6, 1e-8, 1e-11, 2e-13, 1e-13])
+    assert found["kind"] != "polynomial"
+    assert found["slope"] > 6

@@ -1,0 +1,66 @@
+"""The scripts behind the documentation's figures, with made-up results in place of long runs."""
+
+import importlib
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sweep
+from support.synthetic import dataset
+from sweep.studies import bundled
+
+SCRIPTS = Path(__file__).parents[2] / "docs" / "scripts"
+
+
+@pytest.fixture(autouse=True)
+def importable(monkeypatch):
+    monkeypatch.syspath_prepend(SCRIPTS)
+
+
+def figures_drawn(script, folder, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [script, *arguments, "--figures", str(folder)])
+    runpy.run_path(str(SCRIPTS / script), run_name="__main__")
+    return {path.name for path in folder.iterdir()}
+
+
+def test_the_explanatory_figures_are_drawn(tmp_path, monkeypatch):
+    drawn = figures_drawn("transforms.py", tmp_path, monkeypatch)
+    assert drawn == {"gibbs.png", "filters.png", "factorisation.png", "hilbert.png"}
+
+
+def test_the_explanatory_figures_show_what_they_claim():
+    transforms = importlib.import_module("transforms")
+    # Gibbs's overshoot is 8.95% of the jump, whatever M is.
+    peak = transforms.pulse(256, np.linspace(0.4, 0.5, 2000)).max()
+    assert peak == pytest.approx(1.0895, abs=0.005)
+    _, Phi, plus, minus = transforms.factors()
+    np.testing.assert_allclose(plus * minus, Phi, atol=1e-13)
+    _, exact, sinc, sign = transforms.hilbert_transforms(64)
+    assert abs(sinc - exact).max() < 1e-14
+    assert 1e-3 < abs(sign - exact).max() < 0.1
+
+
+@pytest.mark.parametrize("script", ["paper", "robustness"])
+def test_a_script_draws_the_figures_of_its_page(script, tmp_path, monkeypatch, capsys):
+    def made_up(name, _):
+        study = sweep.Study.from_toml(str(bundled()[name]))
+        axes = {dim: study.axes[dim] for dim in ("method", "filter", "N", "M", "tol")}
+        further = {"upper": list(study.axes["upper"])} if "upper" in study.axes else None
+        processes = dict(list(study.processes.items())[:: 8 if name == "robustness" else 1])
+        ds = dataset(processes=processes, further=further, **axes)
+        noise = np.random.default_rng(0).uniform(0.5, 2, ds["error"].shape)
+        return ds.assign(error=ds["error"] * noise * (64 / ds["M"]) ** 3)
+
+    monkeypatch.setattr(importlib.import_module("pages"), "results", made_up)
+    drawn = figures_drawn(f"{script}.py", tmp_path, monkeypatch, "unused")
+    page = (SCRIPTS.parent / f"{script}.md").read_text(encoding="utf-8")
+    assert drawn and all(f"figures/{name}" in page for name in drawn)
+    assert capsys.readouterr().out.count("\n| --- |") >= 6
+
+
+def test_the_robustness_study_is_large():
+    study = sweep.Study.from_toml(str(bundled()["robustness"]))
+    assert np.prod([len(axis) for axis in study.axes.values()]) >= 100_000
