@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import socket
 import ssl
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -9,6 +10,7 @@ from importlib.util import find_spec
 
 from distributed import Client, Security
 from distributed.comm import core as comm
+from distributed.comm import get_address_host_port
 
 from sweep.errors import InputError, SweepError
 from sweep.execution import cluster_file
@@ -105,10 +107,19 @@ def _diagnosis(error: BaseException, scheduler: Scheduler) -> str:
         causes.append(cause)
     if any(isinstance(cause, ssl.SSLCertVerificationError) for cause in causes):
         return "its certificate has expired, or was not signed by the profile's ca"
-    if any("ConnectionRefused" in f"{cause!r}" for cause in causes):
+    if _refuses(scheduler.address):
         return "nothing is listening there; check the address, and that the scheduler is running"
     if scheduler.address.startswith("tls://"):
         advice = "that it uses TLS, and that one authority signed its certificate and yours"
     else:
         advice = "and whether it expects TLS, which needs a profile with certificates"
     return f"no answer; check the address, that the scheduler is running, {advice}"
+
+
+def _refuses(address: str) -> bool:
+    """Dask reports only its last attempt, which may have run out of time before being refused."""
+    try:
+        socket.create_connection(get_address_host_port(address), timeout=2).close()
+    except OSError as error:
+        return isinstance(error, ConnectionRefusedError)
+    return False
