@@ -10,7 +10,7 @@ from importlib.util import find_spec
 
 from distributed import Client, Security
 from distributed.comm import core as comm
-from distributed.comm import get_address_host_port
+from distributed.comm.addressing import get_address_host_port
 
 from sweep.errors import InputError, SweepError
 from sweep.execution import cluster_file

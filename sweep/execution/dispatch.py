@@ -148,7 +148,7 @@ class Dispatcher:
     def _start(self, coroutine: Coroutine[Any, Any, None]) -> Any:
         return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
 
-    async def _collect(self, batch: Batch, future: Future[Any]) -> None:
+    async def _collect(self, batch: Batch, future: "Future[Any]") -> None:
         try:
             result = await future
         except (Exception, asyncio.CancelledError) as error:

@@ -18,7 +18,9 @@ def check_only_bad_cell(ds, status, sound):
         status if M == BAD_M else 1 for M in ds["M"].values
     ]
     audit.check_partial(ds, audit.plain_loop(small_study(sound)))
-    assert ds.sel(M=BAD_M)[["price", "error", "cpu_time", "iterations"]].to_array().isnull().all()
+    assert (
+        ds.sel(M=BAD_M)[["price", "error", "cpu_time", "iterations"]].to_dataarray().isnull().all()
+    )
 
 
 @pytest.mark.parametrize(
