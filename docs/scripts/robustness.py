@@ -7,6 +7,7 @@ import xarray as xr
 from pages import arguments, results, save, table
 
 from sweep import plots
+from sweep.outcomes import Status
 from sweep.report import wording
 
 # FGM's rounding noise lies below this, and must not choose a filter.
@@ -97,7 +98,7 @@ def driver_rows(ds: xr.Dataset) -> Iterator[list[object]]:
 def cap_rows(ds: xr.Dataset) -> Iterator[list[object]]:
     """At the largest M: the share in which FGM's fixed point hit its cap, and the worst error."""
     for model, part in models(ds.sel(SCHEMES["FGM exp(12)"]).isel(M=-1)):
-        capped = part["status"] == 2
+        capped = part["status"] == Status.UNCONVERGED
         worst = part["error"].where(capped).max("process").values
         shares = map(wording.share, capped.mean("process").values)
         pairs = zip(shares, worst, strict=True)

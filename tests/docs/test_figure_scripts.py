@@ -43,8 +43,8 @@ def test_the_explanatory_figures_show_what_they_claim():
     assert 1e-3 < abs(sign - exact).max() < 0.1
 
 
-@pytest.mark.parametrize("script", ["paper", "robustness"])
-def test_a_script_draws_the_figures_of_its_page(script, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(("script", "tables"), [("paper", 6), ("robustness", 7)])
+def test_a_script_draws_the_figures_of_its_page(script, tables, tmp_path, monkeypatch, capsys):
     def made_up(name, _):
         study = sweep.Study.from_toml(str(bundled()[name]))
         axes = {dim: study.axes[dim] for dim in ("method", "filter", "N", "M", "tol")}
@@ -58,7 +58,7 @@ def test_a_script_draws_the_figures_of_its_page(script, tmp_path, monkeypatch, c
     drawn = figures_drawn(f"{script}.py", tmp_path, monkeypatch, "unused")
     page = (SCRIPTS.parent / f"{script}.md").read_text(encoding="utf-8")
     assert drawn and all(f"figures/{name}" in page for name in drawn)
-    assert capsys.readouterr().out.count("\n| --- |") >= 6
+    assert capsys.readouterr().out.count("\n| --- |") == tables
 
 
 def test_the_robustness_study_is_large():

@@ -16,8 +16,8 @@ def error(process, dates, method, upper=1.2):
     return abs(result.value - exact(process, dates, upper))
 
 
-def papers_method(row, **grid):
-    return FGM(M=row.M, filter=Exponential(order=12), tol=row.tol, **grid)
+def papers_method(row):
+    return FGM(M=row.M, filter=Exponential(order=12), tol=row.tol)
 
 
 @pytest.mark.parametrize("row", [row for row in PAPER_ROWS if row.error < 1e-12], ids=str)

@@ -164,9 +164,7 @@ class Drifting(LevyProcess):
 
 def test_a_users_own_process():
     option = paper_option(12)
-    expected = oracles.quadrature(
-        option, MARKET, oracles.step_density("gaussian", {"sigma": 0.2}, 1 / 12, 0.03)
-    )
+    expected = oracles.quadrature(option, MARKET, Gaussian(0.2))
     assert value(Drifting(0.2), option) == pytest.approx(expected, abs=1e-12)
     assert price(option, MARKET, Drifting(0.2), FGM(512, Exponential(12))).value == pytest.approx(
         expected, abs=1e-11

@@ -51,7 +51,7 @@ def vg_mixture(option, market, theta, sigma, nu):
     return sum(integrate.quad(given, a, b, epsabs=1e-14 * market.spot)[0] for a, b in pieces)
 
 
-def step_density(model, parameters, dt, carry):
+def _step_density(model, parameters, dt, carry):
     """The risk-neutral density of one step of the log-price, for models that have a closed form."""
     if model == "gaussian":
         sigma = parameters["sigma"]
@@ -77,8 +77,13 @@ def step_density(model, parameters, dt, carry):
     )
 
 
-def quadrature(option, market, density, panels=30, far=3.0):
-    """A knock-out by Gauss-Legendre recursion in log-price. ±`far` replace missing barriers."""
+def quadrature(option, market, process, panels=30, far=3.0):
+    """A knock-out by Gauss-Legendre recursion in log-price. ±`far` replace missing barriers.
+
+    Of `process` it takes only the class's name and the parameters.
+    """
+    dt, carry = option.maturity / option.dates, market.rate - market.dividend
+    density = _step_density(type(process).__name__.lower(), process.parameters, dt, carry)
     lower = math.log(option.lower / market.spot) if option.lower else -far
     upper = math.log(option.upper / market.spot) if option.upper else far
     kink = min(max(math.log(option.strike / market.spot), lower), upper)

@@ -79,10 +79,8 @@ def test_the_error_covers_black_scholes_down_to_rounding(
     ],
 )
 def test_price_space_quadrature(process, option, accuracy):
-    model, dt = type(process).__name__.lower(), option.maturity / option.dates
-    density = oracles.step_density(model, process.parameters, dt, carry=0.03)
     expected = oracles.quadrature(
-        option, MARKET, density, 12 if option.lower and option.upper else 50
+        option, MARKET, process, 12 if option.lower and option.upper else 50
     )
     result = price(option, MARKET, process, accuracy=accuracy)
     assert abs(result.value - expected) <= result.error <= accuracy
@@ -94,8 +92,7 @@ def test_a_long_open_side_is_priced_by_parity_and_a_rebate(payoff, barrier, date
     """The jumps towards the open side are so large that the window would be over 8 long."""
     process = Merton(0.4, 0.5, 0.9 if payoff == "call" else -1.5, 0.2)
     option = BarrierOption(payoff, 1.0, 1.0, dates, **barrier)
-    density = oracles.step_density("merton", process.parameters, 1 / dates, carry=0.03)
-    expected = oracles.quadrature(option, MARKET, density, panels=70, far=13.0)
+    expected = oracles.quadrature(option, MARKET, process, panels=70, far=13.0)
     result = price(option, MARKET, process, accuracy=1e-7)
     assert result.method.x_max < 9
     assert abs(result.value - expected) <= result.error <= 1e-7

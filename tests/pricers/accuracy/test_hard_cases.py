@@ -26,12 +26,6 @@ from support.published import MARKET, PROCESSES, exact, paper_option
 BASE = BarrierOption("call", strike=1.0, maturity=1.0, dates=12, lower=0.8, upper=1.25)
 
 
-def gaussian_quadrature(option, market, sigma, **settings):
-    carry, dt = market.rate - market.dividend, option.maturity / option.dates
-    density = oracles.step_density("gaussian", {"sigma": sigma}, dt, carry)
-    return oracles.quadrature(option, market, density, **settings)
-
-
 CONTRACTS = {
     "spot on the lower barrier": ({"lower": 1.0}, MARKET),
     "spot on the upper barrier": ({"upper": 1.0, "strike": 0.9}, MARKET),
@@ -53,7 +47,7 @@ CONTRACTS = {
 def test_awkward_contracts_by_every_route(name):
     changes, market = CONTRACTS[name]
     inputs = (replace(BASE, **changes), market, Gaussian(0.2))
-    expected, unit = gaussian_quadrature(*inputs[:2], 0.2), market.spot
+    expected, unit = oracles.quadrature(*inputs), market.spot
     result = price(*inputs, accuracy=1e-12 * unit)
     assert expected > 1e-6 * unit
     assert abs(result.value - expected) <= result.error <= 1e-12 * unit
@@ -90,11 +84,8 @@ def test_a_narrow_corridor_checked_often_is_worth_nearly_nothing(process):
 def test_ten_thousand_dates():
     option = replace(BASE, dates=10_000, lower=0.95, upper=1.06, maturity=0.1)
     result = price(option, MARKET, Gaussian(0.2), accuracy=1e-11)
-    assert (
-        abs(result.value - gaussian_quadrature(option, MARKET, 0.2, panels=40))
-        <= result.error
-        <= 1e-11
-    )
+    expected = oracles.quadrature(option, MARKET, Gaussian(0.2), panels=40)
+    assert abs(result.value - expected) <= result.error <= 1e-11
     kou = (paper_option(10_000), MARKET, PROCESSES["kou"])
     fgm = price(*kou, FGM(8192, Exponential(12))).value
     assert price(*kou, accuracy=1e-11).value == pytest.approx(fgm, abs=1e-11)
@@ -115,9 +106,8 @@ def test_with_next_to_no_volatility_the_forward_path_decides(sigma, changes, sur
 def test_a_barrier_on_the_forward_with_little_volatility(sigma):
     """Only the last date can knock out, so the price is that with one date."""
     option = replace(BASE, lower=None, upper=math.exp(0.03))
-    density = oracles.step_density("gaussian", {"sigma": sigma}, 1.0, 0.03)
     one_date = replace(option, dates=1, lower=math.exp(0.03 - 10 * sigma))
-    expected = oracles.quadrature(one_date, MARKET, density)
+    expected = oracles.quadrature(one_date, MARKET, Gaussian(sigma))
     assert price(option, MARKET, Gaussian(sigma), accuracy=1e-10).value == pytest.approx(
         expected, abs=1e-10
     )

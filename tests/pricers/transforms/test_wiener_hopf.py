@@ -2,16 +2,13 @@ import numpy as np
 import pytest
 from scipy import special
 
-from pricers.transforms.hilbert import split
 from pricers.transforms.wiener_hopf import Factoriser
 
 
 @pytest.mark.usefixtures("each_backend")
 def test_factors_of_a_gaussian_walk_follow_spitzers_series():
     """ln Φ₊ = −Σ zⁿ/n · E[exp(iξS_n); S_n > 0], and each term is a Faddeeva function."""
-    xi = split(0.04 * np.arange(257) + 0j).real * np.where(
-        split(1j * np.arange(257)).imag < 0, -1, 1
-    )
+    xi = 0.04 * np.array([np.arange(-256, 256, 2), np.arange(-255, 256, 2)])
     z, n = np.array([0.5, 0.6j, -0.3 + 0.4j]), np.arange(1, 80)
     halves = 0.5 * special.wofz(xi[..., None] * np.sqrt(n / 2))
     expected = np.exp(-np.einsum("rn,pjn->rpj", z[:, None] ** n / n, halves))
