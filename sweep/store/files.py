@@ -1,6 +1,5 @@
 """A Zarr store on disk whose writes survive a power cut, and whose reads name a damaged file."""
 
-import asyncio
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -49,7 +48,14 @@ class Files(LocalStore):
     async def set(self, key: str, value: Buffer) -> None:
         self._check_writable()
         self._check_present()
-        await asyncio.to_thread(_replace, self.root / key, value.to_bytes())
+        # This blocks Zarr's event loop, so that writes take turns. In a thread, one that its caller
+        # gave up on, at an error or a second Ctrl-C, would race with the retry or the clean-up.
+        _replace(self.root / key, value.to_bytes())
+
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        # Zarr's own writes in a thread even when the file is there, and needs hard links.
+        if not (self.root / key).exists():
+            await self.set(key, value)
 
     def _check_present(self) -> None:
         # Zarr would take every chunk for an unwritten one, and show a store of pending cells.

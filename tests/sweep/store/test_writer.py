@@ -1,5 +1,9 @@
 import json
+import os
+import signal
 import tempfile
+import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 from unittest import mock
@@ -15,6 +19,7 @@ import sweep
 from benchmarks import audit
 from pricers import Gaussian
 from support.sweeps import contents, made_up, small_study
+from sweep.interrupts import Interrupts
 from sweep.outcomes import Environment
 from sweep.plan import Cells, Grid, References
 from sweep.store import creation, files, open_dataset, schema
@@ -63,6 +68,24 @@ def test_errors_end_up_right_in_any_order_of_arrival_and_death(chance, chunk_cel
             assert (found["cpu_time"].values[ok] == 1).all()
             assert ((found["error"] == errors) | found["error"].isnull()).all()
         np.testing.assert_array_equal(found["error"], errors)
+
+
+def test_a_flush_can_follow_one_that_was_interrupted_on_a_slow_disk(tmp_path):
+    store, signals = tmp_path / "s.zarr", [signal.SIGTERM]
+
+    def slowly(descriptor):
+        time.sleep(0.1)
+        if signals:
+            signal.pthread_kill(threading.main_thread().ident, signals.pop())
+            time.sleep(0.05)
+
+    with Interrupts(), open_writer(store, STUDY) as writer, mock.patch.object(os, "fsync", slowly):
+        writer.add(Cells(STUDY), np.arange(24), made_up(np.arange(24.0)))
+        writer.sign()
+        with pytest.raises(KeyboardInterrupt):
+            writer.flush()
+        writer.flush()
+    np.testing.assert_array_equal(audit.snapshot(store)["price"].values.ravel(), np.arange(24.0))
 
 
 @given(st.lists(st.integers(1, 300), min_size=4, max_size=4))
@@ -128,6 +151,28 @@ def test_a_store_can_be_made_in_an_empty_folder_or_below_missing_ones(tmp_path):
     for path in (tmp_path / "empty", tmp_path / "a" / "b" / "s.zarr"):
         with open_writer(path, STUDY):
             assert not audit.snapshot(path)["status"].any()
+
+
+def test_a_store_can_be_made_on_a_file_system_without_hard_links(tmp_path):
+    refused = mock.patch("os.link", side_effect=PermissionError(1, "Operation not permitted"))
+    with refused, open_writer(tmp_path / "s.zarr", STUDY):
+        assert audit.snapshot(tmp_path / "s.zarr")["strike"].values.tolist() == [0.9, 1.0, 1.1]
+
+
+# The second write is of a group's metadata, the third of an array's and the fourth of a chunk.
+@pytest.mark.parametrize("writes", [0, 1, 2, 3])
+def test_no_write_outlasts_a_failed_creation(tmp_path, writes):
+    mkdir = Path.mkdir
+
+    def slowly(*args, **keywords):
+        time.sleep(0.03)
+        mkdir(*args, **keywords)
+
+    with mock.patch.object(Path, "mkdir", slowly):
+        with dying_after(writes), pytest.raises(OSError, match="killed"):
+            creation.create(tmp_path / "s.zarr", STUDY)
+        time.sleep(0.2)
+    assert not list(tmp_path.iterdir())
 
 
 def test_what_a_killed_creation_left_does_not_reach_the_next_store(tmp_path):
