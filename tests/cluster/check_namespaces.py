@@ -9,6 +9,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.audit import wait_for
 from support.recipes import (
     SCRIPTS,
     STUDY,
@@ -17,7 +18,6 @@ from support.recipes import (
     make_certificates,
     network,
     running,
-    wait_for,
     write_study,
 )
 

@@ -16,13 +16,13 @@ import time
 import pytest
 import xarray as xr
 
+from benchmarks.audit import wait_for
 from support.recipes import (
     STUDY,
     SWEEP,
     assert_equals_a_loop,
     network,
     running,
-    wait_for,
     write_study,
 )
 

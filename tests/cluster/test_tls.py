@@ -9,13 +9,13 @@ import subprocess
 import psutil
 import pytest
 
+from benchmarks.audit import wait_for
 from support.recipes import (
     SCRIPTS,
     assert_equals_a_loop,
     free_port,
     make_certificates,
     running,
-    wait_for,
     write_study,
 )
 from sweep import InputError, SweepError

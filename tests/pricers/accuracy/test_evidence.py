@@ -41,7 +41,7 @@ def logarithmic(low, high):
     return st.floats(math.log(low), math.log(high)).map(math.exp)
 
 
-@settings(derandomize=True, deadline=None, max_examples=400, database=None)
+@settings(max_examples=400)
 @given(
     payoff=st.sampled_from(["call", "put"]),
     spot=logarithmic(1e-3, 1e5),

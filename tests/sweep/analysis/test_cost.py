@@ -80,7 +80,7 @@ def test_a_bad_accuracy_is_refused(accuracy):
         dataset().sweep.least_cost(accuracy)
 
 
-@settings(derandomize=True, max_examples=40, deadline=None)
+@settings(max_examples=40)
 @given(st.lists(st.sampled_from([1e-3, 1e-7, 1e-9, 1e-16]), min_size=1, max_size=6))
 def test_the_least_grid_is_the_first_from_which_all_reach(errors):
     starts = [k for k in range(len(errors)) if max(errors[k:]) < 1e-8]

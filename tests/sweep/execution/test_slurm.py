@@ -10,7 +10,8 @@ import signal
 import psutil
 import pytest
 
-from support.recipes import SWEEP, assert_equals_a_loop, running, wait_for, write_study
+from benchmarks.audit import wait_for
+from support.recipes import SWEEP, assert_equals_a_loop, running, write_study
 from sweep.cli.main import main
 from sweep.execution import scaling
 

@@ -14,7 +14,7 @@ def backlog():
     return Backlog(*(Queue(work, np.ones(work.grid.shape, bool)) for work in works))
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=60)
 @given(
     st.dictionaries(st.integers(0, 199), st.sampled_from(["crash", "hang", "kill"]), max_size=5),
     st.randoms(use_true_random=True),

@@ -41,7 +41,7 @@ def dying_after(count):
     return mock.patch.object(files, "_replace", dying)
 
 
-@settings(max_examples=5, deadline=None, derandomize=True)
+@settings(max_examples=5)
 @given(st.randoms(use_true_random=True), st.sampled_from([2, 5, 12]))
 def test_errors_end_up_right_in_any_order_of_arrival_and_death(chance, chunk_cells):
     cells, references = Cells(STUDY), References(STUDY)
@@ -89,7 +89,6 @@ def test_a_flush_can_follow_one_that_was_interrupted_on_a_slow_disk(tmp_path):
 
 
 @given(st.lists(st.integers(1, 300), min_size=4, max_size=4))
-@settings(derandomize=True)
 def test_chunks_are_bounded_and_hold_all_of_tol(sizes):
     grid = Grid(dict(zip(["process", "M", "tol", "strike"], map(range, sizes), strict=True)))
     chunk = schema.chunk_shape(grid)

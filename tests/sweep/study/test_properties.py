@@ -15,8 +15,6 @@ from sweep.store.writer import open_writer
 from sweep.study import differences
 from sweep.study.notation import parse_filter, parse_process
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
-
 LINES = CLEAN.splitlines()
 WORDS = sorted({*CLEAN.split(), *"[]{}()=,.\"'#%\n\\", "inf", "nan", "-0", "1e400", "9" * 400})
 soup = st.lists(st.sampled_from(WORDS) | st.text(max_size=3), max_size=8).map("".join)
@@ -52,7 +50,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("contents", [damaged_files(), st.binary() | st.text() | soup])
-@seeded
+@settings(max_examples=300)
 @given(data=st.data())
 def test_any_file_gives_a_study_or_a_message(folder, contents, data):
     try:
@@ -71,7 +69,7 @@ calls = st.builds(
 )
 
 
-@seeded
+@settings(max_examples=300)
 @given(calls | soup | st.text())
 def test_any_text_gives_a_process_or_filter_or_a_value_error(text):
     with contextlib.suppress(ValueError):
@@ -122,7 +120,7 @@ studies = st.builds(
 )
 
 
-@settings(seeded, max_examples=15)
+@settings(max_examples=15)
 @given(studies)
 def test_a_study_survives_a_stores_attributes(tmp_path_factory, study):
     path = tmp_path_factory.mktemp("stores") / "study.zarr"
@@ -135,7 +133,7 @@ def test_a_study_survives_a_stores_attributes(tmp_path_factory, study):
     assert differences(stored, study.to_dict()) == []
 
 
-@settings(seeded, max_examples=30)
+@settings(max_examples=30)
 @given(studies)
 def test_every_cell_of_an_accepted_study_is_valid_and_its_own(study):
     cells = itertools.product(*study.axes.values())
