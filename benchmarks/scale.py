@@ -16,6 +16,7 @@ from unittest import mock
 
 import numpy as np
 import psutil
+import xarray as xr
 
 import sweep
 from benchmarks import audit
@@ -24,6 +25,8 @@ from sweep.execution.clusters import cluster_for
 from sweep.outcomes import OUTCOME, Environment
 from sweep.store import census
 from sweep.studies import bundled
+
+WORKERS = 2
 
 # A thousand cells for each sampled process, on the demo's contract.
 STUDY = """
@@ -61,7 +64,7 @@ def _watch(study: Path, store: Path) -> tuple[float, float, float]:
     """Run to the end: seconds to the first new chunk, seconds in all, and the writer's peak MB."""
     known = len(list(store.glob("status/c.*")))
     start = time.perf_counter()
-    run = _sweep("run", study, "-o", store, "--workers", 2)
+    run = _sweep("run", study, "-o", store, "--workers", WORKERS)
     audit.wait_for(lambda: len(list(store.glob("status/c.*"))) > known)
     first = time.perf_counter() - start
     peak = 0
@@ -76,6 +79,8 @@ def _watch(study: Path, store: Path) -> tuple[float, float, float]:
 def real_run(folder: Path, cells: int) -> None:
     study, store = write_study(folder, cells), folder / f"{cells}.zarr"
     first, total, megabytes = _watch(study, store)
+    # The machine's speed drifts between runs. That moves both of these, and not their ratio.
+    spent, pricing = WORKERS * (total - first), float(xr.open_zarr(store)["cpu_time"].sum())
     size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
     start = time.perf_counter()
     assert _sweep("status", store).wait() == 0
@@ -85,8 +90,9 @@ def real_run(folder: Path, cells: int) -> None:
     resumed = _watch(study, store)[0]
     print(
         f"{cells:>9,} cells: {total:.0f} s, first results at {first:.1f} s, then "
-        f"{1e6 * (total - first) / cells:.0f} us a cell; writer {megabytes:.0f} MB; "
-        f"store {size / 1e6:.1f} MB; status {status:.1f} s; resumed in {resumed:.1f} s"
+        f"{1e6 * (total - first) / cells:.0f} us a cell, {spent / pricing:.2f} times the pricing; "
+        f"writer {megabytes:.0f} MB; store {size / 1e6:.1f} MB; status {status:.1f} s; "
+        f"resumed in {resumed:.1f} s"
     )
 
 
@@ -117,7 +123,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         for cells in (100_000, 1_000_000):
             real_run(Path(name), cells)
-        with cluster_for(None, 2) as client:
+        with cluster_for(None, WORKERS) as client:
             for cells, seconds in ((1_000_000, 1e-3), (200_000, 1e-2), (20_000, 1e-1)):
                 capacity(Path(name), client, cells, seconds)
 
