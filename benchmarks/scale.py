@@ -16,7 +16,6 @@ from unittest import mock
 
 import numpy as np
 import psutil
-import xarray as xr
 
 import sweep
 from benchmarks import audit
@@ -80,7 +79,7 @@ def real_run(folder: Path, cells: int) -> None:
     study, store = write_study(folder, cells), folder / f"{cells}.zarr"
     first, total, megabytes = _watch(study, store)
     # The machine's speed drifts between runs. That moves both of these, and not their ratio.
-    spent, pricing = WORKERS * (total - first), float(xr.open_zarr(store)["cpu_time"].sum())
+    spent, pricing = WORKERS * (total - first), float(audit.snapshot(store)["cpu_time"].sum())
     size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
     start = time.perf_counter()
     assert _sweep("status", store).wait() == 0
