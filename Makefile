@@ -10,10 +10,10 @@ demo: $(VENV)/has-fast
 	$(BIN)/sweep run demo
 	$(BIN)/sweep report demo.zarr -o demo.html
 
-test: $(VENV)/has-fast $(VENV)/has-slurm $(VENV)/has-test
+test: $(VENV)/has-fast $(VENV)/has-s3 $(VENV)/has-slurm $(VENV)/has-test
 	$(BIN)/python -m pytest
 
-lint: $(VENV)/has-fast $(VENV)/has-slurm $(VENV)/has-lint
+lint: $(VENV)/has-fast $(VENV)/has-s3 $(VENV)/has-slurm $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
