@@ -90,7 +90,7 @@ def _arguments(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `pricers.price`, read by the same rules as a study file's values."""
     from pricers import BarrierOption, Market
     from sweep.study import notation, settings, values
-    from sweep.study.problems import Problems
+    from sweep.study.faults import Problems
 
     typed = {key: getattr(args, key) for key in _REQUIRED | _OPTIONAL | _SCHEME}
     typed = {key: text for key, text in typed.items() if text is not None}

@@ -13,8 +13,8 @@ from dask.utils import parse_bytes
 from sweep.errors import InputError, StudyError
 from sweep.study import document, values
 from sweep.study.decoding import read_bytes
+from sweep.study.faults import Problems, shown
 from sweep.study.notation import match_keys, required_names
-from sweep.study.problems import Problems, shown
 
 _ADDRESS = re.compile(r"(?:(tcp|tls)://)?([\w.-]+|\[[\da-f:]+\]):(\d{1,5})/?", re.IGNORECASE)
 

@@ -1,7 +1,7 @@
 """From a study to work: which prices there are, what they cost, and how they are batched."""
 
 from sweep.plan.backlog import Backlog, Batch
-from sweep.plan.grid import Grid
+from sweep.plan.positions import Grid
 from sweep.plan.queue import Queue
 from sweep.plan.work import SCHEME_DIMS, Cells, References, Work
 

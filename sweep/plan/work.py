@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pricers import FGM, FL, BarrierOption, LevyProcess, Market
 from sweep.outcomes import Index, Outcomes
-from sweep.plan.grid import Grid
+from sweep.plan.positions import Grid
 from sweep.study import Study
 
 Job = tuple[BarrierOption, Market, LevyProcess, FL | FGM | float]

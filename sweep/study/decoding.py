@@ -4,8 +4,8 @@ import codecs
 import os
 import re
 
-from sweep.study.limits import MAX_FILE_BYTES
-from sweep.study.problems import Problems
+from sweep.study.ceilings import MAX_FILE_BYTES
+from sweep.study.faults import Problems
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 _MARKS = {

@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from sweep.study.decoding import decode
-from sweep.study.problems import Problems, shown
+from sweep.study.faults import Problems, shown
 from sweep.study.values import UNREADABLE, number_advice
 
 # What word processors, web pages and PDFs put in place of plain characters.

@@ -12,9 +12,9 @@ import numpy as np
 from pricers import LevyProcess
 from pricers.processes import models
 from sweep.study import values
-from sweep.study.limits import MAX_PROCESSES
+from sweep.study.ceilings import MAX_PROCESSES
+from sweep.study.faults import Problems, shown, unknown
 from sweep.study.notation import match_keys, parameter_names, parse_model, required_names
-from sweep.study.problems import Problems, shown, unknown
 
 
 @dataclass(frozen=True)

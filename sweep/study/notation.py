@@ -9,7 +9,7 @@ from pricers import FGM, FL, Filter, LevyProcess
 from pricers.filters import kinds
 from pricers.processes import models
 from sweep.study import values
-from sweep.study.problems import Problems, shown, unknown
+from sweep.study.faults import Problems, shown, unknown
 
 T = TypeVar("T")
 

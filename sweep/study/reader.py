@@ -8,8 +8,8 @@ from pricers import LevyProcess
 from pricers.processes import models
 from sweep.study import document, families, settings, values
 from sweep.study.decoding import read_bytes
+from sweep.study.faults import Problems, nearest, shown, unknown
 from sweep.study.notation import match_keys
-from sweep.study.problems import Problems, nearest, shown, unknown
 
 _TOP = ("name", "market", "option", "process", "grid", "run")
 _HOMES = {key: f"move it to [{table}]" for key, table in settings.TABLE_OF.items()} | {

@@ -20,8 +20,8 @@ from pricers.filters import kinds
 from pricers.processes import models
 from sweep.study import settings, values
 from sweep.study.families import model_name
+from sweep.study.faults import Problems, shown
 from sweep.study.notation import NO_FILTER, filter_label
-from sweep.study.problems import Problems, shown
 
 Record = Mapping[str, Any]
 

@@ -11,9 +11,9 @@ from functools import partial
 from typing import Any
 
 from pricers import FGM, BarrierOption, Filter, LevyProcess, Market
-from sweep.study import limits, values
+from sweep.study import ceilings, values
+from sweep.study.faults import Problems, shown
 from sweep.study.notation import METHODS, parameter_names, parse_filter, parse_method
-from sweep.study.problems import Problems, shown
 
 MARKET = tuple(parameter_names(Market))
 OPTION = tuple(key for key in parameter_names(BarrierOption) if key != "dates")
@@ -113,7 +113,7 @@ def _axis_value(key: str, given: Any) -> Any:
 
 def _run_value(key: str, given: Any) -> float:
     value = values.whole(given) if key == "repeats" else values.number(given)
-    most = {"repeats": limits.MAX_REPEATS, "timeout": limits.MAX_TIMEOUT}.get(key, 1)
+    most = {"repeats": ceilings.MAX_REPEATS, "timeout": ceilings.MAX_TIMEOUT}.get(key, 1)
     if not 0 < value <= most:
         raise ValueError(f"must be above 0 and at most {most:,}, not {shown(value)}")
     return value
@@ -153,20 +153,20 @@ def check_size(processes: int, settings: Mapping[str, Any], problems: Problems) 
     lengths = {"process": processes}
     lengths |= {key: len(value) for key, value in settings.items() if isinstance(value, tuple)}
     cells = math.prod(lengths.values())
-    if processes > limits.MAX_PROCESSES:
+    if processes > ceilings.MAX_PROCESSES:
         problems.add(
             "",
-            f"{processes:,} processes are more than the limit of {limits.MAX_PROCESSES:,}; "
+            f"{processes:,} processes are more than the limit of {ceilings.MAX_PROCESSES:,}; "
             "use fewer samples or shorter lists",
         )
-    elif cells > limits.MAX_CELLS:
+    elif cells > ceilings.MAX_CELLS:
         product = " × ".join(f"{length:,} {key}" for key, length in lengths.items() if length > 1)
         problems.add(
             "",
-            f"{cells:,} cells ({product}) are more than the limit of {limits.MAX_CELLS:,}; "
+            f"{cells:,} cells ({product}) are more than the limit of {ceilings.MAX_CELLS:,}; "
             "shorten an axis or split the study",
         )
-    return processes <= limits.MAX_PROCESSES and cells <= limits.MAX_CELLS
+    return processes <= ceilings.MAX_PROCESSES and cells <= ceilings.MAX_CELLS
 
 
 def check_damping(

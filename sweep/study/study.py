@@ -12,8 +12,8 @@ from pricers import FGM, FL, BarrierOption, Filter, LevyProcess, Market
 from sweep.errors import StudyError
 from sweep.studies import bundled
 from sweep.study import families, reader, record, settings, values
+from sweep.study.faults import Problems, nearest, shown
 from sweep.study.notation import METHODS, filter_label, match_keys, parameter_names
-from sweep.study.problems import Problems, nearest, shown
 from sweep.study.settings import DEFAULTS
 
 

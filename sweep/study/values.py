@@ -8,8 +8,8 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeGuard, TypeVar
 
-from sweep.study.limits import MAX_AXIS, MAX_LABEL
-from sweep.study.problems import Problems, Reported, shown
+from sweep.study.ceilings import MAX_AXIS, MAX_LABEL
+from sweep.study.faults import Problems, Reported, shown
 
 T = TypeVar("T")
 
