@@ -4,7 +4,6 @@
 faster. Their prices agree to rounding.
 """
 
-import os
 from collections.abc import Callable
 from functools import cache
 from typing import Protocol
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
+from pricers.jit import is_fast
 
 
 class SplitProduct(Protocol):
@@ -77,18 +77,10 @@ def backend() -> Backend:
     # glibc hands freed memory back to the system, to fault it in again for the next batch, until
     # it has seen one large block freed. This untouched one costs nothing, and stops that.
     np.empty(2**21)
-    if os.environ.get("LEVY_SWEEP_FAST") != "0" and _has_numba():
+    if is_fast():
         from pricers.transforms import compiled
 
         return compiled
     from pricers.transforms import plain
 
     return plain
-
-
-def _has_numba() -> bool:
-    try:
-        import numba
-    except ImportError:
-        return False
-    return not getattr(numba.config, "DISABLE_JIT", False)

@@ -20,8 +20,8 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from pricers.arrays import Real
+from pricers.jit import R1, R2, loop
 from pricers.transforms.circulant import smooth_length
-from pricers.transforms.compiled.jit import R1, R2, loop
 from pricers.transforms.compiled.lanes import WIDTH, Lanes, dft, transposed
 
 PAD = 40

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
+from pricers.jit import C1, R1, R2, loop
 from pricers.transforms.compiled import fft
 from pricers.transforms.compiled.fft import PLAN, SCALE, SPECTRUM, convolve
-from pricers.transforms.compiled.jit import C1, R1, R2, loop
 from pricers.transforms.elementary import cis
 
 # Compiled code cannot be interrupted, so it returns to Python after about this many points.

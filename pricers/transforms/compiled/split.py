@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
+from pricers.jit import C1, C2, C3, R1, R2, R3, R4, loop
 from pricers.transforms.circulant import split_columns
 from pricers.transforms.compiled import fft
 from pricers.transforms.compiled.fft import MULTIPLY, PLAN, SPECTRUM, convolve
-from pricers.transforms.compiled.jit import C1, C2, C3, R1, R2, R3, R4, loop
 
 
 class SplitProduct:

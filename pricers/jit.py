@@ -1,0 +1,56 @@
+"""Whether the `fast` extra is in use, and how its loops are compiled.
+
+Importing this module does not import Numba. Ask `is_fast` before importing one that uses `loop`.
+"""
+
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# Numba's names for contiguous complex and real arrays, by their number of dimensions.
+C1, C2, C3 = "c16[::1]", "c16[:, ::1]", "c16[:, :, ::1]"
+R1, R2, R3, R4 = "f8[::1]", "f8[:, ::1]", "f8[:, :, ::1]", "f8[:, :, :, ::1]"
+
+# Division by zero gives what NumPy gives, and a·b + c may be fused. Nothing else is reordered.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+
+
+def is_fast() -> bool:
+    """True unless LEVY_SWEEP_FAST is 0, or Numba is missing or switched off."""
+    if os.environ.get("LEVY_SWEEP_FAST") == "0":
+        return False
+    try:
+        import numba
+    except ImportError:
+        return False
+    return not getattr(numba.config, "DISABLE_JIT", False)
+
+
+def loop(*arguments: str) -> Callable[[Function], Function]:
+    """Compile at import, for these argument types, so that no price ever waits for it.
+
+    The machine code is cached on disk until any source in the function's own folder changes. So
+    keep in that folder all that the function calls, and the constants that it reads.
+    """
+
+    def build(function: Function) -> Function:
+        import numba
+
+        from pricers.jit_cache import attach_cache
+
+        compiled = numba.njit(**_OPTIONS)(function)
+        attach_cache(compiled)
+        compiled.compile(f"({', '.join(arguments)},)")
+        compiled.disable_compile()
+        return cast(Function, compiled)
+
+    return build
+
+
+def inline(function: Function) -> Function:
+    """A helper that is written out inside each loop that calls it, so that the loop vectorises."""
+    import numba
+
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -1,0 +1,96 @@
+"""A loop compiles whatever state Numba's cache is in, and a damaged cache is mended."""
+
+import errno
+import importlib.util
+import itertools
+import os
+import subprocess
+import sys
+
+import pytest
+
+from pricers import jit_cache
+
+numba = pytest.importorskip("numba")
+
+SOURCE = """
+from pricers.jit import loop
+
+@loop("f8")
+def double(x):
+    return 2 * x
+"""
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Import a small compiled module anew, and say whether its code came from the cache."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    (tmp_path / "loops.py").write_text(SOURCE)
+
+    def load():
+        jit_cache._checksum.cache_clear()
+        spec = importlib.util.spec_from_file_location("loops", tmp_path / "loops.py")
+        module = importlib.util.module_from_spec(spec)
+        monkeypatch.setitem(sys.modules, "loops", module)
+        spec.loader.exec_module(module)
+        assert module.double(21.0) == 42.0
+        return bool(module.double.stats.cache_hits)
+
+    return load
+
+
+def with_a_hole(data):
+    start = max(data.find(b"\x7fELF"), 0) + 64
+    return data[:start] + bytes(len(data[start : start + 512])) + data[start + 512 :]
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "truncated": lambda data: data[: len(data) // 2],
+    "garbage": lambda data: data[::-1],
+    "hole": with_a_hole,
+}
+
+
+@pytest.mark.parametrize(("suffix", "damage"), list(itertools.product(["nbi", "nbc"], DAMAGE)))
+def test_a_damaged_file_is_written_again(load, tmp_path, suffix, damage):
+    assert not load()
+    (path,) = tmp_path.glob(f"__pycache__/*.{suffix}")
+    path.write_bytes(DAMAGE[damage](path.read_bytes()))
+    assert [load(), load()] == [False, True]
+
+
+def test_a_file_that_can_be_neither_read_nor_replaced(load, tmp_path):
+    load()
+    (path,) = tmp_path.glob("__pycache__/*.nbi")
+    path.unlink()
+    path.mkdir()
+    assert [load(), load()] == [False, False]
+
+
+@pytest.mark.parametrize(
+    ("call", "code"), [("os.replace", errno.ENOSPC), ("tempfile.TemporaryFile", errno.EROFS)]
+)
+def test_a_full_or_read_only_disk(load, monkeypatch, call, code):
+    def refuse(*args, **kwargs):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(call, refuse)
+    assert [load(), load()] == [False, False]
+
+
+def test_a_change_to_a_neighbouring_source_recompiles(load, tmp_path):
+    assert [load(), load()] == [False, True]
+    (tmp_path / "called.py").write_text("FACTOR = 3")
+    assert not load()
+
+
+@pytest.mark.slow
+def test_two_kinds_of_cpu_share_no_file(load, tmp_path):
+    load()
+    other = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": ""}
+    script = f"import sys; sys.path.append({str(tmp_path)!r}); import loops"
+    subprocess.run([sys.executable, "-c", script], env=other, check=True)
+    assert len(list(tmp_path.glob("__pycache__/*.nbi"))) == 2
+    assert load()
