@@ -28,19 +28,23 @@ def is_fast() -> bool:
     return not getattr(numba.config, "DISABLE_JIT", False)
 
 
-def loop(*arguments: str) -> Callable[[Function], Function]:
+def loop(*arguments: str, reorder: bool = False) -> Callable[[Function], Function]:
     """Compile at import, for these argument types, so that no price ever waits for it.
 
     The machine code is cached on disk until any source in the function's own folder changes. So
     keep in that folder all that the function calls, and the constants that it reads.
+
+    `reorder` lets the compiler add and multiply in any order, which a sum needs to vectorise. It
+    also undoes any trick that relies on the order of rounding.
     """
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}} if reorder else _OPTIONS
 
     def build(function: Function) -> Function:
         import numba
 
         from pricers.jit_cache import attach_cache
 
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**options)(function)
         attach_cache(compiled)
         compiled.compile(f"({', '.join(arguments)},)")
         compiled.disable_compile()

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from pricers import jit_cache
+from pricers import jit, jit_cache
 
 numba = pytest.importorskip("numba")
 
@@ -94,3 +94,11 @@ def test_two_kinds_of_cpu_share_no_file(load, tmp_path):
     subprocess.run([sys.executable, "-c", script], env=other, check=True)
     assert len(list(tmp_path.glob("__pycache__/*.nbi"))) == 2
     assert load()
+
+
+@pytest.mark.parametrize(("reorder", "expected"), [(False, 0.0), (True, 1.0)])
+def test_only_reorder_changes_the_order_of_rounding(reorder, expected):
+    def there_and_back(x, y):
+        return (x + y) - y
+
+    assert jit.loop("f8", "f8", reorder=reorder)(there_and_back)(1.0, 1e20) == expected
