@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,6 +16,16 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# A test that uses one of these, even through another fixture, is slow without saying so.
+SLOW_FIXTURES = {"client", "launch"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def client():
@@ -23,6 +34,24 @@ def client():
 
     with cluster_for(None, 2) as client:
         yield client
+
+
+@pytest.fixture(scope="session")
+def swept(client, tmp_path_factory):
+    """``swept(study)`` is a finished store, computed once and copied for each caller to change."""
+    import sweep
+
+    known = []
+
+    def swept(study, to=None):
+        original = next((store for other, store in known if other == study), None)
+        if original is None:
+            original = tmp_path_factory.mktemp("original") / "s.zarr"
+            sweep.run(study, original, client, progress=False)
+            known.append((study, original))
+        return shutil.copytree(original, to or tmp_path_factory.mktemp("copy") / "s.zarr")
+
+    return swept
 
 
 @pytest.fixture
