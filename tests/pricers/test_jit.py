@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from pricers import jit, jit_cache
@@ -96,9 +97,19 @@ def test_two_kinds_of_cpu_share_no_file(load, tmp_path):
     assert load()
 
 
-@pytest.mark.parametrize(("reorder", "expected"), [(False, 0.0), (True, 1.0)])
-def test_only_reorder_changes_the_order_of_rounding(reorder, expected):
-    def there_and_back(x, y):
-        return (x + y) - y
+def test_only_reorder_changes_the_order_of_a_sum():
+    @jit.loop(jit.R1)
+    def as_written(x):
+        total = 1e16
+        for j in range(x.size):
+            total += x[j]
+        return total
 
-    assert jit.loop("f8", "f8", reorder=reorder)(there_and_back)(1.0, 1e20) == expected
+    @jit.loop(jit.R1, reorder=True)
+    def reordered(x):
+        total = 1e16
+        for j in range(x.size):
+            total += x[j]
+        return total
+
+    assert as_written(np.ones(1024)) == 1e16 < reordered(np.ones(1024))
