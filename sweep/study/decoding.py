@@ -1,4 +1,4 @@
-"""Read a small text file, however an editor saved it."""
+"""Read a text file, however an editor saved it."""
 
 import codecs
 import os
@@ -16,26 +16,30 @@ _MARKS = {
 }
 _BEFORE_COMMENT = re.compile(r"""(?:"[^"]*+"|'[^']*+'|[^#])*+""")
 # Another script read as Windows-1252 shows as runs of accented letters, or as rare signs.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|\b[À-ÿ]{2}\b|[^\0-\x7fÀ-ÿŒœŠšŽžŸ€£§°±²µ«»–—‘’“”„…\xa0]")
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}|\b[À-ÿ]{2}\b|[^\0-\x7fÀ-ÿŒœŠšŽžŸ€£¥¢§°±²³¼½¾µºª®©™•·´¡¿«»–—‘’“”„…\xa0]"
+)
 
 
-def read_bytes(path: str | os.PathLike[str], problems: Problems) -> bytes:
+def read_bytes(
+    path: str | os.PathLike[str], problems: Problems, most: int = MAX_FILE_BYTES
+) -> bytes:
     """The file's content, or a StudyError if it cannot be read or is too large."""
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(most + 1)
     except IsADirectoryError:
         problems.add("", "this is a folder, not a file")
     except (OSError, ValueError) as error:
         problems.add("", f"cannot be read: {getattr(error, 'strerror', error)}")
     else:
-        if len(data) <= MAX_FILE_BYTES:
+        if len(data) <= most:
             return data
-        problems.add("", f"larger than the limit of {MAX_FILE_BYTES:,} bytes")
+        problems.add("", f"larger than the limit of {most:,} bytes")
     raise problems.error()
 
 
-def decode(data: bytes, problems: Problems) -> str:
+def decode(data: bytes, problems: Problems, form: str = "TOML") -> str:
     """The text, with plain newlines, or a StudyError if its encoding cannot be told."""
     wide = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if wide is None and b"\0" in data[:2]:
@@ -48,7 +52,7 @@ def decode(data: bytes, problems: Problems) -> str:
             raise problems.error() from None
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     if b"\0" in data:
-        problems.add("", "this is not a text file; save it as plain text, in TOML")
+        problems.add("", f"this is not a text file; save it as plain text, in {form}")
         raise problems.error()
     lines = enumerate(data.replace(b"\r\r\n", b"\n").splitlines(), start=1)
     text = "".join(f"{_decode_line(line, number, problems)}\n" for number, line in lines)

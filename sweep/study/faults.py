@@ -2,12 +2,14 @@
 
 import difflib
 import reprlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from typing import NoReturn
 
 from sweep.errors import StudyError
 
 _MAX_LISTED = 40
+_MAX_ROWS_LISTED = 1000
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 70
@@ -26,16 +28,32 @@ class Problems:
         self.found: dict[str, None] = {}
         # Counts repeats and `Reported` values too, so a rise shows that a step failed.
         self.count = 0
+        self.unlisted = 0
 
     def __bool__(self) -> bool:
         return bool(self.found)
 
     def add(self, place: str, message: object) -> None:
         """Note a fault. Past a screenful, the input is not worth reading on, and this raises."""
-        if len(self.found) == _MAX_LISTED:
+        if len(self.found) >= _MAX_LISTED:
             raise StudyError(f"{self.error()}\n  and more")
         self.found[f"{place}: {message}" if place else str(message)] = None
         self.count += 1
+
+    def extend(self, faults: Iterable[tuple[str, str]], unlisted: int = 0) -> None:
+        """Note the faults of a book's rows, which may be many. Past a thousand, only count them."""
+        self.unlisted += unlisted
+        for place, message in faults:
+            self.count += 1
+            if len(self.found) < _MAX_ROWS_LISTED:
+                self.found[f"{place}: {message}"] = None
+            else:
+                self.unlisted += 1
+
+    def stop(self, place: str, message: object) -> NoReturn:
+        """Note a fault after which nothing more can be read, and raise."""
+        self.add(place, message)
+        raise self.error() from None
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
@@ -55,7 +73,9 @@ class Problems:
         found = list(self.found)
         if len(found) == 1:
             return StudyError(f"{self.file}: {found[0]}" if self.file else found[0])
-        return StudyError("\n  ".join([f"{self._subject} has {len(found)} problems:", *found]))
+        title = f"{self._subject} has {len(found) + self.unlisted:,} problems:"
+        more = [f"and {self.unlisted:,} more"] if self.unlisted else []
+        return StudyError("\n  ".join([title, *found, *more]))
 
     def raise_any(self) -> None:
         if self:

@@ -23,10 +23,11 @@ def match(typed: str, names: Collection[str]) -> str | None:
     """The name that `typed` means, whatever its letter case, spaces, hyphens and underscores."""
     if typed in names:
         return typed
-    return next((name for name in names if _fold(name) == _fold(typed)), None)
+    return next((name for name in names if fold(name) == fold(typed)), None)
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
+    """A name without what `match` ignores."""
     name = re.sub(r"[\s_-]", "", name).casefold()
     for long, short in _SHORT_FORMS.items():
         name = name.replace(long, short)
