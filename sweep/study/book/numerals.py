@@ -1,0 +1,128 @@
+"""Numbers as spreadsheets write them: with a decimal comma, grouped digits or a percent sign.
+
+``0,5`` and ``1.234,5`` can be read in one way only. ``4,500`` and ``4.500`` can be read in two,
+and are taken only where the book's other numbers leave no doubt.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from sweep.study import values
+from sweep.study.faults import shown
+
+_SIGNS = str.maketrans("−–\xa0\u2009\u202f’", "--   '")
+_CURRENCY = re.compile(r"^[$€£¥] ?| ?[$€£¥]$")
+_TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d+|(?=[{mark}]\d))"
+        rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d{{1,4}})?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+_PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
+_LONGEST = 100
+
+
+def _bare(cell: str) -> str:
+    """A cell without its percent or currency sign, and with a plain minus."""
+    text = _CURRENCY.sub("", cell.translate(_SIGNS).removesuffix("%").rstrip())
+    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
+
+
+class Evidence:
+    """What the cells of some columns show about the decimal mark."""
+
+    def __init__(self, columns: Iterable[Sequence[Any]]) -> None:
+        self._columns = list(columns)
+
+    @cached_property
+    def _texts(self) -> set[str]:
+        cells = (c for column in self._columns for c in column if isinstance(c, str))
+        return {_bare(cell) for cell in set(cells) if len(cell) <= _LONGEST}
+
+    @cached_property
+    def _sure(self) -> dict[str, list[str]]:
+        point, comma = ({t for t in self._texts if _FORMS[mark].fullmatch(t)} for mark in ".,")
+        return {".": list(point - comma), ",": list(comma - point)}
+
+    @cached_property
+    def marks(self) -> str:
+        """The decimal marks of the numbers that can be read in one way only."""
+        return "".join(mark for mark, texts in self._sure.items() if texts)
+
+    @cached_property
+    def padded(self) -> bool:
+        """Whether decimals after a comma are filled up with zeros, as in ``0,50``."""
+        return any(text.endswith("0") for text in self._sure[","])
+
+
+class Numerals:
+    """Reads one column. `book` is the evidence of all that hold numbers.
+
+    `point` is whether a decimal point may be assumed, and `percent` whether ``5%`` is allowed.
+    """
+
+    def __init__(self, cells: Sequence[Any], book: Evidence, point: bool, percent: bool) -> None:
+        self._cells, self._own, self._book = cells, Evidence([cells]), book
+        self._point, self._percent = point, percent
+
+    def plain(self) -> list[float | None] | None:
+        """The whole column at once, with None for an empty cell, if all is written as in Python."""
+        try:
+            text = "\n".join(self._cells)
+            if not _PLAIN.fullmatch(text):
+                return None
+            found = [float(cell) + 0.0 if cell else None for cell in self._cells]
+        except (TypeError, ValueError):
+            return None
+        doubt = any(map(_TWO_WAYS.fullmatch, self._cells)) and not self._is_decimal("1.001", ".")
+        return None if doubt else found
+
+    def read(self, cell: Any) -> float:
+        """One cell's value, or a ValueError that says how to write it."""
+        if not isinstance(cell, str):
+            return values.number(float(cell) if isinstance(cell, Decimal) else cell)
+        text = _bare(cell) if len(cell) <= _LONGEST else ""
+        if text.lower() in ("inf", "+inf", "infinity", "∞"):
+            return float("inf")
+        if found := _TWO_WAYS.fullmatch(text):
+            mark = found[1]
+            if not (cell.endswith("%") or self._is_decimal(text, mark)):
+                raise ValueError(_ambiguous(cell, text, mark))
+        else:
+            mark = next((mark for mark, form in _FORMS.items() if form.fullmatch(text)), "")
+        if not mark:
+            raise ValueError(values.number_advice(text) or f"{shown(cell)} is not a number")
+        digits = re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", ".")
+        if not cell.endswith("%"):
+            return float(digits) + 0.0
+        if not self._percent:
+            raise ValueError(f"{shown(cell)} is a percentage; give the amount itself")
+        # Dividing by 100 would round twice, and 0.07% would not be the same number as 0.0007.
+        mantissa, _, exponent = digits.lower().partition("e")
+        return float(f"{mantissa}e{int(exponent or 0) - 2}") + 0.0
+
+    def _is_decimal(self, text: str, mark: str) -> bool:
+        """Whether the mark in a number such as 4,500 is surely a decimal one."""
+        if self._own.marks:
+            return self._own.marks == mark
+        if mark == ".":
+            return self._book.marks == "." or (self._point and not self._book.marks)
+        # A program that writes a half as 0,5 does not write four and a half as 4,500.
+        return self._book.marks == "," and (self._book.padded or not text.endswith("0"))
+
+
+def _ambiguous(cell: str, text: str, mark: str) -> str:
+    name = "comma" if mark == "," else "point"
+    decimal = text.replace(",", ".").rstrip("0").rstrip(".")
+    if _TWO_WAYS.fullmatch(decimal):
+        decimal += "0"
+    return (
+        f"{shown(cell)} is ambiguous, as its {name} may mark thousands or decimals; "
+        f"write {text.replace(mark, '')} or {decimal}"
+    )

@@ -1,0 +1,217 @@
+"""Turn a book's rows into cases, and report every bad one by its line and column."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
+
+from pricers import BarrierOption, LevyProcess, Market
+from pricers.processes import models
+from sweep.errors import StudyError
+from sweep.study import values
+from sweep.study.book import cells, columns
+from sweep.study.book.building import build
+from sweep.study.book.cells import BAD, NO_BARRIER, Faults
+from sweep.study.book.numerals import Evidence
+from sweep.study.book.sheet import Sheet, from_file, from_frame
+from sweep.study.faults import Problems, shown
+from sweep.study.notation import match_keys, parameter_names, parse_model, required_names
+
+_CONTRACT = (*parameter_names(Market), *parameter_names(BarrierOption))
+_DEFAULTS = {
+    field.name: NO_BARRIER.get(field.name, field.default)
+    for cls in (Market, BarrierOption)
+    for field in dataclasses.fields(cls)
+    if field.default is not dataclasses.MISSING
+}
+Models = Mapping[str, type[LevyProcess]]
+
+
+class Book(NamedTuple):
+    """A book's cases, as columns.
+
+    `keys` has each key of the market or option that the book gives. No barrier is 0 or inf, a cash
+    option's absent strike is None, and ``dates`` is a count or a tuple of times. `kept` has the
+    user's own columns, each of whole numbers, of floats or of text.
+    """
+
+    labels: list[str]
+    processes: list[LevyProcess]
+    keys: dict[str, list[Any]]
+    kept: dict[str, list[Any]]
+
+
+def read_book(
+    source: Any,
+    problems: Problems,
+    *,
+    label: str = "book",
+    table: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, Any] | None = None,
+    reserved: Collection[str] = (),
+) -> Book | None:
+    """The cases in a CSV file or a DataFrame. None if it has faults, which go to `problems`.
+
+    Args:
+        label: What rows without a label are called, before their numbers.
+        table: The keys of the book's table in the study file, but for ``file``, as typed.
+        defaults: The checked values of the study's market and option. A tuple is an axis,
+            and a list of ``dates`` is their times.
+        reserved: The dataset's own names, which a user's column cannot have.
+    """
+    is_file = isinstance(source, str | os.PathLike)
+    name = os.fspath(source) if is_file else "cases"
+    known = models()
+    names = _keys(known.values())
+    before = problems.count
+    shared = _shared(table or {}, names, f"[process.{label}]", problems)
+    found, book = Problems(name), None
+    try:
+        if is_file:
+            sheet = from_file(source, _recogniser(names), found)
+        else:
+            sheet = from_frame(source, found)
+        book = _cases(sheet, label, shared, defaults or {}, reserved, known, found)
+    except StudyError:
+        pass  # Reading could not go on, and `found` says why.
+    problems.extend(((name, fault) for fault in found.found), unlisted=found.unlisted)
+    return book if problems.count == before else None
+
+
+def _keys(used: Collection[type[LevyProcess]]) -> list[str]:
+    parameters = (name for model in used for name in parameter_names(model))
+    return list(dict.fromkeys(["label", "model", *_CONTRACT, *parameters]))
+
+
+def _recogniser(names: list[str]) -> Callable[[str], bool]:
+    folded = {values.fold(name) for name in names}
+    return lambda typed: values.fold(typed[:100]) in folded
+
+
+def _shared(
+    table: Mapping[str, Any], names: list[str], place: str, problems: Problems
+) -> dict[str, Any]:
+    """The values that the book's table gives to the rows that lack them."""
+    shared = match_keys(table.items(), ["keep", *names[1:]], place, problems)
+    for key, typed in shared.items():
+        shared[key] = [] if key == "keep" else BAD
+        with problems.at(f"{place} {key}"):
+            if key == "keep":
+                shared[key] = [values.text(item) for item in values.items(typed, 1000)]
+            elif key == "model":
+                shared[key] = parse_model(typed)
+            elif key == "dates":
+                shared[key] = cells.dates(typed)
+            elif key in NO_BARRIER and str(typed).lower() == "none":
+                shared[key] = NO_BARRIER[key]
+            else:
+                shared[key] = cells.word(typed) if key in cells.WORDS else values.number(typed)
+    return shared
+
+
+def _cases(
+    sheet: Sheet,
+    label: str,
+    shared: dict[str, Any],
+    defaults: Mapping[str, Any],
+    reserved: Collection[str],
+    known: Models,
+    found: Problems,
+) -> Book:
+    count, faults, keep = len(sheet.lines), Faults(sheet), shared.pop("keep", [])
+    if not count:
+        found.raise_any()
+        found.stop("", "there is no case below the header")
+    fallback = shared.pop("model", known.get(label))
+    kinds = _models(sheet, fallback, keep, faults, found)
+    used = [kind for kind in dict.fromkeys(kinds) if kind is not BAD]
+    names = _keys(known.values() if BAD in kinds and not used else used)
+    ours, others = columns.sort_out(sheet, names, keep, found)
+    numeric = [key for key in ours if key != "label" and key not in cells.WORDS]
+    evidence = Evidence(sheet.columns[ours[key]] for key in numeric)
+    given = {
+        key: cells.read_column(key, sheet, position, evidence, faults, _is_optional(key))
+        for key, position in ours.items()
+        if key != "model"
+    }
+    labels = _labels(given.pop("label", None), label, count, faults)
+    for key in shared.keys() - set(names):
+        found.add("", f"{key} is in the book's table, but no row's model has that parameter")
+    keys = _contracts(given, shared, defaults, count, found)
+    for key in dict.fromkeys(key for model in used for key in required_names(model)):
+        if key not in given and key not in shared:
+            found.add("", f"no column gives {key}; add one, or give it in the book's table")
+            shared[key] = BAD
+    parameters = {key: column for key, column in given.items() if key not in _CONTRACT}
+    fixed = {key: v[0] if isinstance(v, tuple) else v for key, v in defaults.items()}
+    processes = build(kinds, parameters, shared, keys, _DEFAULTS | fixed, faults)
+    taken = [*reserved, *names, *(f"{m.__name__}_{p}" for m in used for p in parameter_names(m))]
+    kept = columns.kept(sheet, others, taken, evidence, found)
+    faults.report(found)
+    return Book(labels, processes, keys, kept)
+
+
+def _is_optional(key: str) -> bool:
+    """Whether a row may rightly have no value for `key`."""
+    return key in (*NO_BARRIER, "strike") or key not in (*_CONTRACT, "label")
+
+
+def _models(
+    sheet: Sheet, fallback: Any, keep: list[str], faults: Faults, found: Problems
+) -> list[Any]:
+    """Each row's model, which decides what the other columns may be."""
+    position = columns.sort_out(sheet, ["model"], keep, Problems())[0].get("model")
+    if position is None:
+        if fallback is None:
+            found.add("", 'no column gives the model; add one, or model = "NAME" to the table')
+        return [fallback or BAD] * len(sheet.lines)
+    words = cells.read_column("model", sheet, position, Evidence([]), faults)
+    meanings: dict[Any, Any] = {None: fallback or ValueError("missing"), BAD: BAD}
+    for row, word in enumerate(words):
+        if word not in meanings:
+            try:
+                meanings[word] = parse_model(word)
+            except ValueError as error:
+                meanings[word] = error
+        if isinstance(meanings[word], ValueError):
+            faults.add(row, "model", meanings[word])
+    return [BAD if isinstance(meanings[w], ValueError) else meanings[w] for w in words]
+
+
+def _labels(typed: list[Any] | None, label: str, count: int, faults: Faults) -> list[str]:
+    if typed is None:
+        return [f"{label}[{row}]" for row in range(count)]
+    first: dict[str, int] = {}
+    for row, name in enumerate(typed):
+        if name is None:
+            faults.add(row, "label", "missing")
+        elif name is not BAD and first.setdefault(name, row) != row:
+            faults.add(
+                row, "label", f"{shown(name)} repeats the label of {faults.place(first[name])}"
+            )
+    return typed
+
+
+def _contracts(
+    given: Mapping[str, list[Any]],
+    shared: Mapping[str, Any],
+    defaults: Mapping[str, Any],
+    count: int,
+    found: Problems,
+) -> dict[str, list[Any]]:
+    """The columns of the market's and option's keys, with their gaps filled where they can be."""
+    keys = {}
+    for key in _CONTRACT:
+        default = defaults.get(key, _DEFAULTS.get(key))
+        if key not in given and key not in shared:
+            if default is None and key not in ("dates", "strike", *NO_BARRIER):
+                found.add("", f"no column gives {key}; add one, or give it in the study")
+            continue
+        if isinstance(default, tuple):
+            found.add("", f"{key} is given for each case, so the study cannot also list values")
+            default = default[0]
+        gap = shared.get(key, tuple(default) if isinstance(default, list) else default)
+        if key in NO_BARRIER and key in given:
+            gap = NO_BARRIER[key]
+        keys[key] = [gap if value is None else value for value in given.get(key, [None] * count)]
+    return keys
