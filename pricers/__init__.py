@@ -1,9 +1,11 @@
 """Hilbert-transform pricers for discretely monitored barrier options under Lévy processes."""
 
 from pricers.contracts import BarrierOption, Market
+from pricers.fgm import FGM
 from pricers.filters import Exponential, Filter, Planck
-from pricers.methods import FGM, FL
-from pricers.pricing import price
+from pricers.fl import FL
+from pricers.method import Method
+from pricers.pricing import price, price_ladder
 from pricers.processes import (
     CGMY,
     NIG,
@@ -16,9 +18,9 @@ from pricers.processes import (
     Merton,
     MixedTemperedStable,
 )
-from pricers.result import AccuracyWarning, Result
+from pricers.result import AccuracyWarning, LadderResult, Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CGMY",
@@ -32,13 +34,16 @@ __all__ = [
     "Filter",
     "Gaussian",
     "Kou",
+    "LadderResult",
     "LevyProcess",
     "LogStable",
     "Market",
     "Meixner",
     "Merton",
+    "Method",
     "MixedTemperedStable",
     "Planck",
     "Result",
     "price",
+    "price_ladder",
 ]

@@ -67,12 +67,15 @@ class _Aliasing:
         self.problem, self.wiener_hopf = problem, wiener_hopf
         self.tails = tails = Tails.of(problem)
         c = tails.payoff_bound(problem)
+        if problem.rebate:
+            alive = tails.indicator_bound(problem.lower, problem.upper)
+            c = np.logaddexp(c, math.log(problem.rebate) + alive)
         self.size = np.maximum(tails.kappa, 0) + c
         self.window = self._window(c)
         # Where c is infinite, the clip at ±x_max bounds the payoff instead: c₀ + growth·x_max.
         clipped = np.isinf(c)
-        self.growth = clipped * np.abs(tails.s - problem.call)
-        self.cost = tails.kappa + np.where(clipped, 0.0 if problem.call else problem.k, c)
+        self.growth = clipped * np.abs(tails.s - (problem.stock > 0))
+        self.cost = tails.kappa + np.where(clipped, problem.k if problem.stock < 0 else 0.0, c)
 
     def _window(self, c: Real) -> Real:
         problem = self.problem

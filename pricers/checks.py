@@ -3,6 +3,11 @@
 import math
 import numbers
 import operator
+from collections.abc import Mapping, Sized
+
+import numpy as np
+
+from pricers.arrays import Real
 
 
 def real(
@@ -25,7 +30,25 @@ def real(
     if math.isfinite(number) and all(b is None or holds(number, b) for b, _, holds in tests):
         return number
     bounds = " and".join(f" {sign} {b:g}" for b, sign, _ in tests if b is not None)
-    raise ValueError(f"{name} must be a finite number{bounds}, not {_shown(value)}")
+    raise ValueError(f"{name} must be a finite number{bounds}, not {shown(value)}")
+
+
+def is_list(value: object) -> bool:
+    """Whether `value` holds things in order, as a list or an array does and text does not."""
+    if isinstance(value, str | bytes | Mapping | set | frozenset):
+        return False
+    return isinstance(value, Sized) and getattr(value, "ndim", 1) > 0
+
+
+def reals(name: str, values: object, *, above: float) -> Real:
+    """Return a list of one or more finite numbers as a new array, or raise ValueError."""
+    items = np.asarray(values, object) if is_list(values) else np.empty(0)
+    if items.ndim != 1 or not items.size:
+        raise ValueError(f"{name} must be a flat list of one or more numbers, not {shown(values)}")
+    array = np.array([item if type(item) is float else _as_float(item) for item in items])
+    for n in np.flatnonzero(~(np.isfinite(array) & (array > above)))[:1]:
+        real(f"{name}[{n}]", items[n], above=above)
+    return array
 
 
 def set_real(owner: object, name: str, **bounds: float) -> None:
@@ -39,7 +62,7 @@ def set_integer(owner: object, name: str, least: int, most: int, *, even: bool =
     number = _as_float(value)
     if not least <= number <= most or number % (2 if even else 1):
         kind = "an even integer" if even else "an integer"
-        raise ValueError(f"{name} must be {kind} from {least} to {most}, not {_shown(value)}")
+        raise ValueError(f"{name} must be {kind} from {least} to {most}, not {shown(value)}")
     object.__setattr__(owner, name, int(number))
 
 
@@ -47,14 +70,14 @@ def set_choice(owner: object, name: str, *choices: str) -> None:
     """Check that a field is one of some words."""
     value = getattr(owner, name)
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {_shown(value)}")
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {shown(value)}")
     object.__setattr__(owner, name, str(value))
 
 
 def instance(name: str, value: object, kind: type, example: str) -> None:
     """Check that an argument is of the right class."""
     if not isinstance(value, kind):
-        raise ValueError(f"{name} must be {example}, not {_shown(value)}")
+        raise ValueError(f"{name} must be {example}, not {shown(value)}")
 
 
 def _as_float(value: object) -> float:
@@ -67,7 +90,8 @@ def _as_float(value: object) -> float:
         return math.nan
 
 
-def _shown(value: object) -> str:
+def shown(value: object) -> str:
+    """A value as an error message quotes it: never very long."""
     if isinstance(value, int) and value.bit_length() > 200:
         return "an integer of over 60 digits"
     text = repr(value)

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from pricers.arrays import Complex, Real
+from pricers.checks import set_real
+from pricers.contracts import BarrierOption
 from pricers.filters import Filter
-from pricers.fl import fl
 from pricers.grid import Grid
+from pricers.grid_method import GridMethod, Outcome
 from pricers.problem import Problem
+from pricers.processes import LevyProcess
+from pricers.recurrence import fl
 from pricers.transforms.backend import backend
 from pricers.transforms.fixed_point import FixedPoint, Solution, row_sums
 from pricers.transforms.hilbert import half_line, split
@@ -21,10 +25,45 @@ from pricers.transforms.ztransform import contour
 _BATCH_POINTS = 8192
 
 
-class Outcome(NamedTuple):
-    value: float
-    iterations: float = 0.0
-    converged: bool = True
+@dataclass(frozen=True)
+class FGM(GridMethod):
+    """Fusai, Germano and Marazzina's Wiener-Hopf method. Its time stops growing at N = 34.
+
+    `tol` ends the fixed-point iteration that two barriers need. It is in units of the spot.
+    """
+
+    factorises = True
+
+    tol: float = 1e-10
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        set_real(self, "tol", above=0)
+
+    def check(self, option: BarrierOption, process: LevyProcess) -> None:
+        if not option.even:
+            raise ValueError(
+                "FGM needs evenly spaced dates for its z-transform: "
+                "price uneven dates with FL, COS, Galerkin or accuracy="
+            )
+
+    def uses_tol(self, option: BarrierOption) -> bool:
+        """Whether this option's price depends on `tol`."""
+        return option.count > 2 and option.lower is not None and option.upper is not None
+
+    def unused_fields(self, option: BarrierOption) -> tuple[str, ...]:
+        return () if self.uses_tol(option) else ("tol",)
+
+    def expected_seconds(self, option: BarrierOption) -> float:
+        per_node = 7.5e-8 if self.uses_tol(option) else 4e-8
+        return 2e-4 + self.M * (5e-8 + per_node * min(option.count - 1, 33))
+
+    def solve(self, problem: Problem, grid: Grid, x: Real, k: Real, greeks: bool) -> Outcome:
+        if problem.N <= 2 or not problem.barriers:
+            return Outcome(fl(problem, grid, self.filter, x, k, greeks))
+        if greeks or problem.rebate or x.size * k.size > 1:
+            raise NotImplementedError("FGM has no Greeks, rebates or ladders yet")
+        return fgm(problem, grid, self.filter, self.tol)
 
 
 def fgm(problem: Problem, grid: Grid, filter: Filter | None, tol: float) -> Outcome:
@@ -33,8 +72,6 @@ def fgm(problem: Problem, grid: Grid, filter: Filter | None, tol: float) -> Outc
     The first and last dates are left out of the z-transform, so that their two factors of Ψ
     smooth what is decomposed. With N ≤ 2 nothing remains to invert, and the scheme is FL's.
     """
-    if problem.N <= 2 or not problem.barriers:
-        return Outcome(fl(problem, grid, filter))
     Psi, sigma = split(grid.characteristic(problem)), split(grid.sigma(filter))
     weight = split(grid.payoff(problem)).conj() * Psi
     nodes, node_weights = contour(problem.N - 2)
@@ -50,7 +87,7 @@ def fgm(problem: Problem, grid: Grid, filter: Filter | None, tol: float) -> Outc
 
     sums = np.concatenate([solution.sums for solution in solutions])
     return Outcome(
-        value=grid.h / (2 * math.pi) * float(np.sum(node_weights * sums)),
+        values=np.full((1, 1, 1), grid.h / (2 * math.pi) * np.sum(node_weights * sums)),
         iterations=sum(solution.iterations for solution in solutions) / len(nodes),
         converged=all(solution.converged for solution in solutions),
     )

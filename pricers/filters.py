@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.checks import set_integer, set_real
+from pricers.checks import instance, set_integer, set_real
 
 
 @dataclass(frozen=True)
@@ -70,3 +70,9 @@ class Planck(Filter):
 def kinds() -> dict[str, type[Filter]]:
     """The filters of this module, by the name that study files use."""
     return {kind.name: kind for kind in Filter.__subclasses__() if kind.__module__ == __name__}
+
+
+def check_filter(filter: object) -> None:
+    """Check a method's `filter` argument."""
+    if filter is not None:
+        instance("filter", filter, Filter, "None or a filter such as Exponential(order=12)")

@@ -1,36 +1,35 @@
-"""The method of Feng and Linetsky (2008): one Hilbert transform per monitoring date."""
+"""The method of Feng and Linetsky (2008)."""
 
-import math
+from dataclasses import dataclass
 
-import numpy as np
-
-from pricers.filters import Filter
+from pricers.arrays import Real
+from pricers.contracts import BarrierOption
 from pricers.grid import Grid
+from pricers.grid_method import GridMethod, Outcome
 from pricers.problem import Problem
-from pricers.transforms.hilbert import interval
+from pricers.recurrence import fl
+
+# Measured CPU seconds: for any price, for each point of the grid, and for each point and date.
+_SECONDS, _POINT_SECONDS, _STEP_SECONDS = 2e-4, 5e-8, 8e-9
 
 
-def fl(problem: Problem, grid: Grid, filter: Filter | None) -> float:
-    """Start from f = 1, and N − 1 times replace f by the part of σΨf between the barriers.
+@dataclass(frozen=True)
+class FL(GridMethod):
+    """Feng and Linetsky's recurrence over the dates. Its time grows like N·M log M.
 
-    f is then the transform of the surviving paths' density, and the price is
-    h/(2π) Re Σ conj(φ̂) Ψ f. With one date, or no barrier, there is nothing to restrict.
+    Args:
+        M: The number of points of the Fourier grid. It must be even.
+        filter: A spectral filter, applied before each Hilbert transform, or None.
+        x_max: Half the period of the grid in log-price, or None to choose it.
+        damping: The exponent α of the factor e^{αx} on the payoff, or None to choose it.
     """
-    if not problem.barriers:
-        problem = problem.european()
-    Psi = grid.characteristic(problem)
-    f = np.ones_like(Psi)
-    if problem.N > 1:
-        lower, upper = _corridor(problem, grid.x_max)
-        step = interval(grid.M, grid.h, lower, upper, factor=grid.sigma(filter) * Psi)
-        f = step(f, times=problem.N - 1)
-    return float(np.sum(grid.plancherel(grid.payoff(problem)) * Psi * f).real)
 
+    def uses_tol(self, option: BarrierOption) -> bool:
+        """False: unlike FGM, FL has no tolerance."""
+        return False
 
-def _corridor(problem: Problem, x_max: float) -> tuple[float, float]:
-    """The sinc kernel of a half-line is that of an interval half a period long."""
-    if math.isinf(problem.upper):
-        return problem.lower, problem.lower + x_max
-    if math.isinf(problem.lower):
-        return problem.upper - x_max, problem.upper
-    return problem.lower, problem.upper
+    def solve(self, problem: Problem, grid: Grid, x: Real, k: Real, greeks: bool) -> Outcome:
+        return Outcome(fl(problem, grid, self.filter, x, k, greeks))
+
+    def expected_seconds(self, option: BarrierOption) -> float:
+        return _SECONDS + self.M * (_POINT_SECONDS + _STEP_SECONDS * option.count)

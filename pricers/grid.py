@@ -41,7 +41,7 @@ class Grid:
         return np.ones(half + 1) if filter is None else filter(np.arange(half + 1.0) / half)
 
     def characteristic(self, problem: Problem) -> Complex:
-        """Ψ(ξ + iα, Δt)."""
+        """Ψ(ξ + iα, Δt), for even dates."""
         return exp(problem.dt * problem.exponent(self.line))
 
     def payoff(self, problem: Problem) -> Complex:
@@ -51,14 +51,30 @@ class Grid:
 
     def legs(self, problem: Problem, lift: float = 0.0) -> tuple[Complex, Complex]:
         """The same for what the holder receives on exercise and what they pay, times e^`lift`."""
-        a, b = problem.support
-        a, b = (-self.x_max if math.isinf(a) else a), (self.x_max if math.isinf(b) else b)
-        if a >= b:
+        a, b = self._clipped(*problem.support)
+        if a >= b or problem.digital:
             nothing = np.zeros(self.M // 2 + 1, np.complex128)
-            return nothing, nothing
+            return self.indicator(a, b, lift), nothing
         stock, cash = self.boxes(a, b, np.array([[1.0], [0.0]]), lift)
         cash *= np.exp(problem.k)
         return (stock, cash) if problem.call else (cash, stock)
+
+    def indicator(self, a: float, b: float, lift: float = 0.0) -> Complex:
+        """The same for a payment of 1 on a < x < b."""
+        a, b = self._clipped(a, b)
+        if a >= b:
+            return np.zeros(self.M // 2 + 1, np.complex128)
+        box: Complex = self.boxes(a, b, np.zeros((1, 1)), lift)[0]
+        return box
+
+    def _clipped(self, a: float, b: float) -> tuple[float, float]:
+        return (-self.x_max if a == -math.inf else a), (self.x_max if b == math.inf else b)
+
+    def starts(self, x: float, greeks: bool) -> Complex:
+        """The damped transform of a start at x and, for `greeks`, its two derivatives in x."""
+        s = 1j * self.line
+        start = exp(s * x) if x else np.ones_like(s)
+        return np.array([start, s * start, s * s * start] if greeks else [start])
 
     def boxes(self, a: float, b: float, powers: Real, lift: float = 0.0) -> Complex:
         """The transforms of e^{(α + p)x + `lift`} on a < x < b: a row for each p of `powers`."""

@@ -1,14 +1,13 @@
 """What a caller that times prices needs to know and do beforehand."""
 
 from pricers.contracts import BarrierOption
-from pricers.methods import Method
+from pricers.method import Method
 from pricers.transforms.backend import backend
 
 
 def prepare(option: BarrierOption, method: Method) -> None:
     """Compile the inner loops and plan the FFTs of such a price. Once done, it costs little."""
-    if option.dates > 1 and (option.lower or option.upper):
-        backend().plan(method.M)
+    method.warm_up(option)
 
 
 def fft_library() -> str:

@@ -42,6 +42,8 @@ class Tails:
     def payoff_bound(self, problem: Problem) -> Real:
         """c(s), such that that problem's payoff is at most exp(c + sx). It may be infinite."""
         a, b = problem.support
+        if problem.digital:
+            return self.indicator_bound(a, b)
         if a >= b:
             return np.full_like(self.s, -np.inf)
         # The payoff times e^{−sx} peaks at x − k = ln(s/(s − 1)), or else at the end in the money.
@@ -53,6 +55,12 @@ class Tails:
         growth = np.where(s == power, 0.0, (power - s) * x)
         c: Real = scale + growth + np.log(-np.expm1(-np.abs(x - k)))
         return c
+
+    def indicator_bound(self, a: float, b: float) -> Real:
+        """The same for a payment of 1 on a < x < b."""
+        if a >= b:
+            return np.full_like(self.s, -np.inf)
+        return np.where(self.s == 0, 0.0, -self.s * np.where(self.s > 0, a, b))
 
     def ceiling(self, problem: Problem) -> float:
         """A bound on that problem's price."""

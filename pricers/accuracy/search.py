@@ -11,12 +11,17 @@ from pricers.accuracy import ladder
 from pricers.accuracy.bounds import EPS, circle, points_needed
 from pricers.accuracy.recursion import Recursion
 from pricers.accuracy.window import Window, confine
-from pricers.fgm import Outcome
+from pricers.arrays import Real
+from pricers.contracts import BarrierOption, Market
 from pricers.filters import Exponential, Filter
+from pricers.frame import Frame
 from pricers.grid import Grid
+from pricers.grid_method import GridMethod, Outcome
 from pricers.limits import MAX_ACCURACY_M, MAX_WORK
-from pricers.methods import Method
+from pricers.method import Method
 from pricers.problem import Problem
+from pricers.processes import LevyProcess
+from pricers.result import LadderResult
 from pricers.tails import Tails
 from pricers.transforms.circulant import smooth_length
 
@@ -28,7 +33,7 @@ _FILTER = Exponential(order=8)
 
 
 @dataclass(frozen=True)
-class WindowedFL(Method):
+class WindowedFL(GridMethod):
     """What `accuracy=` runs: FL between two barriers, where far ones stand in for missing ones.
 
     `slack` is the error, in units of the spot, that each far barrier may cause.
@@ -36,15 +41,27 @@ class WindowedFL(Method):
 
     slack: float = field(kw_only=True)
 
-    def solve(self, problem: Problem, grid: Grid) -> Outcome:
-        window = confine(Tails.of(problem), self.slack)
-        if window.problem is None:
-            return Outcome(window.offset)
-        recursion = Recursion(window.problem, window, grid, self.filter)
-        return Outcome(window.offset + recursion.value())
+    def ladder(
+        self,
+        option: BarrierOption,
+        market: Market,
+        process: LevyProcess,
+        spots: Real,
+        strikes: Real,
+        greeks: bool,
+    ) -> LadderResult:
+        kind = GridMethod if spots.size * strikes.size == 1 else Method
+        return kind.ladder(self, option, market, process, spots, strikes, greeks)
 
-    def european(self, problem: Problem) -> float:
-        return to_accuracy(problem.european(), _SHARES * self.slack).value
+    def solve(self, problem: Problem, grid: Grid, x: Real, k: Real, greeks: bool) -> Outcome:
+        window = confine(Tails.of(problem), self.slack)
+        value = window.offset
+        if window.problem is not None:
+            value += Recursion(window.problem, window, grid, self.filter).value()
+        return Outcome(np.full((1, 1, 1), value))
+
+    def european(self, frame: Frame, greeks: bool) -> Real:
+        return np.full((1, 1, 1), to_accuracy(frame.problem.european(), _SHARES * self.slack).value)
 
 
 class Answer(NamedTuple):

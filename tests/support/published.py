@@ -1,10 +1,13 @@
 """Published and independently computed prices.
 
 `paper_tables.csv` holds the two iteration tables of Phelan, Marazzina, Fusai and Germano, "Hilbert
-transform, spectral filters and option pricing". `reference_prices.csv` names a source on each row.
+transform, spectral filters and option pricing". `reference_prices.csv`,
+`slow_decay_prices.csv` and `outside_values.json` name a source on each row. `contract_values.json`
+holds independently computed prices and Greeks of every payoff, with rebates and uneven dates.
 """
 
 import csv
+import json
 import math
 import re
 from pathlib import Path
@@ -38,6 +41,27 @@ class Reference(NamedTuple):
         return f"{type(self.process).__name__}-K{o.strike}-L{o.lower}-U{o.upper}-N{o.dates}"
 
 
+class Known(NamedTuple):
+    value: float
+    tolerance: float
+
+
+class Value(NamedTuple):
+    option: BarrierOption
+    market: Market
+    process: LevyProcess
+    price: Known
+    delta: Known | None
+    gamma: Known | None
+    source: str
+
+    def __str__(self):
+        o = self.option
+        dates = f"N{o.count}" if o.even else f"uneven{o.count}"
+        name = type(self.process).__name__
+        return f"{name}-{o.payoff}-{o.knock}-L{o.lower}-U{o.upper}-{dates}-R{o.rebate}"
+
+
 class PaperRow(NamedTuple):
     process: str
     N: int
@@ -56,9 +80,26 @@ def _rows(name):
         return list(csv.DictReader(file))
 
 
+def _process(text):
+    model = models()[text.split("(")[0].lower()]
+    return model(**{k: float(v) for k, v in re.findall(r"(\w+)=([-.\de]+)", text)})
+
+
+def _values(name):
+    return [
+        Value(
+            BarrierOption(**row["option"]),
+            Market(**row["market"]),
+            _process(row["process"]),
+            *(Known(*row[key]) if key in row else None for key in ("price", "delta", "gamma")),
+            row.get("source", ""),
+        )
+        for row in json.loads(Path(__file__).with_name(name).read_text())
+    ]
+
+
 def _reference(row):
-    model = models()[row["process"].split("(")[0]]
-    process = model(**{k: float(v) for k, v in re.findall(r"(\w+)=([-.\d]+)", row["process"])})
+    process = _process(row["process"])
     x = {
         k: float(v) if v else None
         for k, v in row.items()
@@ -72,6 +113,9 @@ def _reference(row):
 
 
 REFERENCES = [_reference(row) for row in _rows("reference_prices.csv")]
+SLOW_DECAY = [_reference(row) for row in _rows("slow_decay_prices.csv")]
+CONTRACT_VALUES = _values("contract_values.json")
+OUTSIDE_VALUES = _values("outside_values.json")
 PAPER_ROWS = [
     PaperRow(*(kind(row[name]) for name, kind in PaperRow.__annotations__.items()))
     for row in _rows("paper_tables.csv")

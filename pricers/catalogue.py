@@ -1,0 +1,13 @@
+"""The built-in methods."""
+
+from pricers.fgm import FGM
+from pricers.fl import FL
+from pricers.method import Method
+
+DEFAULT_METHODS = ("FL", "FGM")
+"""The methods of a study that names none."""
+
+
+def methods() -> dict[str, type[Method]]:
+    """The methods of this package, by the name that studies use."""
+    return {kind.__name__: kind for kind in (FL, FGM)}
