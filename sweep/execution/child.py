@@ -20,12 +20,13 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from importlib import metadata
-from math import inf, nan
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pricers
 from pricers import runtime
+from sweep.jobs import Job, describe, measure
 from sweep.outcomes import Environment, Outcome, Status
 
 # Finished prices wait for the end of their batch, so a batch that runs long is cut short: no price
@@ -33,7 +34,6 @@ from sweep.outcomes import Environment, Outcome, Status
 _LAST_START_SECONDS = 1.5
 _LAST_END_SECONDS = 3.0
 
-_LONGEST_MESSAGE = 1000
 _PR_SET_PDEATHSIG = 1
 
 
@@ -74,7 +74,7 @@ def _answer(request: Request, reply: Callable[[object], None]) -> None:
     try:
         jobs = pickle.loads(request.jobs)
     except Exception as error:
-        reply(_describe(error))
+        reply(describe(error))
         return
     for outcome in _outcomes(jobs, request):
         reply(tuple(outcome))
@@ -88,7 +88,7 @@ def _outcomes(jobs: list[Any], request: Request) -> Iterator[Outcome]:
         try:
             outcome = _measure(job, request, deadline)
         except BaseException as error:
-            outcome = Outcome(int(Status.FAILED), _describe(error))
+            outcome = Outcome(int(Status.FAILED), describe(error))
         signal.setitimer(signal.ITIMER_REAL, 0)
         yield outcome
         if time.monotonic() - start > _LAST_START_SECONDS:
@@ -97,39 +97,11 @@ def _outcomes(jobs: list[Any], request: Request) -> Iterator[Outcome]:
 
 
 def _measure(job: Any, request: Request, deadline: float) -> Outcome:
-    option, market, process, how = job
-    if isinstance(how, float):
-        keywords: dict[str, Any] = {"accuracy": how}
-    else:
-        keywords = {"method": how}
-        runtime.prepare(option, how)
-    start = time.monotonic()
-    cpu_time = inf
-    for _ in range(request.repeats):
+    def arm() -> None:
         allowed = min(request.timeout, deadline - time.monotonic())
         signal.setitimer(signal.ITIMER_REAL, max(allowed, 1e-6))
-        before = time.process_time()
-        result = pricers.price(option, market, process, **keywords)
-        cpu_time = min(cpu_time, time.process_time() - before)
-    return Outcome(
-        status=int(Status.OK if result.converged else Status.UNCONVERGED),
-        price=float(result.value),
-        uncertainty=_number(result.error),
-        cpu_time=cpu_time,
-        iterations=float(result.iterations),
-        x_max_used=_number(result.method.x_max),
-        damping_used=_number(result.method.damping),
-        wall_time=time.monotonic() - start,
-    )
 
-
-def _number(value: float | None) -> float:
-    return nan if value is None else float(value)
-
-
-def _describe(error: BaseException) -> str:
-    text = f"{type(error).__name__}: {error}".removesuffix(": ")[:_LONGEST_MESSAGE]
-    return text.encode(errors="backslashreplace").decode()
+    return measure(Job(*job), request.repeats, arm)
 
 
 def _environment() -> Environment:

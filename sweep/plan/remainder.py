@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.outcomes import Index, Outcomes, Status, priced
+from sweep.outcomes import Index, Outcomes, Status, failed, priced
 from sweep.plan.backlog import Backlog
 from sweep.plan.queue import Queue, windows
 from sweep.plan.work import Cells, References, Work
@@ -46,8 +46,7 @@ class Remainder:
     @property
     def cells_failed(self) -> int:
         """How many of those failed or timed out."""
-        failed = self._status[self.cells] >= Status.FAILED
-        return 0 if self._retry else int(np.count_nonzero(failed))
+        return 0 if self._retry else int(np.count_nonzero(failed(self._status[self.cells])))
 
     def reuse(self, find: Finder) -> Iterator[tuple[Work, Index, Outcomes]]:
         """Yield the wanted prices that `find` has, and want them no more."""

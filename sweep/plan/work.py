@@ -1,19 +1,21 @@
 """The two kinds of price in a study, cells and references: their inputs and expected costs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pricers import FGM, FL, BarrierOption, LevyProcess, Market
+from pricers import FGM, FL, BarrierOption
+from sweep.jobs import Job, Recipe, job
 from sweep.outcomes import Index, Outcomes
 from sweep.plan.positions import Grid
 from sweep.study import Study
 
-Job = tuple[BarrierOption, Market, LevyProcess, FL | FGM | float]
-"""The arguments of one price. The last is a method, or the accuracy of a reference."""
+Part = tuple[Index, int, Callable[[int], Any]]
+"""One part of some jobs: each one's place in a table, its length, and what builds an entry."""
 
 SCHEME_DIMS = ("method", "filter", "M", "tol", "x_max", "damping")
 
@@ -38,19 +40,24 @@ class Work(ABC):
         kinds: dict[type, int] = {}
         self._kind = np.array([kinds.setdefault(type(p), len(kinds)) for p in self._processes])
         self.groups = len(kinds) * len(grid.axes[by])
+        self._schemes = grid.only(SCHEME_DIMS)
         self._contracts = grid.without(("process", *SCHEME_DIMS))
         self._contract = lru_cache(maxsize=16384)(
             lambda position: study.contract(self._origin | self._contracts.point(position))
         )
 
+    def parts(self, index: Index) -> list[Part]:
+        """The arguments of `sweep.jobs.job` for the prices at these positions."""
+        return [
+            (self.grid.project(index, self._contracts), self._contracts.size, self._contract),
+            (self.grid.along("process", index), len(self._processes), self._processes.__getitem__),
+            (self.grid.project(index, self._schemes), self._schemes.size, self._recipe),
+        ]
+
     def jobs(self, index: Index) -> list[Job]:
         """The arguments of the prices at these positions."""
-        contracts = self.grid.project(index, self._contracts).tolist()
-        processes = self.grid.along("process", index).tolist()
-        return [
-            (*self._contract(contract), self._processes[process], how)
-            for contract, process, how in zip(contracts, processes, self._how(index), strict=True)
-        ]
+        columns = [map(build, places.tolist()) for places, _, build in self.parts(index)]
+        return list(map(job, *columns))
 
     def group(self, index: Index) -> Index:
         """The cost group of each price, below `groups`."""
@@ -70,8 +77,8 @@ class Work(ABC):
         """Rough seconds for each price, before anything is measured."""
 
     @abstractmethod
-    def _how(self, index: Index) -> list[Any]:
-        """The last argument of each job."""
+    def _recipe(self, position: int) -> Recipe:
+        """How the prices of one scheme are computed."""
 
 
 class References(Work):
@@ -87,8 +94,8 @@ class References(Work):
         # They take from milliseconds to many seconds, so the first ones travel alone.
         return np.ones(len(index))
 
-    def _how(self, index: Index) -> list[Any]:
-        return [self.study.reference_accuracy] * len(index)
+    def _recipe(self, position: int) -> Recipe:
+        return Recipe(self.study.reference_accuracy)
 
 
 class Cells(Work):
@@ -98,7 +105,6 @@ class Cells(Work):
         grid = Grid(study.axes)
         super().__init__(study, grid, repeats=study.repeats, timeout=study.timeout, by="method")
         self._algorithms = grid.only(_ALGORITHM_DIMS)
-        self._schemes = grid.only(SCHEME_DIMS)
         self._scheme = lru_cache(maxsize=16384)(
             lambda position: study.scheme(self._origin | self._schemes.point(position))
         )
@@ -135,8 +141,8 @@ class Cells(Work):
         seconds: NDArray[np.float64] = self.repeats * (2e-4 + per_point * points)
         return seconds
 
-    def _how(self, index: Index) -> list[Any]:
-        return [self._scheme(at) for at in self.grid.project(index, self._schemes).tolist()]
+    def _recipe(self, position: int) -> Recipe:
+        return Recipe(self._scheme(position))
 
     @cached_property
     def _traits(self) -> NDArray[np.void]:
