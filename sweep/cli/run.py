@@ -5,6 +5,7 @@ import re
 import warnings
 from typing import TYPE_CHECKING, Any
 
+from sweep.cli import _load
 from sweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,6 +15,11 @@ HELP = "run a study, or resume it"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    add_run_options(parser)
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """The arguments of every command that fills a store from a study."""
     parser.add_argument("study", metavar="STUDY", help="a TOML file, or a bundled study's name")
     parser.add_argument(
         "-o", "--output", metavar="STORE", help="the Zarr store (default: the study's NAME.zarr)"
@@ -26,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS|FILE",
         help="a Dask scheduler's address, its scheduler file, or a cluster profile",
     )
+    _load.add_option(parser)
     parser.add_argument("--reuse", metavar="STORE", help="copy the cells that match from here")
     parser.add_argument(
         "--retry-failed", action="store_true", help="compute again what failed or timed out"
@@ -36,11 +43,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep.study import load
-
-    study = load(args.study)
+    study = study_of(args)
     store = _default_store(study.name) if args.output is None else args.output
-    cluster = _cluster(args)
+    cluster = cluster_of(args)
     if args.dry_run:
         return _dry_run(study, store, args)
     _run(study, store, cluster, args)
@@ -51,7 +56,17 @@ def _default_store(name: str) -> str:
     return (re.sub(r"[^\w.-]+", "-", name).strip("-.")[:50] or "study") + ".zarr"
 
 
-def _cluster(args: argparse.Namespace) -> Any:
+def study_of(args: argparse.Namespace) -> "Study":
+    """The study that the arguments name, read after the code that they load."""
+    from sweep.study import load
+    from sweep.study.loading import load_code
+
+    load_code(args.load)
+    return load(args.study)
+
+
+def cluster_of(args: argparse.Namespace) -> Any:
+    """The cluster that the arguments name, not yet started."""
     from sweep.execution.clusters import cluster_for, cluster_named
 
     if args.cluster is None:

@@ -59,17 +59,17 @@ def _build(folder: Path, study: Study) -> None:
     root = zarr.create_group(Files(folder), zarr_format=3, attributes=_attributes(study))
     root.create_group("log")
     coordinates = schema.coordinates(study)
-    for name, (dims, values) in coordinates.items():
-        _add(root, name, dims, values.shape, values.shape, values.dtype)[...] = values
+    for name, (dims, values, attrs) in coordinates.items():
+        _add(root, name, dims, values.shape, values.shape, values.dtype, **attrs)[...] = values
     for layout, grid, derived in (
-        (schema.CELLS, Grid(study.axes), [schema.ERROR]),
-        (schema.REFERENCES, References(study).grid, []),
+        (schema.layouts(False)[0], Grid(study.axes), [schema.ERROR]),
+        (schema.layouts(False)[1], References(study).grid, []),
     ):
-        types: dict[str, Any] = dict.fromkeys([*layout.values.values(), *derived], np.float64)
+        types: dict[str, Any] = {n: schema.dtype(n) for n in [*layout.values.values(), *derived]}
         types |= {layout.status: np.int8, layout.message: schema.TEXT}
         linked = " ".join(
             name
-            for name, (dims, _) in coordinates.items()
+            for name, (dims, *_) in coordinates.items()
             if name not in study.axes and set(dims) <= set(grid.dims)
         )
         for name, dtype in types.items():
@@ -94,7 +94,7 @@ def _add(
         shape=shape,
         chunks=chunks,
         dtype=dtype,
-        fill_value={"f": np.nan, "i": 0, "T": ""}[np.dtype(dtype).kind],
+        fill_value={"f": np.nan, "i": 0, "T": "", "U": ""}[np.dtype(dtype).kind],
         compressors=[ZstdCodec(level=1), Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=dims,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
-from sweep.outcomes import OUTCOME, Environment, Index, Outcomes, priced
+from sweep.outcomes import Environment, Index, Outcomes, blank, priced
 from sweep.plan import SCHEME_DIMS, Cells, Work
 from sweep.store import schema
 from sweep.store.digest import digests
@@ -52,7 +52,7 @@ class Donor:
         for region, rows, where in table.group(old):
             chunk = table.read(region)
             self.damaged.update(chunk.faults)
-            outcomes = np.zeros(len(rows), OUTCOME)
+            outcomes = blank(len(rows))
             outcomes["status"] = chunk.status[where]
             for field, column in chunk.values.items():
                 outcomes[field] = column[where]

@@ -33,6 +33,8 @@ class Table:
 
     def __init__(self, root: zarr.Group, layout: Layout) -> None:
         arrays: Any = root
+        layout = layout.within([name for name, _ in root.arrays()])
+        self._required = layout.required
         self._values = {field: arrays[name] for field, name in layout.values.items()}
         self._status = arrays[layout.status]
         self._message = arrays[layout.message]
@@ -72,15 +74,14 @@ class Table:
         values = {}
         for field, array in self._values.items():
             if not vouched.any():
-                values[field] = np.full(status.shape, np.nan)
+                values[field] = np.full(status.shape, array.fill_value, array.dtype)
                 continue
             values[field] = self.fetch(array, region, faults)
-            lost = vouched & np.isnan(values[field])
-            if lost.any():
+            if field in self._required and (lost := vouched & np.isnan(values[field])).any():
                 status[lost] = Status.PENDING
                 faults.append(self._file(array, region))
         for column in values.values():
-            column[~priced(status)] = np.nan
+            column[~priced(status)] = np.nan if column.dtype.kind == "f" else ""
         return Chunk(region, status, values, list(dict.fromkeys(faults)))
 
     def messages(self, chunk: Chunk) -> NDArray[Any]:

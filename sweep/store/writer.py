@@ -205,7 +205,7 @@ class Writer:
 
     def _recover_coordinates(self) -> list[str]:
         faults = []
-        for name, (_, values) in schema.coordinates(self._study).items():
+        for name, (_, values, _) in schema.coordinates(self._study).items():
             array = self._root.get(name)
             if isinstance(array, zarr.Array) and not _holds(array, values):
                 array[...] = values

@@ -3,7 +3,7 @@
 import dataclasses
 import numbers
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +90,7 @@ def _of_filters(study: Study, taken: Collection[str]) -> dict[str, Coordinate]:
             if isinstance(value, numbers.Real):
                 _column(columns, (type(each), field), len(filters))[row] = value
     found: dict[str, Coordinate] = {}
-    used = {*taken, *names.RESERVED}
+    used = {*taken, *names.OF_DATASETS}
     for (kind, field), values in columns.items():
         name = _unused(f"{kind.name}_{field}", used)
         about = described(field) if kind in ours else {}
@@ -98,13 +98,13 @@ def _of_filters(study: Study, taken: Collection[str]) -> dict[str, Coordinate]:
         found[name] = _coordinate(name, ("filter",), values, **attrs)
         used.add(name)
     owners = Counter(field for _, field in columns)
-    for (kind, field), full in zip(columns, list(found.values()), strict=True):
+    for (kind, field), (name, full) in zip(columns, list(found.items()), strict=True):
         if kind in ours or (owners[field] == 1 and field not in used):
-            found[field] = full._replace(attrs=full.attrs | {"role": "alias"})
+            found[field] = full._replace(attrs=full.attrs | {"role": "alias", "alias_of": name})
     return found
 
 
-def _unused(name: str, used: Sequence[str] | set[str]) -> str:
+def _unused(name: str, used: Collection[str]) -> str:
     while name in used:
         name = f"filter_{name}"
     return name

@@ -41,4 +41,5 @@ _OF_ANALYSES = frozenset(
     ]
 )
 
-RESERVED = frozenset({*KEYS, *DERIVED, "dates"}) | VARIABLES | _OF_ANALYSES
+OF_DATASETS = frozenset({*KEYS, *DERIVED, "dates"}) | VARIABLES
+RESERVED = OF_DATASETS | _OF_ANALYSES

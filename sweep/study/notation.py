@@ -7,23 +7,33 @@ from typing import Any, TypeVar
 
 from pricers import FGM, FL, Filter, LevyProcess
 from pricers.filters import kinds
-from pricers.processes import models
 from sweep.study import values
 from sweep.study.faults import Problems, shown, unknown
+from sweep.study.loading import NO_FILTER, known
 
 T = TypeVar("T")
 
 METHODS: dict[str, type[FL] | type[FGM]] = {"FL": FL, "FGM": FGM}
-NO_FILTER = "none"
+
+
+def known_models() -> Mapping[str, type[LevyProcess]]:
+    """The process classes that are built in or loaded, by name."""
+    return known(LevyProcess)
+
+
+def not_known(kind: str, word: str, choices: Collection[str]) -> str:
+    """Say that `word` names no class, and how to make one known."""
+    message = unknown(kind, word, choices)
+    return f"{message}{' ' if message.endswith('?') else '. '}One of your own needs --load FILE.py"
 
 
 def parse_model(typed: object) -> type[LevyProcess]:
-    """The built-in process class of this name."""
+    """The process class of this name."""
     word = values.text(typed)
-    name = values.match(word, models())
+    name = values.match(word, known_models())
     if name is None:
-        raise ValueError(unknown("model", word, models()))
-    return models()[name]
+        raise ValueError(not_known("model", word, known_models()))
+    return known_models()[name]
 
 
 def parse_process(typed: str) -> LevyProcess:
@@ -39,12 +49,12 @@ def parse_filter(given: object) -> Filter | None:
     word, arguments = _split_call(values.text(given), "exp(12)")
     if word.lower() == NO_FILTER and not arguments:
         return None
-    by_class = {kind.__name__: kind for kind in kinds().values()}
-    known = by_class | kinds()
-    name = values.match(word, known)
+    classes = {kind.__name__: kind for kind in known(Filter).values()} | dict(known(Filter))
+    name = values.match(word, classes)
     if name is None:
-        raise ValueError(unknown("filter", word, [NO_FILTER, *kinds()]))
-    return _construct(known[name], known[name].name, arguments)
+        raise ValueError(not_known("filter", word, [NO_FILTER, *known(Filter)]))
+    found: Filter = _construct(classes[name], classes[name].name, arguments)
+    return found
 
 
 def filter_label(filter: Filter | None) -> str:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support.synthetic import curve, dataset, messy, on
 from sweep.outcomes import Status
 
-PENDING, OK, UNCONVERGED, FAILED, TIMED_OUT = Status
+PENDING, OK, UNCONVERGED, FAILED, TIMED_OUT, NOT_SUPPORTED = Status
 nan = np.nan
 
 
