@@ -5,10 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from sweep.analysis import quantities
 from sweep.analysis.axes import described
 from sweep.outcomes import Status, priced
 
 Accuracy = float | Sequence[float] | xr.DataArray
+
+NO_FAIR_SAMPLE = (
+    "these cases come from a search for the largest errors, so they are no fair sample: "
+    "shares, quantiles, scores and rules overstate the region where it looked"
+)
 
 _NEEDED = ("status", "error", "cpu_time", "reference", "reference_error")
 
@@ -18,6 +24,11 @@ def checked(ds: xr.Dataset) -> xr.Dataset:
     if missing := [name for name in _NEEDED if name not in ds]:
         raise ValueError(f"this is not a study's dataset: it lacks {', '.join(missing)}")
     return ds
+
+
+def searched(ds: xr.Dataset) -> bool:
+    """Whether a search chose any of the cases. In a combined dataset, others have no generation."""
+    return "generation" in ds.coords and bool(ds["generation"].notnull().any())
 
 
 def vouched(ds: xr.Dataset, name: str) -> xr.DataArray:
@@ -33,7 +44,7 @@ def errors(ds: xr.Dataset) -> xr.Dataset:
     return described(
         error=(
             error.where(error >= floor).where(~failed, np.inf),
-            "absolute error, where the reference resolves it",
+            f"{quantities.measure(ds)}, where the reference resolves it",
         ),
         bound=(bound.where(~failed, np.inf), "the error, or the reference's if that is larger"),
     )

@@ -25,12 +25,14 @@ def two_models(count):
     return gaussians(count) | {f"n{i}": NIG(10 + 0.1 * i, -2, 0.5) for i in range(count)}
 
 
-def dataset(error=1e-6, cpu_time=1e-3, status=Status.OK, floor=FLOOR, further=None, **axes):
+def dataset(
+    error=1e-6, cpu_time=1e-3, status=Status.OK, floor=FLOOR, further=None, coords=None, **axes
+):
     """Each value is a number, an array laid along dimensions by `on`, or a function of `ds`."""
     arguments = {"processes": gaussians(1), "method": "FL", "M": [64]} | axes
     study = sweep.Study(name="made up", market=MARKET, option=paper_option(4), **arguments)
     coordinates = {name: tuple(found) for name, found in schema.coordinates(study).items()}
-    ds = xr.Dataset(coords=coordinates).assign_coords(further or {})
+    ds = xr.Dataset(coords=coordinates).assign_coords((further or {}) | (coords or {}))
     dims = [*study.axes, *(further or {})]
     cells = xr.DataArray(np.zeros([ds.sizes[dim] for dim in dims]), dims=dims)
     references = cells.isel({"method": 0, "filter": 0, "M": 0, "tol": 0})
@@ -78,4 +80,29 @@ def messy(seed=0, **axes):
     ds["status"] = ds["status"].copy(data=statuses.astype("i1"))
     for name in ("reference", "reference_error", "error"):
         ds[name][{"process": 0, "N": 0}] = np.nan
+    return ds
+
+
+def sampled(frame, error, **keywords):
+    """A dataset with a case for each row of `frame`, whose columns are its coordinates."""
+    columns = {"model": ["kou"] * len(frame)} | {name: frame[name].to_numpy() for name in frame}
+    coords = {name: ("process", values) for name, values in columns.items()}
+    return dataset(error, processes=gaussians(len(frame)), coords=coords, **keywords).drop_vars(
+        "gaussian_sigma"
+    )
+
+
+def with_greeks(ds, **errors):
+    """`ds` with each Greek that is named, in error by so much."""
+    for name, error in errors.items():
+        reference = xr.full_like(ds["reference"], 2.0 + len(ds.data_vars))
+        error = (xr.zeros_like(ds["error"]) + error).transpose(*ds["error"].dims)
+        ds = ds.assign(
+            {
+                name: error + reference,
+                f"{name}_error": error,
+                f"reference_{name}": reference,
+                f"reference_{name}_error": xr.full_like(reference, FLOOR),
+            }
+        )
     return ds

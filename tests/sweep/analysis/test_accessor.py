@@ -26,6 +26,7 @@ CALLS = {
     "worst_cases": (),
     "best_filter": (),
 }
+TESTED_APART = ("relative_to", "of", "drivers", "failure_region")
 every_method = pytest.mark.parametrize("name", CALLS)
 
 
@@ -34,7 +35,7 @@ def call(ds, name):
 
 
 def test_every_method_is_covered_here():
-    assert {name for name in dir(xr.Dataset.sweep) if name[0] != "_"} == set(CALLS)
+    assert {name for name in dir(xr.Dataset.sweep) if name[0] != "_"} == {*CALLS, *TESTED_APART}
 
 
 @every_method
