@@ -67,9 +67,9 @@ class Probe(LevyProcess):
 
 
 def _outermost_price() -> Any:
-    frame, found = inspect.currentframe(), None
+    frame, found, price = inspect.currentframe(), None, inspect.unwrap(pricers.price).__code__
     while frame is not None:
-        if frame.f_code is pricers.price.__code__:
+        if frame.f_code is price:
             found = frame
         frame = frame.f_back
     return found

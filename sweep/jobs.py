@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pricers
 from pricers import BarrierOption, LevyProcess, Market, Result, runtime
-from pricers.methods import Method
+from pricers.method import Method
 from sweep.outcomes import OUTPUTS, Outcome, Status
 
 _LONGEST_MESSAGE = 1000

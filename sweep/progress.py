@@ -25,7 +25,7 @@ class Progress:
         self._shown = shown
         self._bar: tqdm | None = None
         self._logged = self._busy = time.monotonic()
-        self._waiting = False
+        self._waiting: str | None = None
         self._line = ""
 
     def __enter__(self) -> Self:
@@ -42,14 +42,16 @@ class Progress:
         elif self._shown and self._line:
             self._log()
 
-    def update(self, threads: int, seconds_of_work: float, dashboard: str) -> None:
+    def update(
+        self, threads: int, seconds_of_work: float, dashboard: str, idle_because: str = ""
+    ) -> None:
         """Show the counts, given the threads now working and the work left for one of them."""
         now = time.monotonic()
         if threads:
-            self._busy, self._waiting = now, False
-        elif not self._waiting and now - self._busy > _IDLE_SECONDS:
-            self._waiting = True
-            note("Waiting for workers: the cluster has none now.")
+            self._busy, self._waiting = now, None
+        elif self._waiting != idle_because and now - self._busy > _IDLE_SECONDS:
+            self._waiting = idle_because
+            note(f"Waiting for workers: {idle_because}.")
         left = tqdm.format_interval(seconds_of_work / threads) if threads else "?"
         first = not self._line
         self._line = f"{self.done:,}/{self._total:,} cells, {self.failed:,} failed, {left} left"

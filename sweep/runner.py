@@ -1,20 +1,15 @@
 """Running a study: from what its store lacks, through a cluster, back into the store."""
 
-import time
 import warnings
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from sweep.errors import InputError, SweepError
+from sweep.errors import InputError
 from sweep.execution.clusters import cluster_for
-from sweep.execution.dispatch import Arrival, Dispatcher
-from sweep.interrupts import Interrupts
-from sweep.outcomes import Status, priced
+from sweep.outcomes import priced
 from sweep.plan.remainder import Remainder
-from sweep.progress import Progress, note
+from sweep.progress import note
+from sweep.running import Run
 from sweep.store.opening import StorePath, locate, open_dataset
 from sweep.store.reuse import Donor, open_donor
 from sweep.store.writer import Writer, open_writer
@@ -24,9 +19,6 @@ if TYPE_CHECKING:
     import xarray
 
     from sweep.execution.clusters import Client
-
-_FLUSH_SECONDS = 1.0
-_RESUME = "Finished cells are stored; run the same command again to resume."
 
 
 def run(
@@ -78,30 +70,17 @@ def fill(
     """Complete a store. `cluster` yields a client, and is entered only if there is work for it."""
     path = locate(store)
     donor = open_donor(reuse, path, study)
-    try:
-        with Interrupts() as interrupts, ExitStack() as stack:
-            with interrupts.deferred():
-                writer = stack.enter_context(open_writer(path, study))
-                remainder = _survey(study, writer, retry_failed)
-                if donor is not None:
-                    _copy(donor, remainder, writer, progress)
-            if remainder.size:
-                client = stack.enter_context(cluster)
-                with interrupts.deferred(), _resumable():
-                    _compute(client, remainder, writer, interrupts, progress)
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(f"interrupted. {_RESUME}") from None
+    with Run(cluster, progress=progress) as running, ExitStack() as stack:
+        with running.deferred():
+            writer = stack.enter_context(open_writer(path, study))
+            remainder = survey(study, writer, retry_failed)
+            if donor is not None:
+                _copy(donor, remainder, writer, progress)
+        running.compute(remainder, writer)
 
 
-@contextmanager
-def _resumable() -> Iterator[None]:
-    try:
-        yield
-    except SweepError as error:
-        raise SweepError(f"{error}\n{_RESUME}") from error
-
-
-def _survey(study: Study, writer: Writer, retry_failed: bool) -> Remainder:
+def survey(study: Study, writer: Writer, retry_failed: bool) -> Remainder:
+    """Repair an open store, and find what it lacks."""
     cells, references, faults = writer.recover()
     if faults:
         note(f"Repairing the store. Damaged or missing: {_listed(faults)}.")
@@ -127,38 +106,6 @@ def _copy(donor: Donor, remainder: Remainder, writer: Writer, progress: bool) ->
         )
     if progress:
         note(f"Reused {copied:,} cells.")
-
-
-def _compute(
-    client: Any, remainder: Remainder, writer: Writer, interrupts: Interrupts, shown: bool
-) -> None:
-    backlog = remainder.backlog()
-    size = remainder.cells.grid.size
-    bar = Progress(size, remainder.cells_done, remainder.cells_failed, shown=shown)
-
-    def keep(arrival: Arrival) -> None:
-        work, index, outcomes, environment = arrival
-        index, outcomes = work.repeat(index, outcomes)
-        writer.add(work, index, outcomes)
-        if work is remainder.cells:
-            bar.done += len(index)
-            bar.failed += int(np.count_nonzero(outcomes["status"] >= Status.FAILED))
-        if environment is not None:
-            writer.credit(environment)
-
-    with bar, Dispatcher(client, backlog, note) as dispatcher:
-        flushed = time.monotonic()
-        try:
-            while not (dispatcher.finished or interrupts.requested):
-                for arrival in dispatcher.step():
-                    keep(arrival)
-                bar.update(dispatcher.threads, backlog.seconds_left, dispatcher.dashboard)
-                if time.monotonic() - flushed >= _FLUSH_SECONDS:
-                    flushed = time.monotonic()
-                    writer.flush()
-        finally:
-            writer.sign()
-            writer.flush()
 
 
 def _listed(files: list[str]) -> str:

@@ -4,8 +4,8 @@ In a process of its own, a price can be stopped even inside C code, can crash wi
 worker, and shares neither the interpreter lock nor the CPU clock with anything else.
 
 It writes pickles to standard output: its `Environment` at the start, and then for each `Request`
-on standard input an `Outcome` for each price, followed by None. A string in their place says why
-the request could not be read.
+on standard input either None, or a `Refusal`. Outcomes go one by one to a journal, a file that the
+worker reads at the end of the batch or after a crash, so that no price has to wake it.
 """
 
 import ctypes
@@ -17,44 +17,46 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from importlib import metadata
 from math import inf
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pricers
 from pricers import runtime
-from sweep.jobs import Job, describe, measure
+from sweep.execution import fingerprints, shipping
+from sweep.execution.request import Request, jobs
+from sweep.jobs import describe, measure
 from sweep.outcomes import Environment, Outcome, Status
 
-# Finished prices wait for the end of their batch, so a batch that runs long is cut short: no price
-# starts after the first limit, and none but the batch's first runs past the second.
-_LAST_START_SECONDS = 1.5
-_LAST_END_SECONDS = 3.0
+CODE = f"levy-sweep code {fingerprints.PACKAGE}"
+"""The entry of a store's ``versions`` that tells two checkouts of one version apart."""
+
+Refusal = tuple[bool, str]
+"""Whether a new process might be able to read the request, and why this one cannot."""
+
+# Finished prices wait for the end of their batch, so a batch that runs long is cut short. In units
+# of its intended length, no price starts after the first limit, and none but the batch's first
+# runs past the second.
+_LAST_START = 1.5
+_LAST_END = 3.0
 
 _PR_SET_PDEATHSIG = 1
 
 
-class Request(NamedTuple):
-    """A pickled list of jobs, and how to run them."""
-
-    jobs: bytes
-    repeats: int
-    timeout: float
-
-
-def main() -> None:
-    """Answer requests until standard input closes."""
+def main(journal: int) -> None:
+    """Answer requests until standard input closes. `journal` is an open file's descriptor."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # The kernel ends the process when the alarm rings, so no Python code need be running.
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGALRM])
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    # A user's process may print, and that must not reach the replies.
-    replies = os.fdopen(os.dup(1), "wb")
+    # A user's code may print or ask for input, and that must not touch the worker's pipes.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     # A sweep records poor results in `status`; a warning for each would only flood the logs.
     warnings.simplefilter("ignore")
@@ -65,47 +67,56 @@ def main() -> None:
 
     with suppress(EOFError, BrokenPipeError):
         reply(_environment())
+        imports, run = shipping.Imports(), ""
         gc.freeze()
         while True:
-            _answer(Request(*pickle.load(sys.stdin.buffer)), reply)
+            request = pickle.load(requests)
+            if (not run or request.run != run) and imports.edited():
+                reply((True, "a module's file has changed"))
+                continue
+            run = request.run
+            refusal = _answer(request, journal)
+            imports.record()
+            reply(refusal)
 
 
-def _answer(request: Request, reply: Callable[[object], None]) -> None:
+def _answer(request: Request, journal: int) -> Refusal | None:
     try:
-        jobs = pickle.loads(request.jobs)
+        batch = jobs(request)
+    except shipping.StaleCodeError as error:
+        return True, f"{error}."
     except Exception as error:
-        reply(describe(error))
-        return
-    for outcome in _outcomes(jobs, request):
-        reply(tuple(outcome))
-    reply(None)
+        return False, (
+            f"{describe(error)}. Define your own classes in a file, script or notebook on this "
+            "side, or install their module, and what it imports, on every worker."
+        )
+    for outcome in _outcomes(batch, request):
+        os.write(journal, pickle.dumps(tuple(outcome)))
+    return None
 
 
-def _outcomes(jobs: list[Any], request: Request) -> Iterator[Outcome]:
+def _outcomes(batch: Iterator[Any], request: Request) -> Iterator[Outcome]:
     start = time.monotonic()
     deadline = inf
-    for job in jobs:
-        try:
-            outcome = _measure(job, request, deadline)
-        except BaseException as error:
-            outcome = Outcome(int(Status.FAILED), describe(error))
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        yield outcome
-        if time.monotonic() - start > _LAST_START_SECONDS:
-            return
-        deadline = start + _LAST_END_SECONDS
 
-
-def _measure(job: Any, request: Request, deadline: float) -> Outcome:
     def arm() -> None:
         allowed = min(request.timeout, deadline - time.monotonic())
         signal.setitimer(signal.ITIMER_REAL, max(allowed, 1e-6))
 
-    return measure(Job(*job), request.repeats, arm)
+    for job in batch:
+        try:
+            outcome = measure(job, request.repeats, arm)
+        except BaseException as error:
+            outcome = Outcome(Status.FAILED, describe(error))
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        yield outcome
+        if time.monotonic() - start > _LAST_START * request.seconds:
+            return
+        deadline = start + _LAST_END * request.seconds
 
 
 def _environment() -> Environment:
-    versions = [f"levy-sweep {pricers.__version__}"]
+    versions = [f"levy-sweep {pricers.__version__}", CODE]
     for library in ("numpy", "scipy", "numba"):
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{library} {metadata.version(library)}")
@@ -121,4 +132,4 @@ def _cpu_model() -> str:
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))

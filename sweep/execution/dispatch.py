@@ -16,12 +16,20 @@ from distributed import Client, Future, KilledWorker
 
 from sweep.errors import SweepError
 from sweep.execution import fitness, task
+from sweep.execution.request import Packer
+from sweep.execution.roster import Roster
 from sweep.outcomes import Environment, Index, Outcomes
 from sweep.plan import Backlog, Batch, Work
+from sweep.plan.backlog import batch_seconds
 
 _WAIT_SECONDS = 0.2
-_POLL_SECONDS = 1.0
-_CHECK_SECONDS = 20.0
+# The window, in batches for each thread: one is ready when another ends.
+_FEWEST_PER_THREAD = 2
+_MOST_PER_THREAD = 32
+# By about this factor an adaptive cluster grows, each time that its new workers have arrived.
+_GROWTH = 2.5
+
+Key = tuple[str, int]
 
 
 class Arrival(NamedTuple):
@@ -31,6 +39,12 @@ class Arrival(NamedTuple):
     positions: Index
     outcomes: Outcomes
     environment: Environment | None
+
+
+class _Flight(NamedTuple):
+    batch: Batch
+    future: "Future[Any]"
+    collector: Any
 
 
 class Dispatcher:
@@ -43,18 +57,20 @@ class Dispatcher:
     def __init__(self, client: Client, backlog: Backlog, note: Callable[[str], None]) -> None:
         self.finished = False
         self.dashboard = ""
-        self.workers: dict[str, int] = {}
         self._client: Any = client
         self._address = getattr(client.scheduler, "address", "")
         self._backlog = backlog
-        self._note = note
         self._task = fitness.guarded_task()
+        self.roster = Roster(client, self._task, note)
+        self._packers: dict[Work, Packer] = {}
+        self._target_duration = parse_timedelta(
+            dask.config.get("distributed.adaptive.target-duration")
+        )
         self._name = uuid.uuid4().hex
         self._numbers = itertools.count()
-        self._in_flight: dict[Batch, Future[Any]] = {}
-        self._inbox: queue.SimpleQueue[tuple[Batch, Any]] = queue.SimpleQueue()
-        self._unfit: dict[str, str] = {}
-        self._checked = False
+        self._in_flight: dict[Key, _Flight] = {}
+        self._seconds_in_flight = 0.0
+        self._inbox: queue.SimpleQueue[tuple[Key, Any]] = queue.SimpleQueue()
         self._error: SweepError | None = None
 
     def __enter__(self) -> Self:
@@ -63,21 +79,17 @@ class Dispatcher:
 
     def __exit__(self, *_: object) -> None:
         self._watcher.cancel()
-        while self._in_flight:
-            self._in_flight.popitem()[1].release()
-
-    @property
-    def threads(self) -> int:
-        """How many prices the cluster can compute at once."""
-        return sum(count for address, count in self.workers.items() if address not in self._unfit)
+        for key in list(self._in_flight):
+            self._land(key)
 
     def step(self) -> Iterator[Arrival]:
         """Send what fits in the window, and yield what arrives within a moment."""
         end = time.monotonic() + _WAIT_SECONDS
-        if self._checked and self._error is None:
+        if self.roster.checked and self._error is None:
+            self._recall()
             self._send(until=end)
         with suppress(queue.Empty):
-            timeout = max(0.0, end - time.monotonic()) if self._checked else 0.02
+            timeout = max(0.0, end - time.monotonic()) if self.roster.checked else 0.005
             yield from self._receive(*self._inbox.get(timeout=0 if self.finished else timeout))
         for _ in range(self._inbox.qsize()):
             yield from self._receive(*self._inbox.get())
@@ -85,21 +97,42 @@ class Dispatcher:
             raise self._error
 
     def _send(self, until: float) -> None:
-        # An adaptive cluster grows only while it sees several seconds of work for each thread.
-        threads = max(self.threads, 1)
-        window = min(16 * threads, 2 * threads + 512)
-        while len(self._in_flight) < window and time.monotonic() < until:
+        threads = self.roster.threads
+        while self._has_room(threads) and time.monotonic() < until:
             batch = self._backlog.next(threads, len(self._in_flight))
             if batch is None:
                 self.finished = not self._in_flight
                 return
-            self._submit(batch)
+            self._submit(batch, batch_seconds(threads))
 
-    def _submit(self, batch: Batch) -> None:
+    def _has_room(self, threads: int) -> bool:
+        """The window is what an adaptive cluster sizes itself by.
+
+        With no worker it asks for a job for each task that it sees, so it is shown one. After that
+        it wants a thread for each `target-duration` of work, so it is shown more than it has.
+        """
+        if len(self._in_flight) < max(1, _FEWEST_PER_THREAD * threads):
+            return True
+        crowded = len(self._in_flight) >= _MOST_PER_THREAD * threads
+        return not crowded and self._seconds_in_flight < _GROWTH * self._target_duration * threads
+
+    def _recall(self) -> None:
+        """Take back the batches of paused workers, and all but one if the workers have gone."""
+        keys, self.roster.stranded = self.roster.stranded, []
+        if self.roster.deserted:
+            keys = list(self._in_flight)[1:]
+        for key in keys:
+            if key in self._in_flight and not self._in_flight[key].future.done():
+                self._backlog.put_back(self._land(key))
+
+    def _submit(self, batch: Batch, seconds: float) -> None:
         work = batch.queue.work
-        request = task.pack(work.jobs(batch.index), work.repeats, work.timeout)
-        fit = [address for address in self.workers if address not in self._unfit]
-        preferred = {"workers": fit, "allow_other_workers": True} if self._unfit and fit else {}
+        if work not in self._packers:
+            self._packers[work] = Packer(work, self._name)
+        request = {"request": self._packers[work].pack(batch.index, seconds)}
+        fit = self.roster.fit if self.roster.unfit else []
+        wary = 0 < len(fit) < len(self.roster.running)
+        preferred = {"workers": fit, "allow_other_workers": True} if wary else {}
         key = (f"{type(work).__name__.lower()}-{self._name}", next(self._numbers))
         try:
             future = self._client.submit(
@@ -107,11 +140,21 @@ class Dispatcher:
             )
         except Exception as error:
             raise self._gone(f"it takes no tasks: {error}") from error
-        self._in_flight[batch] = future
-        self._start(self._collect(batch, future))
+        collector = self._start(self._collect(key, future))
+        self._in_flight[key] = _Flight(batch, future, collector)
+        self._seconds_in_flight += batch.seconds
 
-    def _receive(self, batch: Batch, result: Any) -> Iterator[Arrival]:
-        self._in_flight.pop(batch).release()
+    def _land(self, key: Key) -> Batch:
+        flight = self._in_flight.pop(key)
+        self._seconds_in_flight -= flight.batch.seconds
+        flight.collector.cancel()
+        flight.future.release()
+        return flight.batch
+
+    def _receive(self, key: Key, result: Any) -> Iterator[Arrival]:
+        if key not in self._in_flight:
+            return
+        batch = self._land(key)
         work = batch.queue.work
         if isinstance(result, task.Report):
             outcomes = self._backlog.settle(batch, result.outcomes, result.culprit)
@@ -123,15 +166,7 @@ class Dispatcher:
             self._error = self._error or self._explain(result)
         else:
             self._backlog.put_back(batch)
-            self._avoid(*result)
-
-    def _avoid(self, address: str, fault: str) -> None:
-        """Carry on without an unfit worker that joined late, as long as there are others."""
-        if address not in self._unfit:
-            self._unfit[address] = fault
-            self._note(f"Not using the worker at {address}: {fault}.")
-        if self.workers and not self.threads:
-            self._error = self._error or fitness.refusal(self._unfit)
+            self.roster.avoid(*result)
 
     def _explain(self, error: BaseException) -> SweepError:
         if isinstance(error, SweepError):
@@ -148,39 +183,19 @@ class Dispatcher:
     def _start(self, coroutine: Coroutine[Any, Any, None]) -> Any:
         return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
 
-    async def _collect(self, batch: Batch, future: "Future[Any]") -> None:
+    async def _collect(self, key: Key, future: "Future[Any]") -> None:
         try:
             result = await future
         except (Exception, asyncio.CancelledError) as error:
             result = error
-        self._inbox.put((batch, result))
+        self._inbox.put((key, result))
 
     async def _watch(self) -> None:
-        """Follow the number of workers, and notice a scheduler that is gone or silent."""
-        patience = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+        """Follow the workers, and notice a scheduler that is gone or silent."""
         with suppress(KeyError):
             self.dashboard = self._client.dashboard_link or ""
-        silences = 0
-        # Twice in a row, since one silence may be this process's own suspension.
-        while silences < 2:
-            try:
-                self.workers = await asyncio.wait_for(self._client.nthreads(), patience)
-                if not self._checked:
-                    await self._check_workers()
-                silences = 0
-            except TimeoutError:
-                silences += 1
-            except Exception as error:
-                self._error = self._error or self._explain(error)
-                return
-            await asyncio.sleep(_POLL_SECONDS)
-        self._error = self._error or self._gone(f"no answer for {2 * patience:g} s")
-
-    async def _check_workers(self) -> None:
-        # Every batch checks its worker again, so one that is slow to answer here can be skipped.
-        with suppress(TimeoutError):
-            checks = self._client.run(self._task, None, on_error="ignore")
-            answers = await asyncio.wait_for(checks, _CHECK_SECONDS)
-            if faults := {address: fault for address, fault in answers.items() if fault}:
-                raise fitness.refusal(faults)
-        self._checked = True
+        try:
+            error = self._gone(f"no answer for {await self.roster.follow():g} s")
+        except Exception as cause:
+            error = self._explain(cause)
+        self._error = self._error or error

@@ -1,42 +1,32 @@
-"""Making sure that a worker runs the same version of this package as the caller."""
+"""Making sure that a worker runs the same Python and the same code as the caller."""
 
+import inspect
+import sys
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import pricers
 from sweep.errors import SweepError
+from sweep.execution import fingerprints, guard
 
 _WORKERS_NAMED = 5
+_PYTHON = "{}.{}".format(*sys.version_info)
+_GUARD = inspect.getsource(guard)
 
 
-def guarded_task() -> Callable[[bytes | None], Any]:
-    """The function that workers run. Given None, it only checks the worker.
+def guarded_task() -> Callable[[dict[str, bytes | None]], Any]:
+    """What workers call with ``{"request": ...}``: `guard.price_batch`, with no bytecode sent.
 
-    It returns a `Report`, or the worker's address and what is wrong with it. Being nested, it is
-    pickled whole, so it runs where the package is missing, and the scheduler needs none.
+    Given None for a request, it only checks the worker. The scheduler needs no package for it.
     """
-    expected = pricers.__version__
+    expected = _PYTHON, pricers.__version__, fingerprints.PACKAGE
+    return partial(eval, f"exec({_GUARD!r}, globals()) or price_batch(request, *{expected!r})")
 
-    def price_batch(request: bytes | None) -> Any:
-        try:
-            from pricers import __version__ as found
 
-            if found == expected:
-                from sweep.execution import task
-
-                return request and task.run(request)
-            fault = f"it has levy-sweep {found}"
-        except ImportError as error:
-            fault = f"it cannot import levy-sweep ({error})"
-        except OSError as error:
-            fault = f"it cannot price: {error}"
-        if request is None:
-            return fault
-        from distributed import get_worker
-
-        return get_worker().address, fault
-
-    return price_batch
+def is_python(fault: str) -> bool:
+    """Whether a worker's fault is its version of Python, which installing cannot mend."""
+    return fault.startswith("it runs Python")
 
 
 def refusal(faults: Mapping[str, str]) -> SweepError:
@@ -47,7 +37,8 @@ def refusal(faults: Mapping[str, str]) -> SweepError:
     return SweepError(
         "\n".join(
             [
-                f"every worker needs levy-sweep {pricers.__version__}, as this process has:",
+                f"every worker needs Python {_PYTHON} and levy-sweep {pricers.__version__} "
+                f"(code {fingerprints.PACKAGE}), as this process has:",
                 *lines,
                 "Install it in their environment (`pip install .` in the same checkout), "
                 "restart them, and run again.",

@@ -1,24 +1,28 @@
 """What a worker does with a batch: hand it to its pricing process, and watch how that ends."""
 
-import io
 import os
 import pickle
+import selectors
 import signal
 import sys
+import tempfile
 import threading
-from collections.abc import Sequence
+import time
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import IO, Any
 
-import cloudpickle
 import numpy as np
+import psutil
 
 from sweep.errors import SweepError
-from sweep.execution.child import Request
+from sweep.execution.child import CODE
+from sweep.execution.memory import Budget
+from sweep.execution.request import Request, pack
 from sweep.execution.spawn import spawn
 from sweep.outcomes import OUTCOME, Environment, Outcome, Outcomes, Status
+
+__all__ = ["Pricer", "Report", "pack", "run"]
 
 _THREAD_CAPS = (
     "MKL_NUM_THREADS",
@@ -29,6 +33,13 @@ _THREAD_CAPS = (
 )
 _STARTS = 3
 _DEATH = (EOFError, BrokenPipeError, pickle.UnpicklingError)
+_WATCH_SECONDS = 0.05
+# A price's own alarm does not cover imports and compiling, and a user's code may switch it off.
+# The worker steps in when a price is this late.
+GRACE_SECONDS = 300.0
+
+_BUDGET = Budget()
+_THREAD = threading.local()
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,18 @@ class Report:
     culprit: Outcome | None
     environment: Environment
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # NumPy would pickle a table that holds text one value at a time.
+        columns = {name: self.outcomes[name].copy() for name in OUTCOME.names or ()}
+        return _report, (columns, self.culprit, self.environment)
+
+
+def _report(columns: dict[str, Any], culprit: Outcome | None, environment: Environment) -> Report:
+    outcomes = np.zeros(len(columns["status"]), OUTCOME)
+    for name, column in columns.items():
+        outcomes[name] = column
+    return Report(outcomes, culprit, environment)
+
 
 class Pricer:
     """A pricing process, started when needed and again after it dies."""
@@ -47,28 +70,34 @@ class Pricer:
         self._process: Any = None
         self._path: list[str] = []
 
-    def run(self, request: Request) -> Report:
-        """Price as much of the request as fits in one batch's time."""
-        if self._process is None or self._process.poll() is not None or self._path != sys.path:
-            self._start()
-        rows = []
-        culprit = reply = None
-        try:
-            self._process.stdin.write(pickle.dumps(tuple(request)))
-            self._process.stdin.flush()
-            while isinstance(reply := pickle.load(self._process.stdout), tuple):
-                rows.append(reply)
-        except _DEATH:
-            culprit = _cause(self.stop(), request.timeout)
-        if isinstance(reply, str):
-            raise SweepError(
-                f"a worker cannot load the study's processes ({reply}). Define your own classes "
-                "in the script or notebook that calls run, or install their module on every worker."
-            )
-        return Report(np.array(rows, OUTCOME), culprit, self._environment)
+    def run(self, packed: bytes, memory_limit: int) -> Report:
+        """Price as much of a request as fits in one batch's time."""
+        request: Request = pickle.loads(packed)
+        for fresh in (False, True):
+            alive = self._process is not None and self._process.poll() is None
+            if fresh or not alive or self._path != sys.path:
+                self._start(memory_limit)
+            culprit = refusal = None
+            try:
+                self._process.stdin.write(packed)
+                self._process.stdin.flush()
+                if (culprit := self._watch(request, memory_limit)) is None:
+                    refusal = pickle.load(self._process.stdout)
+            except _DEATH:
+                culprit = _cause(self._end(), request.timeout)
+            if refusal is None:
+                return Report(self._read_journal(), culprit, self._environment)
+            if not refusal[0]:
+                break
+        raise SweepError(f"a worker cannot load the study's classes: {refusal[1]}")
 
-    def stop(self) -> int:
-        """End the process, and return its exit status."""
+    def stop(self) -> None:
+        """End the process, and let go of its journal."""
+        self._end()
+        if hasattr(self, "_journal"):
+            self._journal.close()
+
+    def _end(self) -> int:
         process, self._process = self._process, None
         if process is None:
             return 0
@@ -78,52 +107,84 @@ class Pricer:
             process.stdin.close()
         return int(process.wait())
 
-    def _start(self) -> None:
+    def _watch(self, request: Request, memory_limit: int) -> Outcome | None:
+        """Wait for a reply or a death, or else end the process and say why."""
+        written, since = 0, time.monotonic()
+        with selectors.PollSelector() as replies:
+            replies.register(self._process.stdout, selectors.EVENT_READ)
+            try:
+                while not replies.select(_WATCH_SECONDS):
+                    # A process that the price forked may be keeping the pipe open.
+                    if self._process.poll() is not None:
+                        raise EOFError
+                    if excess := _BUDGET.excess(self._usage, memory_limit):
+                        self._end()
+                        return Outcome(Status.FAILED, f"stopped for lack of memory: {excess}")
+                    if (size := self._journal.tell()) != written:
+                        written, since = size, time.monotonic()
+                    if time.monotonic() - since > request.repeats * request.timeout + GRACE_SECONDS:
+                        self._end()
+                        return _cause(-signal.SIGALRM, request.timeout)
+            finally:
+                _BUDGET.release(self._usage)
+        return None
+
+    def _read_journal(self) -> Outcomes:
+        rows = []
+        self._journal.seek(0)
+        # A kill may have cut the last row short.
+        with open(self._journal.fileno(), "rb", closefd=False) as journal, suppress(*_DEATH):
+            while True:
+                rows.append(pickle.load(journal))
+        self._journal.seek(0)
+        self._journal.truncate()
+        return np.array(rows, OUTCOME)
+
+    def _start(self, memory_limit: int) -> None:
         self.stop()
         environment = os.environ | dict.fromkeys(_THREAD_CAPS, "1")
         # Dask's nanny sets this, and with it every large temporary array costs system calls.
         environment.pop("MALLOC_TRIM_THRESHOLD_", None)
         self._path = list(sys.path)
+        self._journal = _scratch_file()
+        shared = self._journal.fileno()
         for _ in range(_STARTS):
-            self._process = spawn("sweep.execution.child", environment=environment)
+            self._process = spawn(
+                "sweep.execution.child", str(shared), environment=environment, files=[shared]
+            )
             try:
+                self._usage = psutil.Process(self._process.pid)
                 self._environment: Environment = pickle.load(self._process.stdout)
-            except _DEATH:
-                status = self.stop()
-            else:
-                return
-        raise ChildProcessError(f"its pricing process {_ending(status)} while starting")
+                break
+            except (*_DEATH, psutil.Error):
+                status = self._end()
+        else:
+            raise ChildProcessError(f"its pricing process {_ending(status)} while starting")
+        if CODE not in self._environment.versions:
+            self._end()
+            raise ChildProcessError("the files of levy-sweep have changed since it started")
+        if excess := Budget().excess(self._usage, memory_limit):
+            self._end()
+            raise ChildProcessError(f"a pricing process with nothing to do is too large: {excess}")
 
     __del__ = stop
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def reducer_override(self, item: Any) -> Any:
-        # In Python 3.11 this holds a lock, which would keep a notebook's class from travelling.
-        if type(item) is cached_property:
-            return cached_property, (item.func,), {"attrname": item.attrname}
-        return super().reducer_override(item)
+def run(request: bytes, memory_limit: int = 0) -> Report:
+    """Run a packed request in the calling thread's own pricing process.
 
-
-_THREAD = threading.local()
-
-
-def pack(jobs: Sequence[Any], repeats: int, timeout: float) -> bytes:
-    """A request as bytes, which a scheduler can pass on without knowing this package."""
-    pickled = io.BytesIO()
-    try:
-        _Pickler(pickled).dump(jobs)
-    except Exception as error:
-        raise SweepError(f"the study's processes cannot be sent to a worker: {error}") from error
-    return pickle.dumps(Request(pickled.getvalue(), repeats, timeout))
-
-
-def run(request: bytes) -> Report:
-    """Run a packed request in the calling thread's own pricing process."""
+    `memory_limit` is in bytes, for this process and all its pricing processes; 0 is no limit.
+    """
     if not hasattr(_THREAD, "pricer"):
         _THREAD.pricer = Pricer()
     pricer: Pricer = _THREAD.pricer
-    return pricer.run(pickle.loads(request))
+    return pricer.run(request, memory_limit)
+
+
+def _scratch_file() -> IO[bytes]:
+    if sys.platform == "linux" and hasattr(os, "memfd_create"):
+        return open(os.memfd_create("journal"), "r+b", buffering=0)
+    return tempfile.TemporaryFile(buffering=0)
 
 
 def _cause(exit_status: int, timeout: float) -> Outcome:

@@ -10,16 +10,26 @@ from sweep.plan.queue import Queue
 
 # Long enough to hide Dask's cost for a task, and short enough to lose little in a kill.
 _BATCH_SECONDS = 1.0
+# Each batch costs the scheduler and the writer a few milliseconds, so on a large cluster they are
+# made longer to keep to this rate. The longest bounds what a kill can lose.
+_BATCHES_A_SECOND = 100
+_LONGEST_BATCH_SECONDS = 10.0
 _SHORTEST_BATCH_SECONDS = 0.05
 _PIECES_OF_A_LOST_BATCH = 16
 
 
+def batch_seconds(threads: int) -> float:
+    """How long a full batch is meant to take on a cluster of this size."""
+    return min(_LONGEST_BATCH_SECONDS, max(_BATCH_SECONDS, threads / _BATCHES_A_SECOND))
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Prices that travel as one task."""
+    """Prices that travel as one task, and the seconds that they are expected to take."""
 
     queue: Queue
     index: Index
+    seconds: float
     crashed_before: bool = False
     quarantined: bool = False
 
@@ -50,8 +60,9 @@ class Backlog:
             queue = max(waiting, key=lambda queue: queue.unsent / queue.total)
             # Batches shrink towards the end, so that all workers finish together.
             share = sum(queue.seconds_unsent for queue in waiting) / (4 * max(threads, 1))
-            seconds = min(_BATCH_SECONDS, max(_SHORTEST_BATCH_SECONDS, share))
-            return Batch(queue, queue.take(seconds))
+            shortest = _SHORTEST_BATCH_SECONDS * batch_seconds(threads)
+            index = queue.take(min(batch_seconds(threads), max(shortest, share)))
+            return _batch(queue, index)
         if self._quarantine and not in_flight:
             self._alone = True
             return self._quarantine.popleft()
@@ -72,7 +83,7 @@ class Backlog:
                 outcomes = np.array([culprit], OUTCOME)
             else:
                 suspect = batch.index[done : done + 1]
-                self._returned.append(Batch(batch.queue, suspect, crashed_before=not timed_out))
+                self._returned.append(_batch(batch.queue, suspect, crashed_before=not timed_out))
             done += 1
         self._split(batch.queue, batch.index[done:], 2)
         batch.queue.finish(batch.index[: len(outcomes)])
@@ -96,6 +107,12 @@ class Backlog:
         (self._quarantine if batch.quarantined else self._returned).append(batch)
 
     def _split(self, queue: Queue, index: Index, pieces: int) -> None:
+        if not len(index):
+            return
         self._returned.extend(
-            Batch(queue, piece) for piece in np.array_split(index, pieces) if len(piece)
+            _batch(queue, piece) for piece in np.array_split(index, pieces) if len(piece)
         )
+
+
+def _batch(queue: Queue, index: Index, *, crashed_before: bool = False) -> Batch:
+    return Batch(queue, index, queue.seconds_for(index), crashed_before)

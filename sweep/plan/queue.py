@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sweep.outcomes import Index
 from sweep.plan.work import Work
 
-_LARGEST_BATCH = 4096
+_LARGEST_BATCH = 16384
 _WINDOW = 65536
 # Sending and recording a price takes about this long, however quick the price is.
 _HANDLING_SECONDS = 3e-5
@@ -29,6 +29,7 @@ class Queue:
         self.total = self.unsent = int(np.count_nonzero(wanted))
         self._source = windows(wanted)
         self._ahead: Index = np.empty(0, np.int64)
+        self._last_count = 1
         # Seconds for each cost group: as guessed for what is left, and both ways for what is done.
         self._guessed_unsent = sum(map(self._guess, windows(wanted)), np.zeros(work.groups))
         self._guessed_unfinished = self._guessed_unsent.copy()
@@ -39,13 +40,20 @@ class Queue:
         """The next prices that should fit in `seconds`, and at least one."""
         while len(self._ahead) < min(_LARGEST_BATCH, self.unsent):
             self._ahead = np.concatenate([self._ahead, next(self._source)])
-        ahead = self._ahead[:_LARGEST_BATCH]
-        costs = self.work.guess(ahead) * self._factors(unseen=1.0)[self.work.group(ahead)]
-        count = max(1, int(np.searchsorted(np.cumsum(costs), seconds)))
+        # Batches are much like their neighbours, which saves costing all that might fit.
+        for most in (min(self._last_count * 5 // 4 + 16, _LARGEST_BATCH), _LARGEST_BATCH):
+            costs = np.cumsum(self._costs(self._ahead[:most]))
+            if (count := max(1, int(np.searchsorted(costs, seconds)))) < most:
+                break
+        self._last_count = count
         index, self._ahead = self._ahead[:count].copy(), self._ahead[count:]
         self.unsent -= count
         self._guessed_unsent -= self._guess(index)
         return index
+
+    def seconds_for(self, index: Index) -> float:
+        """The expected cost of these prices."""
+        return float(self._costs(index).sum())
 
     def learn(self, index: Index, seconds: NDArray[np.float64]) -> None:
         """Take measured times into the cost model. NaN stands for no measurement."""
@@ -66,6 +74,9 @@ class Queue:
     def seconds_unfinished(self) -> float:
         """The expected cost of everything that has not come back."""
         return self._expected(self._guessed_unfinished)
+
+    def _costs(self, index: Index) -> NDArray[np.float64]:
+        return self.work.guess(index) * self._factors(unseen=1.0)[self.work.group(index)]
 
     def _expected(self, guessed: NDArray[np.float64]) -> float:
         overall = self._measured.sum() / self._guessed.sum() if self._guessed.any() else 1.0

@@ -15,7 +15,7 @@ from typing import Any
 
 from pricers import FGM, FL, Filter, LevyProcess
 from pricers.filters import kinds
-from pricers.methods import Method
+from pricers.method import Method
 from pricers.processes import models
 from sweep.errors import InputError
 from sweep.study import values

@@ -1,58 +1,17 @@
 """Runs on a scheduler and workers that the test starts, and takes away."""
 
-import json
-import os
 import signal
-import sys
-import sysconfig
-from pathlib import Path
 
 import pytest
 from distributed import Client
 
+import pricers
 import sweep
 from benchmarks import audit, probe
+from support.clusters import Cluster, other_python
 from support.sweeps import check_resumes, small_study, wait_for_cells
+from sweep.execution import fitness
 from sweep.store import census
-
-ROOT = Path(__file__).parents[3]
-
-
-class Cluster:
-    """A scheduler without this package, and workers on request."""
-
-    def __init__(self, folder, launch):
-        self._folder, self._launch = folder, launch
-        self._bare = folder / "site"
-        self._bare.mkdir()
-        for entry in Path(sysconfig.get_path("purelib")).iterdir():
-            if entry.name not in ("pricers", "sweep"):
-                (self._bare / entry.name).symlink_to(entry)
-        file = folder / "scheduler.json"
-        options = ["--port", "0", "--scheduler-file", str(file)]
-        self.scheduler = self._dask(["scheduler", *options], self._bare, "-S")
-        audit.wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        self.address = json.loads(file.read_text())["address"]
-
-    def worker(self, package="same", threads=1):
-        arguments = ["worker", self.address, "--no-nanny", "--nthreads", str(threads)]
-        if package == "missing":
-            return self._dask(arguments, self._bare, "-S")
-        if package == "older":
-            (self._folder / "older" / "pricers").mkdir(parents=True)
-            (self._folder / "older" / "pricers" / "__init__.py").write_text("__version__ = '0.0.1'")
-            return self._dask(arguments, self._folder / "older")
-        return self._dask(arguments, ROOT)
-
-    def run(self, store, strikes=10, pause=0.02, **environment):
-        command = probe.command(store.with_name("log"), strikes, pause, store, "--cluster")
-        return self._launch([*command, self.address], env=os.environ | environment)
-
-    def _dask(self, arguments, path, *flags):
-        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, *flags, "-m", "dask", *arguments, *loopback]
-        environment = {"PYTHONPATH": str(path), "DASK_TEMPORARY_DIRECTORY": str(self._folder)}
-        return self._launch(command, cwd=self._folder, env=os.environ | environment)
 
 
 @pytest.fixture
@@ -89,13 +48,14 @@ def test_a_dead_or_silent_scheduler_ends_the_run_with_an_error(tmp_path, cluster
 
 
 def test_workers_without_the_same_package_are_refused_at_the_start(tmp_path, cluster):
-    for package in ("missing", "older", "same"):
+    for package in ("missing", "older", "edited", "same"):
         cluster.worker(package)
     with Client(cluster.address, set_as_default=False) as client:
-        client.wait_for_workers(3, timeout=120)
+        client.wait_for_workers(4, timeout=120)
         with pytest.raises(sweep.SweepError, match=r"pip install \.") as refusal:
             sweep.run(small_study(), tmp_path / "s.zarr", client)
     assert "it has levy-sweep 0.0.1" in str(refusal.value)
+    assert f"it has levy-sweep {pricers.__version__} with other code" in str(refusal.value)
     assert "it cannot import levy-sweep (No module named 'pricers')" in str(refusal.value)
     assert census(tmp_path / "s.zarr").cells["pending"] == 8
 
@@ -117,3 +77,23 @@ def test_a_run_with_only_unfit_late_workers_stops(tmp_path, cluster):
     cluster.worker("missing")
     assert run.wait(120) == 1
     assert "cannot import levy-sweep" in run.output.read_text()
+
+
+def test_a_worker_on_another_python_is_named_and_passed_over(tmp_path, cluster, capsys):
+    if (python := other_python()) is None:
+        pytest.skip("needs a second minor version of Python, on the PATH or in pyenv")
+    study, stranger = small_study(M=range(32, 432, 2)), cluster.worker(python=python)
+    with Client(cluster.address, set_as_default=False) as client:
+        client.wait_for_workers(1, timeout=120)
+        [address] = client.nthreads()
+        named = f"{address}: it runs Python 3."
+        with pytest.raises(sweep.SweepError, match=named):
+            sweep.run(study, tmp_path / "s.zarr", client)
+        # It must survive a batch too, as it gets one if it joins in the middle of a run.
+        answer = client.submit(fitness.guarded_task(), {"request": b"batch"}).result(60)
+        assert ": ".join(answer).startswith(named)
+        cluster.worker()
+        client.wait_for_workers(2, timeout=120)
+        audit.check_complete(sweep.run(study, tmp_path / "s.zarr", client), audit.plain_loop(study))
+    assert capsys.readouterr().err.count(f"Not using the worker at {named}") == 1
+    assert stranger.poll() is None

@@ -1,0 +1,72 @@
+"""Large cheap studies, and workers that make up their results, to load all but the pricing."""
+
+import pickle
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest import mock
+
+import numpy as np
+
+import sweep
+from sweep.execution import fitness, task
+from sweep.outcomes import OUTCOME, Environment, Status, blank
+from sweep.studies import bundled
+
+# A thousand cells for each sampled process, on the demo's contract.
+_STUDY = """
+[process.gaussian]
+samples = {processes}
+seed = 1
+sigma = {{ min = 0.1, max = 0.4 }}
+[grid]
+method = "FL"
+filter = {filters}
+N = [2, 4]
+M = {sizes}
+x_max = 2.0
+damping = 0.0
+[run]
+reference_accuracy = 1e-10
+"""
+
+
+def write_study(folder: Path, cells: int) -> Path:
+    """The file of a study with this many cells, in whole thousands."""
+    file = folder / f"{cells}.toml"
+    filters = [f"exp({order})" for order in range(2, 42, 2)]
+    sizes = list(range(32, 82, 2))
+    contract = bundled()["demo"].read_text().partition("[process.")[0]
+    file.write_text(contract + _STUDY.format(processes=cells // 1000, filters=filters, sizes=sizes))
+    return file
+
+
+def study(cells: int) -> sweep.Study:
+    with TemporaryDirectory() as folder:
+        return sweep.Study.from_toml(write_study(Path(folder), cells))
+
+
+@contextmanager
+def results(seconds: float, *, wait: bool) -> Iterator[None]:
+    """Within this, workers claim `seconds` for each price, and with `wait` they take that long."""
+    with mock.patch.object(fitness, "guarded_task", return_value=partial(_answer, seconds, wait)):
+        yield
+
+
+def _answer(seconds: float, wait: bool, arguments: dict[str, bytes | None]) -> task.Report | None:
+    if arguments["request"] is None:
+        return None
+    request = pickle.loads(arguments["request"])
+    # As a pricing process does, this cuts short a batch that was underestimated.
+    count = min(len(request.parts[0].positions), int(1.5 * request.seconds / seconds) + 1)
+    outcomes, chance = blank(count), np.random.default_rng()
+    # Random digits do not compress, so the store's work is no less than with real prices.
+    for name in OUTCOME.names:
+        if OUTCOME[name].kind == "f":
+            outcomes[name] = chance.random(count)
+    outcomes["status"], outcomes["wall_time"] = Status.OK, seconds
+    time.sleep(wait * count * seconds)
+    return task.Report(outcomes, None, Environment((), (), ()))

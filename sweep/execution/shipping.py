@@ -1,0 +1,203 @@
+"""Sending a user's objects so that a worker runs the code that the caller holds.
+
+Whatever comes from a script, a notebook or a file that is not installed travels whole, code and
+all. What is installed, or cannot travel whole, is imported by the worker, from a copy of the
+caller's file if it has none, and the worker then checks that it got the caller's code.
+"""
+
+import functools
+import importlib
+import importlib.abc
+import io
+import os
+import pickle
+import sys
+import sysconfig
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from importlib.machinery import ModuleSpec
+from types import FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from sweep.errors import SweepError
+from sweep.execution import fingerprints
+
+# A module that holds a large table is better imported once than sent with every batch.
+_LARGEST_WHOLE_BYTES = 500_000
+_OURS = ("pricers", "sweep", "__main__")
+_CACHE = type(functools.cache(len))
+# cloudpickle has one list of the modules that travel whole, for all threads.
+_REGISTRY = threading.Lock()
+
+
+class StaleCodeError(SweepError):
+    """A module that was imported here is not the one that the caller holds."""
+
+
+def dumps(items: object) -> bytes:
+    """`items` as bytes for `loads`."""
+    with suppress(Exception):
+        if len(whole := _dumps(items, whole=True)) <= _LARGEST_WHOLE_BYTES:
+            return whole
+    try:
+        return _dumps(items, whole=False)
+    except Exception as error:
+        raise SweepError(f"the study's classes cannot be sent to a worker: {error}") from error
+
+
+def loads(data: bytes) -> Any:
+    """Undo `dumps`. Raises StaleCodeError if that would take other code than the sender's."""
+    expected, pickled = pickle.loads(data)
+    _SENT.files |= {name: file for name, (_, file) in expected.items() if file}
+    if _SENT.files and _SENT not in sys.meta_path:
+        sys.meta_path.append(_SENT)
+    for name, (fingerprint, _) in expected.items():
+        if _first_fingerprint(module := importlib.import_module(name)) != fingerprint:
+            raise StaleCodeError(
+                f"the module {name} in {module.__file__} is not the code that the caller has "
+                "imported. Reload it or restart Python, and give every worker the same file"
+            )
+    return pickle.loads(pickled)
+
+
+# Taken before any price, which might change a counter in the module.
+_first_fingerprint = functools.cache(fingerprints.of_module)
+
+
+class _SentFiles(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """The last resort of an import: the caller's own file, by its path and content."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, tuple[str, bytes]] = {}
+
+    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in self.files else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        module.__file__, source = self.files[module.__name__]
+        exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+
+
+_SENT = _SentFiles()
+
+
+def _source(module: ModuleType) -> tuple[str, bytes] | None:
+    if not _is_installed(file := _file(module)) and not hasattr(module, "__path__"):
+        with suppress(OSError), open(file, "rb") as stream:
+            return file, stream.read()
+    return None
+
+
+class Imports:
+    """The modules that prices have brought into this process, and whether their files changed."""
+
+    def __init__(self) -> None:
+        self._seen = set(sys.modules)
+        self._stamps: dict[str, tuple[int, int] | None] = {}
+
+    def record(self) -> None:
+        """Take note of any that are new."""
+        for name in sys.modules.keys() - self._seen:
+            self._seen.add(name)
+            if file := _file(sys.modules[name]):
+                self._stamps[file] = _stamp(file)
+
+    def edited(self) -> bool:
+        """Whether a new process would import something else."""
+        return any(_stamp(file) != stamp for file, stamp in self._stamps.items())
+
+
+def _dumps(items: object, *, whole: bool) -> bytes:
+    stream = io.BytesIO()
+    with _REGISTRY, ExitStack() as stack:
+        pickler = _Pickler(stream, stack if whole else None)
+        pickler.dump(items)
+    expected = {m.__name__: (fingerprints.of_module(m), _source(m)) for m in pickler.imported}
+    return pickle.dumps((expected, stream.getvalue()))
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, stream: io.BytesIO, registrations: ExitStack | None) -> None:
+        super().__init__(stream)
+        self._registrations = registrations
+        self.imported: set[ModuleType] = set()
+
+    def reducer_override(self, item: Any) -> Any:
+        # In Python 3.11 this holds a lock, which would keep a notebook's class from travelling.
+        if type(item) is functools.cached_property:
+            return functools.cached_property, (item.func,), {"attrname": item.attrname}
+        if isinstance(item, ModuleType):
+            self._travels(item)
+        elif isinstance(item, type | FunctionType | _CACHE):
+            if not self._travels(sys.modules.get(item.__module__)):
+                self._expect(item)
+            elif isinstance(item, _CACHE):
+                return _cached, (item.__wrapped__, item.cache_parameters())
+        return super().reducer_override(item)
+
+    def _travels(self, module: ModuleType | None) -> bool:
+        """Whether a module's contents go whole, having seen to it that they do if they should."""
+        if module is None or module.__name__ == "__main__":
+            return True
+        if module.__name__ in cloudpickle.list_registry_pickle_by_value():
+            return True
+        if not _is_foreign(module) or _is_installed(_file(module)):
+            return False
+        if self._registrations is None:
+            self.imported.add(module)
+            self.imported.update(_neighbours(module))
+            return False
+        cloudpickle.register_pickle_by_value(module)
+        self._registrations.callback(cloudpickle.unregister_pickle_by_value, module)
+        return True
+
+    def _expect(self, item: Any) -> None:
+        """Of installed code, only the modules that define processes and the like are checked."""
+        bases = getattr(item, "__mro__", ())
+        if any(base.__module__.startswith("pricers.") for base in bases):
+            for base in bases:
+                if _is_foreign(module := sys.modules.get(base.__module__)) and module:
+                    self.imported.add(module)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _neighbours(module: ModuleType) -> Iterator[ModuleType]:
+    """The user's other modules from which this one has taken something."""
+    for value in list(vars(module).values()):
+        if isinstance(value, type | FunctionType):
+            value = sys.modules.get(value.__module__)
+        if isinstance(value, ModuleType) and _is_foreign(value) and not _is_installed(_file(value)):
+            yield value
+
+
+def _is_foreign(module: ModuleType | None) -> bool:
+    """Whether a module is Python source from outside this package and the standard library."""
+    if module is None or not _file(module).endswith(".py"):
+        return False
+    standard = module.__name__ in sys.stdlib_module_names and _is_installed(_file(module))
+    return not standard and module.__name__.partition(".")[0] not in _OURS
+
+
+@functools.cache
+def _is_installed(file: str) -> bool:
+    path = os.path.realpath(file)
+    standard = os.path.realpath(sysconfig.get_path("stdlib")) + os.sep
+    return path.startswith(standard) or "/site-packages/" in path or "/dist-packages/" in path
+
+
+def _file(module: object) -> str:
+    file = getattr(module, "__dict__", {}).get("__file__")
+    return file if isinstance(file, str) else ""
+
+
+def _stamp(file: str) -> tuple[int, int] | None:
+    with suppress(OSError):
+        found = os.stat(file)
+        return found.st_mtime_ns, found.st_size
+    return None

@@ -1,0 +1,92 @@
+"""The life of a run: its signals, its cluster, and the loop that carries results to the store."""
+
+import time
+from contextlib import AbstractContextManager, ExitStack
+from typing import Any, Self
+
+import numpy as np
+
+from sweep.errors import SweepError
+from sweep.execution.dispatch import Arrival, Dispatcher
+from sweep.interrupts import Interrupts
+from sweep.outcomes import failed
+from sweep.plan.remainder import Remainder
+from sweep.progress import Progress, note
+from sweep.store.writer import Writer
+
+_FLUSH_SECONDS = 1.0
+_RESUME = "Finished cells are stored; run the same command again to resume."
+
+
+class Run:
+    """A block in which any number of remainders can be computed on one cluster.
+
+    `cluster` yields a client. It is entered when there is first work for it, and left with the
+    block. Ctrl-C and SIGTERM leave the block as a KeyboardInterrupt that says how to resume.
+    """
+
+    def __init__(self, cluster: AbstractContextManager[Any], *, progress: bool) -> None:
+        self._cluster = cluster
+        self._client: Any = None
+        self._progress = progress
+        self._stack = ExitStack()
+        self._interrupts = Interrupts()
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(self._interrupts)
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        try:
+            self._stack.__exit__(*exception)
+            if not isinstance(exception[1], KeyboardInterrupt):
+                return
+        except KeyboardInterrupt:
+            pass
+        raise KeyboardInterrupt(f"interrupted. {_RESUME}") from None
+
+    def deferred(self) -> AbstractContextManager[None]:
+        """A block that a first signal does not break into, such as one that writes to the store."""
+        return self._interrupts.deferred()
+
+    def compute(self, remainder: Remainder, writer: Writer) -> None:
+        """Price all that `remainder` wants, and store it."""
+        if not remainder.size:
+            return
+        if self._client is None:
+            self._client = self._stack.enter_context(self._cluster)
+        with self.deferred():
+            try:
+                self._compute(remainder, writer)
+            except SweepError as error:
+                raise SweepError(f"{error}\n{_RESUME}") from error
+
+    def _compute(self, remainder: Remainder, writer: Writer) -> None:
+        backlog = remainder.backlog()
+        size = remainder.cells.grid.size
+        bar = Progress(size, remainder.cells_done, remainder.cells_failed, shown=self._progress)
+
+        def keep(arrival: Arrival) -> None:
+            work, index, outcomes, environment = arrival
+            index, outcomes = work.repeat(index, outcomes)
+            writer.add(work, index, outcomes)
+            if work is remainder.cells:
+                bar.done += len(index)
+                bar.failed += int(np.count_nonzero(failed(outcomes["status"])))
+            if environment is not None:
+                writer.credit(environment)
+
+        with bar, Dispatcher(self._client, backlog, note) as dispatcher:
+            flushed, roster = time.monotonic(), dispatcher.roster
+            try:
+                while not (dispatcher.finished or self._interrupts.requested):
+                    for arrival in dispatcher.step():
+                        keep(arrival)
+                    left, link = backlog.seconds_left, dispatcher.dashboard
+                    bar.update(roster.threads, left, link, roster.idle_because)
+                    if time.monotonic() - flushed >= _FLUSH_SECONDS and not dispatcher.finished:
+                        flushed = time.monotonic()
+                        writer.flush()
+            finally:
+                writer.sign()
+                writer.flush()
