@@ -32,7 +32,11 @@ class Filter(ABC):
 
 @dataclass(frozen=True)
 class Exponential(Filter):
-    """σ(η) = exp(−ϑη^p), with p = `order` and ϑ = 16 ln 10, so that σ(1) is a rounding error."""
+    """σ(η) = exp(−ϑη^p), with p = `order` and ϑ = 16 ln 10, so that σ(1) is a rounding error.
+
+    Args:
+        order: The even power p. The higher it is, the later and steeper the fall.
+    """
 
     name = "exp"
     letter = "E"
@@ -49,7 +53,11 @@ class Exponential(Filter):
 
 @dataclass(frozen=True)
 class Planck(Filter):
-    """The Planck taper: 1 up to |η| = 1 − ε, then a fall to 0 with every derivative continuous."""
+    """The Planck taper: 1 up to |η| = 1 − ε, then a fall to 0 with every derivative continuous.
+
+    Args:
+        epsilon: The fraction ε of the grid over which it falls, above 0 and at most 1.
+    """
 
     name = "planck"
     letter = "P"

@@ -11,6 +11,7 @@ class LevyProcess(ABC):
     """The log-price's dynamics. A subclass gives `exponent` and `strip`.
 
     Make it a frozen dataclass of numbers, and a sweep will record its fields as coordinates.
+    Pricing first checks it against what every Lévy exponent obeys, and raises ValueError if not.
     """
 
     @abstractmethod

@@ -12,7 +12,11 @@ from pricers.processes.base import LevyProcess
 
 @dataclass(frozen=True)
 class Gaussian(LevyProcess):
-    """Black-Scholes: ψ = σ²s²/2."""
+    """Black-Scholes: ψ = σ²s²/2.
+
+    Args:
+        sigma: The yearly volatility.
+    """
 
     sigma: float
 
@@ -29,7 +33,14 @@ class Gaussian(LevyProcess):
 
 @dataclass(frozen=True)
 class Merton(LevyProcess):
-    """Normal jumps of mean μ and deviation δ at rate λ: ψ = σ²s²/2 + λ(exp(μs + δ²s²/2) − 1)."""
+    """Normal jumps of mean μ and deviation δ at rate λ: ψ = σ²s²/2 + λ(exp(μs + δ²s²/2) − 1).
+
+    Args:
+        sigma: The volatility of the Brownian part. It may be 0.
+        lam: The mean number of jumps in a year.
+        mu: The mean of a jump in the log-price.
+        delta: Its standard deviation. At 0, all jumps have one size.
+    """
 
     sigma: float
     lam: float
@@ -66,6 +77,13 @@ class Kou(LevyProcess):
     """Exponential jumps at rate λ, upward with probability p.
 
     ψ = σ²s²/2 + λ(pη₁/(η₁ − s) + (1 − p)η₂/(η₂ + s) − 1).
+
+    Args:
+        sigma: The volatility of the Brownian part. It may be 0.
+        lam: The mean number of jumps in a year.
+        p: The probability that a jump is upward.
+        eta1: One over the mean size of an upward jump. It must be above 1.
+        eta2: One over the mean size of a downward jump.
     """
 
     sigma: float
@@ -85,9 +103,21 @@ class Kou(LevyProcess):
 
     def exponent(self, xi: Complex) -> Complex:
         s = 1j * xi
-        up, down = self.lam * self.p, self.lam * (1 - self.p)
-        return s * (0.5 * self.sigma**2 * s + up / (self.eta1 - s) - down / (self.eta2 + s))
+        up, down = self._rates
+        slope = 0.5 * self.sigma**2 * s
+        if up:
+            slope = slope + up / (self.eta1 - s)
+        if down:
+            slope = slope - down / (self.eta2 + s)
+        return s * slope
 
     @property
     def strip(self) -> tuple[float, float]:
-        return -self.eta2, self.eta1
+        # A side with no jumps has no pole, and every moment.
+        up, down = self._rates
+        return (-self.eta2 if down else -math.inf), (self.eta1 if up else math.inf)
+
+    @property
+    def _rates(self) -> tuple[float, float]:
+        """The yearly rates of jumps up and down."""
+        return self.lam * self.p, self.lam * (1 - self.p)

@@ -13,7 +13,13 @@ from pricers.processes.special import log1p
 
 @dataclass(frozen=True)
 class NIG(LevyProcess):
-    """Normal inverse Gaussian: ψ = −δ(√(α² − (β + s)²) − √(α² − β²))."""
+    """Normal inverse Gaussian: ψ = −δ(√(α² − (β + s)²) − √(α² − β²)).
+
+    Args:
+        alpha: The steepness of the tails.
+        beta: The skew, between −alpha and alpha − 1.
+        delta: The scale.
+    """
 
     alpha: float
     beta: float
@@ -42,7 +48,13 @@ class NIG(LevyProcess):
 
 @dataclass(frozen=True)
 class VG(LevyProcess):
-    """Variance gamma: ψ = −ln(1 − ν(θs + σ²s²/2))/ν."""
+    """Variance gamma: ψ = −ln(1 − ν(θs + σ²s²/2))/ν.
+
+    Args:
+        theta: The drift of the Brownian motion that runs on the gamma clock. It sets the skew.
+        sigma: That motion's volatility.
+        nu: The clock's yearly variance. It sets the weight of the tails.
+    """
 
     theta: float
     sigma: float
@@ -72,7 +84,13 @@ class VG(LevyProcess):
 
 @dataclass(frozen=True)
 class Meixner(LevyProcess):
-    """ψ = 2d(ln cos(b/2) − ln cosh((aξ − ib)/2))."""
+    """The Meixner process: ψ = 2d(ln cos(b/2) − ln cosh((aξ − ib)/2)).
+
+    Args:
+        a: The scale.
+        b: The skew, between −π and π − a.
+        d: The activity: the larger it is, the nearer the law is to a normal one.
+    """
 
     a: float
     b: float
@@ -88,13 +106,16 @@ class Meixner(LevyProcess):
             )
 
     def exponent(self, xi: Complex) -> Complex:
-        # Past |Re v| = 20, ln cosh is linear to the last digit; cosh itself would overflow.
-        v = 0.5 * self.a * xi
-        held = np.clip(v.real, -20, 20)
-        linear = np.abs(v.real - held)
-        v = held + 1j * v.imag
-        ratio = log1p(2 * np.sinh(v / 2) ** 2 - 1j * math.tan(self.b / 2) * np.sinh(v))
-        psi: Complex = -2 * self.d * (ratio + linear)
+        # ln cosh w = w + ln(1 + e^{−2w}) − ln 2 cannot overflow, and has no cut, where Re w > 0.
+        v = np.asarray(0.5 * self.a * xi, np.complex128)
+        w = v - 0.5j * self.b
+        w = np.where(w.real < 0, -w, w)
+        ratio = np.asarray(w + log1p(np.exp(-2 * w)) - math.log(2 * math.cos(self.b / 2)))
+        # Near ξ = 0 those terms cancel.
+        near = (np.abs(v) < 1) & (np.abs(w.imag) < math.pi / 2)
+        v = v[near]
+        ratio[near] = log1p(2 * np.sinh(v / 2) ** 2 - 1j * math.tan(self.b / 2) * np.sinh(v))
+        psi: Complex = -2 * self.d * ratio
         return psi
 
     @property

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pricers.arrays import Complex
+from pricers.arrays import Complex, Real
 from pricers.checks import set_real
 from pricers.processes.base import LevyProcess
 from pricers.processes.special import log1p, tempered_power
@@ -14,7 +14,14 @@ from pricers.processes.special import log1p, tempered_power
 
 @dataclass(frozen=True)
 class CGMY(LevyProcess):
-    """ψ = CΓ(−Y)((M − s)^Y − M^Y + (G + s)^Y − G^Y), less its mean; Y = 0 and 1 are limits."""
+    """ψ = CΓ(−Y)((M − s)^Y − M^Y + (G + s)^Y − G^Y), less its mean; Y = 0 and 1 are limits.
+
+    Args:
+        C: The activity of the jumps.
+        G: The rate at which downward jumps grow rarer with their size.
+        M: The same for upward jumps. It must be above 1.
+        Y: The weight of small jumps, below 2. Under 0, the jumps are finite in number.
+    """
 
     C: float
     G: float
@@ -30,6 +37,16 @@ class CGMY(LevyProcess):
     def exponent(self, xi: Complex) -> Complex:
         return self.C * math.gamma(2 - self.Y) * _two_tails(1j * xi, self.M, self.G, self.Y)
 
+    def envelope(self, xi: Complex) -> Real:
+        if self.Y >= -1:
+            return self.exponent(xi).real
+        # The jumps' sizes then have a peak away from 0, so each power turns as it falls.
+        s, Y = 1j * xi, self.Y
+        total = np.zeros(np.shape(xi))
+        for rate, w in ((self.M, -s / self.M), (self.G, s / self.G)):
+            total += np.power(rate, Y) * (np.expm1(Y * log1p(w).real) - Y * w.real)
+        return self.C * math.gamma(-Y) * total
+
     @property
     def strip(self) -> tuple[float, float]:
         return -self.G, self.M
@@ -40,6 +57,10 @@ class LogStable(LevyProcess):
     """The α-stable process with downward jumps only: ψ = −(σs)^α sec(πα/2), less a drift.
 
     At α = 2 it is Gaussian with volatility σ√2.
+
+    Args:
+        alpha: The index of the tail, above 1 and at most 2.
+        sigma: The scale.
     """
 
     alpha: float
@@ -67,6 +88,14 @@ class MixedTemperedStable(LevyProcess):
     """A tempered stable process on a gamma clock (Rroji and Mercuri): ψ = −a ln(1 − σ²(μs + c)).
 
     c(s) is the exponent of the tempered stable law with mean 0 and variance 1. At α = 2 this is VG.
+
+    Args:
+        mu: The drift on the clock.
+        sigma: The square root of the clock's scale.
+        a: The clock's shape over one year.
+        alpha: The index of the tempered stable law, above 0 and at most 2.
+        lam_plus: The tempering of its upward jumps. It must be above 1, unless alpha is 2.
+        lam_minus: The tempering of its downward jumps.
     """
 
     mu: float

@@ -15,6 +15,7 @@ from pricers import (
     BarrierOption,
     Exponential,
     Gaussian,
+    Kou,
     LevyProcess,
     LogStable,
     Meixner,
@@ -86,7 +87,9 @@ def test_the_strip_ends_where_the_moments_do(process):
             assert abs(outside.imag) > 1e-15 or outside.real < -1e3
 
 
-@pytest.mark.parametrize("process", RANDOM, ids=name)
+@pytest.mark.parametrize(
+    "process", [*RANDOM, CGMY(40, 5, 9, -1.5), CGMY(1e9, 50, 60, -12)], ids=name
+)
 def test_the_envelope_bounds_the_exponent_and_never_rises(process):
     xi = np.geomspace(1e-2, 1e6, 2000) - 0.7j
     envelope = process.envelope(xi)
@@ -188,3 +191,49 @@ def test_a_users_faulty_process_is_refused():
     for faulty, cause in [(Narrow, "strip"), (Unnormalised, "0 at 0"), (Overflowing, "not finite")]:
         with pytest.raises(ValueError, match=cause):
             value(faulty(0.2), paper_option(4))
+
+
+@pytest.mark.parametrize(("dates", "expected"), [(12, 8.4138704638), (52, 8.0478825940)])
+def test_kou_with_no_jumps_is_black_scholes(dates, expected):
+    option = BarrierOption("call", 100, 1.0, dates, lower=90)
+    kou = Kou(0.2, 0, 0.5, 1.001, 0.002)
+    result = price(option, replace(MARKET, spot=100), kou, accuracy=1e-8)
+    assert result.converged
+    assert result.value == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("payoff", ["call", "put"])
+@pytest.mark.parametrize(
+    ("process", "same"),
+    [
+        (Kou(0.2, 2, 0, 1.001, 10), Kou(0.2, 2, 0, 30, 10)),
+        (Kou(0.2, 2, 1, 20, 0.002), Kou(0.2, 2, 1, 20, 30)),
+        (Merton(0.2, 0, 5, 30), Gaussian(0.2)),
+        (Merton(0.2, 7, 0, 0), Gaussian(0.2)),
+        (MixedTemperedStable(-2, 0.1, 4, 2, 0.001, 0.002), VG(-0.08, 0.2, 0.25)),
+    ],
+    ids=str,
+)
+def test_a_parameter_with_no_effect_costs_no_accuracy(process, same, payoff):
+    assert process.strip == pytest.approx(same.strip)
+    option = BarrierOption(payoff, 1.0, 1.0, 4, lower=0.9 if payoff == "call" else None, upper=1.5)
+    result = price(option, MARKET, process, accuracy=1e-9)
+    assert result.converged
+    assert result.value == pytest.approx(price(option, MARKET, same, accuracy=1e-9).value, abs=2e-9)
+
+
+def test_an_unused_pole_of_kou_is_not_in_its_exponent():
+    xi = np.array([-2j, 3j])
+    assert Kou(0.2, 0, 0.5, 2, 3).exponent(xi) == pytest.approx(Gaussian(0.2).exponent(xi))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(
+    "process", [p for p in RANDOM[:18] if not isinstance(p, MixedTemperedStable | Merton)], ids=name
+)
+def test_exponents_have_no_cut_off_the_imaginary_axis(process, side):
+    """An analytic function's mean over a circle is its value at the centre."""
+    for centre in (3, 3 + 40j, 30 - 200j, 400 + 900j):
+        circle = side * (centre + 0.8 * centre.real * np.exp(2j * np.pi * np.arange(256) / 256))
+        expected = process.exponent(np.array([side * centre + 0j]))[0]
+        assert process.exponent(circle).mean() == pytest.approx(expected, rel=1e-10)
