@@ -11,12 +11,18 @@ from sweep import accessor_hook
 from sweep.errors import InputError, StudyError, SweepError
 
 if TYPE_CHECKING:
+    from sweep.joining import combine, compare
     from sweep.runner import run
     from sweep.study import Study
 
-__all__ = ["InputError", "Study", "StudyError", "SweepError", "run"]
+__all__ = ["InputError", "Study", "StudyError", "SweepError", "combine", "compare", "run"]
 
-_HOMES = {"Study": "sweep.study", "run": "sweep.runner"}
+_HOMES = {
+    "Study": "sweep.study",
+    "combine": "sweep.joining",
+    "compare": "sweep.joining",
+    "run": "sweep.runner",
+}
 
 if not TYPE_CHECKING:
 

@@ -1,5 +1,7 @@
 """The wording that ``sweep run`` and ``sweep status`` share."""
 
+import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -57,3 +59,17 @@ def failures(census: Census, most: int) -> list[str]:
     if (more := len(census.failures) - most) > 0:
         lines.append(f"{more:,} more messages: `sweep status --json` lists them all.")
     return [*lines, "Add --retry-failed to `sweep run` to compute them again."]
+
+
+def as_json(data: Any) -> str:
+    """Strict JSON, in which a number that is not finite is text."""
+    return json.dumps(_strict(data), indent=2)
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity, which is the coordinate of a missing upper barrier."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value

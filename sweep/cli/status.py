@@ -2,9 +2,6 @@
 
 import argparse
 import dataclasses
-import json
-import math
-from typing import Any
 
 from sweep.errors import SweepError
 
@@ -26,7 +23,7 @@ def execute(args: argparse.Namespace) -> int:
     found = census(args.store)
     state = "running" if running else "stopped" if found.pending else "finished"
     if args.json:
-        print(json.dumps(_strict({"state": state, **dataclasses.asdict(found)}), indent=2))
+        print(_text.as_json({"state": state, **dataclasses.asdict(found)}))
     else:
         print(f"{_text.printable(found.name)}: {state}")
         print(_text.dimensions(found.dimensions))
@@ -39,12 +36,3 @@ def execute(args: argparse.Namespace) -> int:
             "Run the study again to compute what they held."
         )
     return 0
-
-
-def _strict(value: Any) -> Any:
-    """JSON has no infinity, which is the coordinate of a missing upper barrier."""
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_strict(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from pricers import BarrierOption, LevyProcess, Market
-from pricers.processes import models
 from sweep.errors import StudyError
 from sweep.study import values
 from sweep.study.book import cells, columns
@@ -15,7 +14,13 @@ from sweep.study.book.cells import BAD, NO_BARRIER, Faults
 from sweep.study.book.numerals import Evidence
 from sweep.study.book.sheet import Sheet, from_file, from_frame
 from sweep.study.faults import Problems, shown
-from sweep.study.notation import match_keys, parameter_names, parse_model, required_names
+from sweep.study.notation import (
+    known_models,
+    match_keys,
+    parameter_names,
+    parse_model,
+    required_names,
+)
 
 _CONTRACT = (*parameter_names(Market), *parameter_names(BarrierOption))
 _DEFAULTS = {
@@ -61,7 +66,7 @@ def read_book(
     """
     is_file = isinstance(source, str | os.PathLike)
     name = os.fspath(source) if is_file else "cases"
-    known = models()
+    known = known_models()
     names = _keys(known.values())
     before = problems.count
     shared = _shared(table or {}, names, f"[process.{label}]", problems)
