@@ -15,9 +15,12 @@ from sweep.analysis import (
     region,
     roles,
     samples,
+    tuning,
 )
 from sweep.analysis.axes import Dims, grouped
 from sweep.analysis.evidence import Accuracy
+
+_NEW_DIMS = ("accuracy", "parameter", "quantile")
 
 
 @xr.register_dataset_accessor("sweep")  # type: ignore[no-untyped-call]
@@ -44,7 +47,7 @@ class SweepAccessor:
         ds = roles.annotated(axes.spanning(self._study, dims))
         if "process" in dims and evidence.searched(ds):
             warnings.warn(evidence.NO_FAIR_SAMPLE, stacklevel=3)
-        return grouped(ds, by, lambda part: analyse(part, dims))
+        return grouped(ds, by, lambda part: analyse(axes.cleared(part, *_NEW_DIMS), dims))
 
     def relative_to(self, scale: str) -> xr.Dataset:
         """The dataset with its errors and their uncertainties relative to "spot" or "price".
@@ -100,7 +103,7 @@ class SweepAccessor:
         if the data cannot tell; ``confirmed`` says that a larger M bears the answer out, and
         ``complete`` that no M is pending.
         """
-        return cost.least_cost(self._study, accuracy)
+        return cost.least_cost(axes.cleared(self._study, "accuracy"), accuracy)
 
     def quickest(self, accuracy: Accuracy, *, tie: float = cost.TIE) -> xr.Dataset:
         """`least_cost`, with the methods and filters compared.
@@ -108,7 +111,7 @@ class SweepAccessor:
         ``slowdown`` is the time over the least time, ``quickest`` marks those up to 1 + `tie`,
         and ``winners`` names them, the quickest first.
         """
-        return cost.quickest(self._study, accuracy, tie)
+        return cost.quickest(axes.cleared(self._study, "accuracy"), accuracy, tie)
 
     def frontier(self, *, over: Dims = ("method", "filter", "M")) -> xr.Dataset:
         """The error-time frontier: ``optimal`` marks cells that no quicker cell matches in error.
@@ -164,5 +167,5 @@ class SweepAccessor:
         and ``best`` is NaN if that leaves a tie.
         """
         return self._pooled(
-            over, by, lambda ds, dims: samples.best_filter(ds, parameter, dims, floor)
+            over, by, lambda ds, dims: tuning.best_filter(ds, parameter, dims, floor)
         )

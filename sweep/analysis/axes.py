@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 Dims = str | Sequence[str]
 Array = NDArray[Any]
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 _BLOCK_CELLS = 2**20
 
@@ -136,11 +137,27 @@ def members(keys: Sequence[Any]) -> dict[Any, list[int]]:
     return found
 
 
+def cleared(data: Labelled, *names: str) -> Labelled:
+    """`data` with no coordinate of these names, which a user's field or column may have taken.
+
+    A filter's field keeps its full name, a column becomes ``case_<name>``, and a method's field
+    ``method_<name>``.
+    """
+    for name in names:
+        if name in data.coords:
+            role = data.coords[name].attrs.get("role")
+            if role == "alias":
+                data = data.drop_vars(name)
+            else:
+                data = data.rename({name: f"{'method' if role == 'setting' else 'case'}_{name}"})
+    return data
+
+
 def described(**variables: tuple[xr.DataArray, str]) -> xr.Dataset:
     """A dataset of these variables, each with its ``long_name`` and no stale attribute."""
     # Shared coordinates are the same by construction; comparing them would read them.
     named = [
-        values.drop_attrs(deep=False).assign_attrs(long_name=text).rename(name)
+        cleared(values, *variables).drop_attrs(deep=False).assign_attrs(long_name=text).rename(name)
         for name, (values, text) in variables.items()
     ]
     return xr.merge(named, compat="override", join="exact", combine_attrs="override").drop_attrs(

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from sweep.analysis import axes
+from sweep.analysis import axes, roles
 from sweep.analysis.axes import Array, along, described
 from sweep.analysis.evidence import errors
 
@@ -24,7 +24,7 @@ def convergence(ds: xr.Dataset) -> xr.Dataset:
     ds = axes.by_grid_size(ds)
     kind, rate, power, slope, points = along(
         partial(_fit, M=ds["M"].values.astype(float)),
-        [errors(ds)["error"]],
+        [errors(ds)["error"].where(roles.counted(ds, ["M"]))],
         "M",
         [([], object), ([], float), ([], float), ([], float), ([], int)],
     )

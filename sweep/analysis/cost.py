@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from sweep.analysis import axes
+from sweep.analysis import axes, roles
 from sweep.analysis.axes import Array, Dims, along, described
 from sweep.analysis.evidence import Accuracy, errors, verdicts, vouched
 from sweep.outcomes import Status, priced
@@ -22,12 +22,16 @@ def least_cost(ds: xr.Dataset, accuracy: Accuracy) -> xr.Dataset:
     spoils = miss | (priced(ds["status"]) & ~hit)
     kept = along(_kept, [hit, spoils], "M", [(["M"], bool)])
     count = kept.sum("M")
-    reached = (count > 0).where((count > 0) | miss.isel(M=-1, drop=True))
+    supported = ds["status"] != Status.NOT_SUPPORTED
+    reached = (count > 0).where((count > 0) | along(_last, [miss, supported], "M", [([], bool)]))
     return described(
         M=(axes.least(ds["M"].where(kept), "M"), "least M that reaches the accuracy and keeps it"),
         cpu_time=(axes.least(ds["cpu_time"].where(kept), "M"), "least CPU time from that M on"),
         reached=(reached.astype(float), "1 if reached, 0 if missed, NaN if the data cannot tell"),
-        confirmed=(count > 1, "whether a larger M reaches the accuracy too"),
+        confirmed=(
+            (count > 1) & ~roles.lacking(ds, "M"),
+            "whether a larger M reaches the accuracy too",
+        ),
         complete=((ds["status"] != Status.PENDING).all("M"), "whether every M has been run"),
     )
 
@@ -35,6 +39,12 @@ def least_cost(ds: xr.Dataset, accuracy: Accuracy) -> xr.Dataset:
 def _kept(hit: Array, spoils: Array) -> Array:
     kept: Array = hit & ~axes.largest_from_here(spoils)
     return kept
+
+
+def _last(marks: Array, among: Array) -> Array:
+    """The mark at the last place that is `among` those that count."""
+    later = among[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    return np.asarray((marks & among & (later == 1)).any(axis=-1))
 
 
 def quickest(ds: xr.Dataset, accuracy: Accuracy, tie: float) -> xr.Dataset:
@@ -45,21 +55,23 @@ def quickest(ds: xr.Dataset, accuracy: Accuracy, tie: float) -> xr.Dataset:
     # A clock too coarse to see a price must not cause a division by zero.
     time = cost["cpu_time"].clip(min=1e-9)
     slowdown = time / axes.least(time, SCHEMES)
+    rivals = slowdown.where(roles.first(ds, "filter", time.notnull().variable))
     winners = along(
-        partial(_names, names=scheme_names(ds), limit=1 + tie), [slowdown], SCHEMES, [([], object)]
+        partial(_names, names=scheme_names(ds), limit=1 + tie), [rivals], SCHEMES, [([], object)]
     )
     return described(
         **{str(name): (values, values.attrs["long_name"]) for name, values in cost.items()},
         slowdown=(slowdown, "CPU time over that of the quickest method"),
-        quickest=(slowdown <= 1 + tie, "whether it is the quickest, or ties with it"),
+        quickest=(rivals <= 1 + tie, "whether it is the quickest, or ties with it"),
         winners=(winners, "the quickest method, then those that tie with it"),
     )
 
 
 def scheme_names(ds: xr.Dataset) -> list[str]:
     """Such as ``FL`` and ``FGM exp(12)``: each filter of the first method, then of the next."""
-    methods, filters = ds["method"].values, ds["filter"].values
-    return [str(m) if f == "none" else f"{m} {f}" for m in methods for f in filters]
+    methods = zip(ds["method"].values, roles.lacking(ds, "filter").values, strict=True)
+    filters = ds["filter"].values
+    return [str(m) if bare or f == "none" else f"{m} {f}" for m, bare in methods for f in filters]
 
 
 def _names(slowdown: Array, names: list[str], limit: float) -> Array:

@@ -23,8 +23,6 @@ _POLISHED = 4
 # more, since among several parameters one usually trims a case or two by chance.
 _CONDITION_PRICE = 0.01
 _CHANCE_CASES = 1.5
-# A parameter with no more values than this is an axis of a grid.
-_FEW_VALUES = 12
 
 
 class Discovery:
@@ -40,7 +38,7 @@ class Discovery:
             if not features.is_text(values):
                 self._order[name] = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
                 taken = np.unique(values[self._order[name]])
-                self._whole[name] = taken.size <= _FEW_VALUES or bool(
+                self._whole[name] = taken.size <= features.FEW_VALUES or bool(
                     (taken == taken.round()).all()
                 )
 

@@ -7,11 +7,14 @@ import numpy as np
 import xarray as xr
 from scipy.stats import rankdata
 
-from sweep.analysis import axes
+from sweep.analysis import axes, roles
 from sweep.analysis.axes import Array
 
 # Fewer cases leave too few to learn from and to check on.
 FEWEST_CASES = 30
+# A parameter with no more values than this is an axis of a grid.
+FEW_VALUES = 12
+_OF_SCHEMES = ("method", roles.SETTING)
 
 
 class Table(NamedTuple):
@@ -38,7 +41,7 @@ def table(ds: xr.Dataset, dims: Sequence[str], names: Sequence[str]) -> Table:
         values = values.astype(float) if values.dtype.kind in "fiub" else values.astype(object)
         return axes.spread(xr.Variable(variable.dims, values), sizes).values.ravel()
 
-    apart = {dim: size for dim, size in sizes.items() if dim in ds["reference"].dims}
+    apart = {dim: size for dim, size in sizes.items() if roles.role(ds, dim) not in _OF_SCHEMES}
     if apart.get("process", 0) >= FEWEST_CASES:
         apart = {"process": apart["process"]}
     numbers = np.arange(np.prod(list(apart.values()), dtype=int)).reshape(list(apart.values()))

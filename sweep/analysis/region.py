@@ -16,7 +16,7 @@ from sweep.analysis.features import Table
 
 # One case in this many is held out.
 _HOLD_OUT = 3
-_FEWEST_OF_A_KIND = 6
+FEWEST_OF_A_KIND = 6
 # Of failing and of other rows. The edges of a rule are then sharp to four digits.
 _MOST_ROWS = 10_000
 # A rule is given only if chance would seldom pick out failures as well.
@@ -68,7 +68,7 @@ def region(table: Table, hit: Array, miss: Array) -> Region:
         return without("all cases fail" if bad else "nothing fails")
     if cases < features.FEWEST_CASES:
         return without(f"too few cases for a rule: {cases}, of {features.FEWEST_CASES} needed")
-    if min(bad, good) < _FEWEST_OF_A_KIND:
+    if min(bad, good) < FEWEST_OF_A_KIND:
         few = f"{bad} fail" if bad < good else f"{good} reach the accuracy"
         return without(f"too few cases for a rule: of {cases:,}, only {few}")
 

@@ -8,7 +8,8 @@ import xarray as xr
 from sweep.analysis.axes import Dims, listed
 from sweep.outcomes import Status
 
-PARAMETER, CONTRACT, SETTING, FIELD = "parameter", "contract", "setting", "filter"
+PARAMETER, CONTRACT, COLUMN = "parameter", "contract", "column"
+SETTING, FIELD, ALIAS = "setting", "filter", "alias"
 
 # A format 1 store opened by xarray itself has no roles. These are all the keys that it can hold.
 _FORMAT_1 = {
@@ -32,7 +33,7 @@ def annotated(ds: xr.Dataset) -> xr.Dataset:
         elif name.startswith(tuple(f"{model}_" for model in models)):
             found = PARAMETER
         else:
-            found = FIELD if ds[name].dims == ("filter",) else "column"
+            found = FIELD if ds[name].dims == ("filter",) else COLUMN
         ds[name].attrs["role"] = found
     return ds
 
@@ -56,29 +57,38 @@ def dimensions(ds: xr.Dataset, over: Dims) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def owners(ds: xr.Dataset, field: str) -> list[str] | None:
+    """The study's methods that have `field`, selected or not, if the dataset says."""
+    names = ds[field].attrs.get("methods") if field in ds.coords else None
+    return None if names is None else str(names).split()
+
+
 def lacking(ds: xr.Dataset, field: str) -> xr.Variable:
     """Along ``method``, whether it lacks `field`, and so is only repeated along it."""
-    methods = ds["method"].variable.to_base_variable()
-    names = ds[field].attrs.get("methods") if field in ds.coords else None
-    if names is None:
-        return xr.Variable(methods.dims, np.zeros(methods.shape, bool))
-    names = names.split() if isinstance(names, str) else list(names)
-    found = [name not in names for name in methods.values.ravel().tolist()]
+    if "method" not in ds.coords:
+        return xr.Variable((), False)
+    methods, names = ds["method"], owners(ds, field)
+    found = [names is not None and name not in names for name in methods.values.ravel().tolist()]
     return xr.Variable(methods.dims, np.reshape(found, methods.shape))
 
 
-def counted(ds: xr.Dataset, dims: Collection[str]) -> xr.Variable:
-    """Where a cell is no mere copy of another along `dims`.
+def first(ds: xr.Dataset, dim: str, has: xr.Variable) -> xr.Variable:
+    """False for the copies along `dim` of a method that lacks it, but the first that `has` a value.
 
-    Of the copies, the first that has been run counts: stores that were combined may lack some.
+    That need not be the first of all: stores that were combined may each lack some.
     """
-    found = xr.Variable((), True)
+    if dim not in has.dims or not (lacks := lacking(ds, dim)).any():
+        return xr.Variable((), True)
+    places = xr.Variable(dim, np.arange(ds.sizes[dim]))
+    found: xr.Variable = ~lacks | (places == has.argmax(dim))
+    return found
+
+
+def counted(ds: xr.Dataset, dims: Collection[str]) -> xr.Variable:
+    """Where a cell is no mere copy of another along `dims`."""
+    found, run = xr.Variable((), True), ds["status"].variable != Status.PENDING
     for dim in dims:
-        if "method" in ds.coords and dim in ds.dims and (lacks := lacking(ds, dim)).any():
-            run = (ds["status"].variable != Status.PENDING) & found
-            found = found & (
-                ~lacks | (xr.Variable(dim, np.arange(ds.sizes[dim])) == run.argmax(dim))
-            )
+        found = found & first(ds, dim, run & found)
     return found
 
 

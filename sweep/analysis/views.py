@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from sweep.analysis import axes
-from sweep.analysis.cost import scheme_names
-from sweep.analysis.evidence import checked, errors
+from sweep.analysis import axes, roles
+from sweep.analysis.evidence import checked
+from sweep.outcomes import Status
 
-STANDARD = ("process", "method", "filter", "N", "M", "tol")
-
+_STANDARD = ("process", "method", "filter", "M", "tol")
 _FEW_PROCESSES = 4
 
 
@@ -26,24 +25,62 @@ class Group(NamedTuple):
         return self.data.sizes["process"]
 
 
-class Scheme(NamedTuple):
-    """A method and filter. Of those that share a `label`, the most accurate is `leading`."""
+class Dates(NamedTuple):
+    """One N or schedule, or else all the dates of cases that have their own."""
 
     place: dict[str, int]
-    label: str
-    name: str
-    leading: bool = True
+    value: str
+    """Such as ``52``, ``monthly`` or ``12 to 252``."""
+    key: str
+
+    def __str__(self) -> str:
+        return f"{self.key} = {self.value}"
 
 
 def standard(ds: xr.Dataset) -> xr.Dataset:
-    """`ds` with every standard dimension, and `model` and `label` in memory along theirs."""
-    ds = axes.spanning(checked(ds), STANDARD)
+    """`ds` with roles, every standard dimension, and its coordinates in memory.
+
+    Whatever was selected beforehand, `model` and `label` lie along their dimensions, and so does N.
+    """
+    ds = roles.annotated(axes.cleared(checked(ds), "accuracy", "parameter", "quantile", "rank"))
+    if missing := [name for name in (*_STANDARD, "N", "model", "label") if name not in ds.coords]:
+        raise ValueError(f"the dataset lacks {missing[0]}; select without drop=True to keep it")
+    ds = axes.spanning(ds, _STANDARD)
     homes = {"model": ["process"], "label": ["method", "filter"]}
-    spread = {
-        name: axes.spread(ds[name].variable.compute(), {dim: ds.sizes[dim] for dim in dims})
-        for name, dims in homes.items()
-    }
-    return axes.by_grid_size(ds.assign_coords(spread))
+    if "schedule" in ds.coords:
+        ds, homes["N"] = axes.spanning(ds, "schedule"), ["schedule"]
+    elif ds["N"].dims != ("process",):
+        ds = axes.spanning(ds, "N")
+    loaded = {name: v.variable.compute() for name, v in ds.coords.items() if name not in ds.dims}
+    for name, dims in homes.items():
+        loaded[name] = axes.spread(loaded[name], {dim: ds.sizes[dim] for dim in dims})
+    return axes.by_grid_size(ds.assign_coords(loaded))
+
+
+def date_dims(ds: xr.Dataset) -> list[str]:
+    """``N`` or ``schedule``, or neither if the cases have dates of their own."""
+    return [dim for dim in ("N", "schedule") if dim in ds.dims]
+
+
+def setting_dims(ds: xr.Dataset) -> list[str]:
+    """The dimensions of the methods' fields, apart from the filter, M and tol."""
+    return [n for n in roles.having(ds, roles.SETTING) if n in ds.dims and n not in _STANDARD]
+
+
+def contract_dims(ds: xr.Dataset) -> list[str]:
+    """The dimensions of the market and the option, apart from the dates."""
+    others = {*_STANDARD, *date_dims(ds), *setting_dims(ds)}
+    return [str(dim) for dim in ds["status"].dims if dim not in others]
+
+
+def dates(ds: xr.Dataset, most: int) -> list[Dates]:
+    """Up to `most` of the dates of a study, from the first to the last."""
+    for dim in date_dims(ds):
+        return [
+            Dates({dim: at}, str(ds[dim].values[at]), dim) for at in spaced(ds.sizes[dim], most)
+        ]
+    counts = [f"{count:g}" for count in np.unique(ds["N"].values) if count == count] or ["?"]
+    return [Dates({}, " to ".join(dict.fromkeys([counts[0], counts[-1]])), "N")]
 
 
 def groups(ds: xr.Dataset) -> list[Group]:
@@ -58,24 +95,32 @@ def by_model(ds: xr.Dataset) -> list[Group]:
     found = []
     for model, places in axes.members(ds["model"].values.tolist()).items():
         data = ds.isel(process=places)
-        found.append(Group(model if len(places) > 1 else data["process"].values[0], data))
+        found.append(Group(model if len(places) > 1 else str(data["process"].values[0]), data))
     return found
 
 
 def narrowed(ds: xr.Dataset, keep: Collection[str]) -> tuple[xr.Dataset, str]:
     """`ds` at one value of each dimension outside `keep`, and words for the choices made.
 
-    It takes the least tolerance, the middle N and M, and the first of anything else.
+    It takes the least tolerance, the middle N and M, and the first of anything else. Values that
+    have mostly not been run, as where stores were combined, are passed over.
     """
-    chosen = {str(dim): _usual(ds, str(dim)) for dim in ds.dims if dim not in keep}
-    said = {dim: ds[dim].values[at] for dim, at in chosen.items() if ds.sizes[dim] > 1}
-    return ds.isel(chosen), words(said)
+    said = {}
+    for dim in [str(dim) for dim in ds["status"].dims if dim not in keep]:
+        at = _usual(ds, dim) if ds.sizes[dim] > 1 else 0
+        if ds.sizes[dim] > 1:
+            said[dim] = ds[dim].values[at]
+        ds = ds.isel({dim: at})
+    return ds, words(said)
 
 
 def _usual(ds: xr.Dataset, dim: str) -> int:
+    run = ds["status"].variable != Status.PENDING
+    counts = run.sum([other for other in run.dims if other != dim]).values
+    places = np.flatnonzero(counts >= 0.75 * counts.max())
     if dim == "tol":
-        return int(ds[dim].values.argmin())
-    return ds.sizes[dim] // 2 if dim in ("N", "M") else 0
+        return int(places[ds[dim].values[places].argmin()])
+    return int(places[len(places) // 2 if dim in ("N", "M") else 0])
 
 
 def words(point: dict[str, Any]) -> str:
@@ -89,42 +134,6 @@ def spaced(count: int, most: int) -> list[int]:
 
 
 def varied_parameters(ds: xr.Dataset) -> list[str]:
-    """The coordinates that differ among processes of one model."""
-    prefix = f"{ds['model'].values[0]}_"
-    names = [str(name) for name in ds.coords if str(name).startswith(prefix)]
-    return [name for name in names if np.unique(ds[name].values).size > 1]
-
-
-def schemes(ds: xr.Dataset) -> list[Scheme]:
-    """Every method and filter."""
-    scores = _scores(ds)
-    found = []
-    for method, labels in enumerate(ds["label"].values):
-        for places in axes.members(labels.tolist()).values():
-            leader = places[scores[method, places].argmin()]
-            found += [_scheme(ds, method, at, leading=at == leader) for at in places]
-    return found
-
-
-def best_of_each_method(ds: xr.Dataset) -> list[Scheme]:
-    """Each method with its most accurate filter, or with none if that is best."""
-    return [_scheme(ds, method, int(at)) for method, at in enumerate(_scores(ds).argmin(axis=1))]
-
-
-def _scheme(ds: xr.Dataset, method: int, at: int, *, leading: bool = True) -> Scheme:
-    name = scheme_names(ds)[method * ds.sizes["filter"] + at]
-    return Scheme({"method": method, "filter": at}, ds["label"].values[method, at], name, leading)
-
-
-def _scores(ds: xr.Dataset) -> axes.Array:
-    """The mean log error of each method and filter, for choosing which to show in front.
-
-    A method's filters are compared on the cells that all of them have, and a failure counts as
-    the largest number.
-    """
-    bound = errors(ds)["bound"]
-    common = bound.where(bound.notnull().all("filter"))
-    pooled = [str(dim) for dim in bound.dims if dim not in ("method", "filter")]
-    limits = np.finfo(float)
-    logs = axes.logarithm(common.clip(limits.tiny, limits.max))
-    return axes.average(logs, pooled).fillna(np.inf).transpose("method", "filter").values
+    """The numbers of the process or the contract that differ among these processes."""
+    names = roles.parameters(ds, ["process"])
+    return [name for name in names if ds[name].dtype.kind in "fiu"]

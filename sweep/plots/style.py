@@ -1,4 +1,4 @@
-"""How every figure looks: colours, panels, legends, and the drawing of an unknown error."""
+"""How every figure looks: panels, legends, and the drawing of an unknown error."""
 
 import io
 import math
@@ -7,44 +7,42 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from sweep.analysis.axes import Array
-from sweep.analysis.views import Scheme
+from sweep.analysis.schemes import Scheme
+from sweep.plots.looks import Looks
 
-# Okabe and Ito's colours: which are told apart with colour blindness. So are the markers.
-_LOOKS = {
-    "FL": ("#0072B2", "o"),
-    "FL-E": ("#56B4E9", "s"),
-    "FL-P": ("#009E73", "D"),
-    "FGM": ("#000000", "P"),
-    "FGM-E": ("#D55E00", "^"),
-    "FGM-P": ("#CC79A7", "p"),
-}
-_OTHER_LOOKS = {"FL": ("#332288", "*"), "FGM": ("#E69F00", "h")}
 _GREY = "#777777"
 # A worthless option's errors are zero or nearly, for which a logarithmic axis has no room.
 _SMALLEST = 1e-20
 _UNRESOLVED = "unresolved: at most this"
-_FAILED = "failed"
-_OTHER_FILTERS = "other filters of a kind"
+_FAILED = "failed to give a price"
+_OTHERS = "other filters or settings"
 _KEYS: dict[str, dict[str, Any]] = {
-    _OTHER_FILTERS: {"lw": 0.7},
+    _OTHERS: {"lw": 0.7},
     _UNRESOLVED: {"marker": "v", "ls": "", "mfc": "white"},
     _FAILED: {"marker": "x", "ls": ""},
 }
 
 
-def look(scheme: Scheme) -> dict[str, Any]:
-    """The keywords that draw a method and filter. One that does not lead is a thin line."""
-    colour, marker = _LOOKS.get(scheme.label) or _OTHER_LOOKS[scheme.label.partition("-")[0]]
+def look(scheme: Scheme, looks: Looks) -> dict[str, Any]:
+    """The keywords that draw a scheme. One that does not lead is a thin line."""
     if not scheme.leading:
-        return {"color": colour, "lw": 0.6, "alpha": 0.45, "zorder": 1, "label": _OTHER_FILTERS}
-    name = " ".join([scheme.label, *scheme.name.split(" ", 1)[1:]])
-    return {"color": colour, "marker": marker, "ms": 4, "lw": 1.4, "label": plain(name)}
+        colour = looks(scheme)["color"]
+        return {"color": colour, "lw": 0.6, "alpha": 0.45, "zorder": 1, "label": _OTHERS}
+    name = " ".join([scheme.label, *scheme.settings])
+    # Matplotlib leaves a label that begins with an underscore out of the legend.
+    return looks(scheme) | {
+        "ms": 4,
+        "lw": 1.4,
+        "label": plain(name).replace("_", " _", name[0] == "_"),
+    }
 
 
 class Plot(Figure):
@@ -62,21 +60,27 @@ def plain(text: object, most: int = 60) -> str:
     return (whole if len(whole) <= most else whole[: most - 1] + "…").replace("$", r"\$")
 
 
-def panels(titles: Sequence[Sequence[str]], title: str) -> tuple[Figure, list[list[Axes]]]:
+def panels(
+    titles: Sequence[Sequence[str]],
+    title: str,
+    *,
+    share: bool = True,
+    size: tuple[float, float] | None = None,
+) -> tuple[Figure, list[list[Axes]]]:
     """A figure with a row of panels for each row of titles. One long row is folded."""
     columns, rows = max(map(len, titles)), len(titles)
     folded = rows == 1 and columns > 3
     if folded:
         columns, rows = math.ceil(columns / 2), 2
-    width = max(7.5, min(3.4 * columns, 13))
-    figure = Plot(figsize=(width, 1.1 + 2.7 * rows + (rows == 1) * 0.5), layout="constrained")
-    lines = textwrap.wrap(plain(title, 300), int(width * 10.5))
+    size = size or (max(7.5, min(3.4 * columns, 13)), 1.1 + 2.7 * rows + (rows == 1) * 0.5)
+    figure = Plot(figsize=size, layout="constrained")
+    lines = textwrap.wrap(plain(title, 300), int(size[0] * 10.5))
     figure.suptitle("\n".join(lines), fontsize=11)
     grid: list[list[Axes]] = []
     for row, names in enumerate(titles):
         grid.append([])
         for column, name in enumerate(names):
-            shared = grid[-1][0] if column else None
+            shared = grid[-1][0] if column and share else None
             ax = figure.add_subplot(rows, columns, row * columns + column + 1, sharey=shared)
             ax.set_title(name, fontsize=9.5)
             ax.tick_params(labelsize=8.5)
@@ -86,19 +90,21 @@ def panels(titles: Sequence[Sequence[str]], title: str) -> tuple[Figure, list[li
     return figure, grid
 
 
-def draw_errors(
-    ax: Axes, x: Array, error: Array, bound: Array, scheme: Scheme, **extra: Any
-) -> None:
+def draw_errors(ax: Axes, x: Array, errors: xr.Dataset, keywords: dict[str, Any]) -> None:
     """Resolved errors as a curve, unresolved ones as hollow triangles at their bound."""
-    keywords = look(scheme) | extra
+    error, bound = errors["error"].values, errors["bound"].values
+    # A curve passes over the values that its scheme was not run at, as in combined stores.
+    seen = ~np.isnan(bound)
+    kept = seen | (seen.cumsum() == 0) | (np.isfinite(bound)[::-1].cumsum()[::-1] == 0)
+    x, error, bound = x[kept], error[kept], bound[kept]
     known = np.where(np.isfinite(error) & (error >= _SMALLEST), error, np.nan)
     limit = np.where(np.isfinite(bound), np.maximum(bound, _SMALLEST), np.nan)
     ax.plot(x, known, **keywords)
-    if not scheme.leading:
+    if keywords["label"] == _OTHERS:
         return
     colour = keywords["color"]
     if (hidden := np.isnan(known) & np.isfinite(limit)).any():
-        if extra.get("ls") != "":
+        if keywords["ls"] != "":
             ax.plot(x, limit, color=colour, ls=":", lw=0.9, zorder=1)
         ax.plot(x[hidden], limit[hidden], color=colour, ms=4.5, mew=0.8, **_key(_UNRESOLVED))
     if (failed := np.isinf(bound)).any():
@@ -145,8 +151,29 @@ def tick_at(ax: Axes, values: Array, *, log: bool) -> None:
     ax.set_xticks(values[ticks], [f"{value:.7g}" for value in values[ticks]])
 
 
-def few_ticks(ax: Axes) -> None:
-    ax.xaxis.set_major_locator(MaxNLocator(4))
+def spread_out(values: Array) -> bool:
+    """Whether a logarithmic axis spaces these values more evenly than a linear one."""
+    values = values[np.isfinite(values)]
+    if not values.size or values.min() <= 0:
+        return False
+    middle, ends = np.median(values), np.array([values.min(), values.max()])
+    return bool(
+        abs(middle - np.sqrt(ends.prod())) < abs(middle - ends.mean()) and ends[1] > 3 * ends[0]
+    )
+
+
+def few_ticks(axis: Axis, values: Array) -> None:
+    """An axis for a sampled parameter, logarithmic if it was sampled so over a decade or more."""
+    finite = values[np.isfinite(values)]
+    if spread_out(finite) and finite.max() > 9 * finite.min():
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+        axis.set_major_locator(
+            LogLocator(subs=(1, 3) if finite.max() < 300 * finite.min() else (1,))
+        )
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())
+    else:
+        axis.set_major_locator(MaxNLocator(4))
 
 
 def finish(figure: Figure, ylabel: str) -> Figure:
@@ -162,7 +189,10 @@ def finish(figure: Figure, ylabel: str) -> Figure:
             entries[key] = Line2D([], [], color=_GREY, **keywords)
     figure.supylabel(ylabel, fontsize=10)
     if entries:
-        columns = 3 if figure.get_figwidth() < 10 else 5
+        # An entry takes about 0.07 inches a letter, and half an inch for its line.
+        room = int(figure.get_figwidth() / (0.075 * max(map(len, entries)) + 0.65))
+        columns = max(1, min(room, 5))
+        figure.set_figheight(figure.get_figheight() + 0.2 * max(0, len(entries) / columns - 3))
         figure.legend(
             entries.values(),
             entries.keys(),

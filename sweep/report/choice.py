@@ -1,143 +1,113 @@
-"""Which method and filter to use for an accuracy, and which setting of each filter."""
+"""Which scheme to use for an accuracy, and with which M."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
-from sweep.analysis import axes, cost, samples
+from sweep.analysis import axes, cost, roles, schemes
+from sweep.analysis.schemes import Scheme
+from sweep.analysis.views import Dates
 from sweep.report import wording
 from sweep.report.cases import Cases
 from sweep.report.wording import Entry, Table
 
+_MOST_TIED = 3
 
-class Choice(NamedTuple):
-    """The schemes that reach an accuracy in most cases and soonest; the rest is the first's."""
 
-    names: list[str]
+class Offer(NamedTuple):
+    """What one scheme needs to reach an accuracy, in the `share` of the cases where it does."""
+
+    scheme: Scheme
     share: float
-    M: float
+    M: int | None
+    """The largest that was needed, or None for a method that has no M."""
     cpu_time: float
     confirmed: bool
+
+
+class Choice(NamedTuple):
+    """The schemes that reach an accuracy in most cases and soonest, the quickest first."""
+
+    best: list[Offer]
+    cases: int
+    """How many can be judged: some scheme is known to reach the accuracy, or to miss it."""
     missed: bool
     """Whether every scheme is known to miss it in every case."""
 
     def verdict(self) -> str:
-        if self.names:
-            return wording.alternatives(self.names)
         return "not reached" if self.missed else "not shown to be reached"
 
 
-class Tuning(NamedTuple):
-    """The best settings of one filter parameter for one method."""
-
-    name: str
-    method: str
-    parameter: str
-    values: list[float]
-    best: list[float]
-    sensitivity: float
-    cases: int
-
-    def verdict(self) -> str:
-        return wording.alternatives([f"{value:g}" for value in self.best], 4)
-
-    def span(self) -> str:
-        return f"{self.values[0]:g} to {self.values[-1]:g}"
+Rows = list[tuple[Dates, dict[float, Choice]]]
 
 
-def choices(cases: Cases, accuracies: list[float]) -> dict[int, list[Choice]]:
-    """For each N, a choice at each accuracy."""
-    found, over = cost.least_cost(cases.data, accuracies), cases.pooled
+def choose(
+    ds: xr.Dataset, every: list[Scheme], accuracies: list[float], over: list[str]
+) -> dict[float, Choice]:
+    """The choice at each accuracy, for all the cases along `over` together."""
+    found = schemes.picked(cost.least_cost(ds, accuracies), [scheme.place for scheme in every])
+    reached = found["reached"] == 1
     summary = xr.Dataset(
         {
-            "share": (found["reached"] == 1).mean(over),
+            "count": reached.sum(over),
             "M": -axes.least(-found["M"], over),
             "cpu_time": axes.average(found["cpu_time"], over),
-            "confirmed": (found["confirmed"] | (found["reached"] != 1)).all(over),
-            "missed": (found["reached"] == 0).all(over),
+            "confirmed": (found["confirmed"] | ~reached).all(over),
+            "reached": (found["reached"] != 0).any([*over, "scheme"]),
+            "cases": found["reached"].notnull().any("scheme").sum(over),
         }
-    )
-    summary = summary.transpose("method", "filter", ...).compute()
-    return {
-        N: [_choose(summary.isel(N=at, accuracy=a)) for a in range(len(accuracies))]
-        for at, N in cases.dates()
-    }
+    ).compute()
+    gridless = roles.lacking(ds, "M").values
+    choices = {}
+    for at, accuracy in enumerate(accuracies):
+        row = summary.isel(accuracy=at)
+        columns = (row[name].values for name in ("count", "M", "cpu_time", "confirmed"))
+        cases, most, offers = int(row["cases"]), int(row["count"].max()), []
+        for scheme, count, M, time, confirmed in zip(every, *columns, strict=True):
+            if count == most > 0:
+                size = None if gridless[scheme.place["method"]] else int(M)
+                offers.append(Offer(scheme, count / cases, size, time, confirmed))
+        offers.sort(key=lambda offer: offer.cpu_time)
+        tied = [each for each in offers if each.cpu_time <= (1 + cost.TIE) * offers[0].cpu_time]
+        choices[accuracy] = Choice(tied, cases, not row["reached"])
+    return choices
 
 
-def _choose(summary: xr.Dataset) -> Choice:
-    share, M, time, confirmed = (
-        summary[name].values.ravel() for name in ("share", "M", "cpu_time", "confirmed")
-    )
-    time = np.where(share == share.max(), time, np.nan)
-    order = time.argsort(kind="stable")
-    first, names = order[0], cost.scheme_names(summary)
-    tied = [names[at] for at in order if time[at] <= (1 + cost.TIE) * time[first]]
-    missed = bool(summary["missed"].all())
-    return Choice(tied, share[first], M[first], time[first], confirmed[first], missed)
+def by_dates(cases: Cases, every: list[Scheme], accuracies: list[float]) -> Rows:
+    return [
+        (dates, choose(cases.data.isel(dates.place), every, accuracies, cases.pooled))
+        for dates in cases.dates()
+    ]
 
 
-def choice_table(
-    chosen: list[tuple[Cases, dict[int, list[Choice]]]], accuracies: list[float]
-) -> Table:
+def choice_table(chosen: list[tuple[Cases, Rows]], accuracies: list[float]) -> Table:
     rows = [
-        [Entry(cases.name), Entry(str(N)), *(_entry(each, cases.size) for each in found)]
+        [Entry(cases.name), Entry(dates.value), *(_entry(found[a], cases.size) for a in accuracies)]
         for cases, by_dates in chosen
-        for N, found in by_dates.items()
+        for dates, found in by_dates
     ]
     note = (
-        "The quickest method and filter that reach the accuracy and keep it at every larger M, "
-        f"with those within {cost.TIE:.0%} of its time. Where a row pools cases, only those "
-        "that reach it most often compete, by mean time, and M is the largest that was needed. "
-        "† marks an answer that no larger M bears out."
+        "The quickest scheme that reaches the accuracy and keeps it at every larger M, and those "
+        f"within {cost.TIE:.0%} of its time, each with its own M. Where a row pools cases, only "
+        "those that reach it most often compete, by mean time, and M is the largest that was "
+        "needed. † marks an answer that no larger M bears out."
     )
-    return Table("Quickest method", note, ["process", "N", *(f"{a:.0e}" for a in accuracies)], rows)
+    header = ["process", chosen[0][1][0][0].key, *map(wording.accuracy, accuracies)]
+    return Table("Quickest method", note, header, rows)
 
 
 def _entry(choice: Choice, size: int) -> Entry:
-    if not choice.names:
+    if not choice.best:
         return Entry(choice.verdict())
-    detail = f"M = {choice.M:.0f}{'' if choice.confirmed else '†'}"
-    detail += f", {wording.seconds(choice.cpu_time)}"
+    lines = [Entry(offer.scheme.name, _cost(offer)) for offer in choice.best[:_MOST_TIED]]
+    if len(choice.best) > _MOST_TIED:
+        lines.append(Entry("", f"and {len(choice.best) - _MOST_TIED} more"))
     if size > 1:
-        detail += f", in {wording.share(choice.share)} of {size:,} cases"
-    return Entry(choice.verdict(), detail)
+        share, cases = wording.share(choice.best[0].share), wording.counted(choice.cases, "case")
+        lines.append(Entry("", f"in {share} of {cases}"))
+    return lines[0]._replace(more=tuple(lines[1:]))
 
 
-def tunings(cases: Cases, floor: float) -> Iterator[Tuning]:
-    for parameter, count in samples.filter_parameters(cases.data).items():
-        if count < 2:
-            continue
-        over = [*cases.pooled, "N", "M"]
-        found = samples.best_filter(cases.data, parameter, over, floor).compute()
-        values = found[parameter].values
-        for at, method in enumerate(found["method"].values):
-            each = found.isel({"method": at})
-            excess = each["excess"].values
-            if np.isfinite(excess).any():
-                near = [values[i] for i in excess.argsort() if excess[i] <= 1.1 * excess.min()]
-                spread, compared = float(each["sensitivity"]), int(each["cases"])
-                yield Tuning(cases.name, method, parameter, list(values), near, spread, compared)
-
-
-def tuning_table(found: list[Tuning], floor: float) -> Table:
-    note = (
-        "The setting with the least geometric-mean error over every process, N and M, and those "
-        "within 10% of it. Sensitivity is the worst setting's mean error over the best's. Errors "
-        f"below {floor:.0e} or the reference's count as equal."
-    )
-    header = ["process", "method", "parameter", "tried", "best", "sensitivity", "cases"]
-    rows = [
-        [
-            t.name,
-            t.method,
-            t.parameter,
-            t.span(),
-            t.verdict(),
-            wording.factor(t.sensitivity),
-            f"{t.cases:,}",
-        ]
-        for t in found
-    ]
-    return Table("Best filter setting", note, header, [list(map(Entry, row)) for row in rows])
+def _cost(offer: Offer) -> str:
+    size = "" if offer.M is None else f"M = {offer.M}{'' if offer.confirmed else '†'}, "
+    return size + wording.seconds(offer.cpu_time)

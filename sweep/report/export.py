@@ -7,30 +7,48 @@ from typing import Any, TextIO
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.axes import block_shape, spread
-from sweep.analysis.evidence import checked, vouched
-from sweep.outcomes import Status
+from sweep.analysis.axes import Array, block_shape, spread
+from sweep.analysis.evidence import vouched
+from sweep.outcomes import ERRORS, OUTPUTS, Status
 
 _BLOCK_ROWS = 50_000
-_MEASURED = ("price", "error", "cpu_time", "iterations", "x_max_used", "damping_used")
-_STATUSES = np.array([status.name.lower() for status in Status], object)
+_STATUSES = {int(status): status.name.lower() for status in Status}
+# Each error stands beside the value that it is of.
+_OF_CELLS = [
+    name
+    for output in OUTPUTS
+    if not output.reference
+    for name in (output.name, *(error.name for error in ERRORS if error.field == output.field))
+]
+_OF_REFERENCES = [output.name for output in OUTPUTS if output.reference]
 
 
 def write_csv(ds: xr.Dataset, stream: TextIO) -> int:
     """Write every cell, and return how many. Text is quoted, and a missing number is empty."""
-    dims = [str(dim) for dim in checked(ds)["status"].dims]
-    others = sorted(map(str, set(ds.coords) - set(dims)), key=lambda n: (-ds[n].ndim, n))
-    names = [*dims, "status", *_MEASURED, "reference", "reference_error", *others]
+    if "status" not in ds:
+        raise ValueError("this is not a study's dataset: it lacks status")
+    dims = [str(dim) for dim in ds["status"].dims]
+    # What a user has added along a dimension of their own has no place in a cell's row.
+    ds = ds.drop_dims([dim for dim in ds.dims if dim not in dims])
+    measured = [name for name in _OF_CELLS if name in ds]
+    names = [*dims, "status", *measured, *(name for name in _OF_REFERENCES if name in ds)]
+    names += sorted(map(str, set(ds.variables) - set(names)), key=lambda n: (-ds[n].ndim, n))
     stream.write(",".join(map(_field, names)) + "\n")
     # Status is read first, as a running study writes it last.
     for block in _blocks(ds, dims):
         block = block.assign(status=block["status"].variable.compute()).compute()
-        block = block.assign({name: vouched(block, name).variable for name in _MEASURED})
-        block["status"] = block["status"].variable.copy(data=_STATUSES[block["status"].values])
+        block = block.assign({name: vouched(block, name).variable for name in measured})
+        block["status"] = block["status"].variable.copy(data=_words(block["status"].values))
         sizes = {dim: block.sizes[dim] for dim in dims}
         columns = [_column(block[name].variable, sizes) for name in names]
         stream.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
     return int(ds["status"].size)
+
+
+def _words(status: Array) -> Array:
+    """A status that was masked away is blank."""
+    words = [_STATUSES.get(code, "") for code in status.ravel().tolist()]
+    return np.array(words, object).reshape(status.shape)
 
 
 def _blocks(ds: xr.Dataset, dims: list[str]) -> Iterator[xr.Dataset]:
@@ -47,9 +65,9 @@ def _column(variable: xr.Variable, sizes: dict[str, int]) -> list[str]:
 
 
 def _field(value: Any) -> str:
-    if isinstance(value, str):
-        return '"' + _inert(value).replace('"', '""') + '"'
-    return repr(value) if value == value else ""
+    if isinstance(value, int | float):
+        return repr(value) if value == value else ""
+    return "" if value is None else '"' + _inert(str(value)).replace('"', '""') + '"'
 
 
 def _inert(text: str) -> str:

@@ -10,8 +10,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep import plots
-from sweep.analysis import samples, views
+from sweep.analysis import views
+from sweep.plots.curves import iterating
 from sweep.report.cases import contracts
+from sweep.report.settings import tunable
 
 
 class Image(NamedTuple):
@@ -22,19 +24,18 @@ class Image(NamedTuple):
     """In base 64."""
 
 
+def image(figure: Figure, note: str = "") -> Image:
+    png = io.BytesIO()
+    with warnings.catch_warnings():
+        # A label in a script that the font lacks is still right in the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
+    title, width = figure.get_suptitle().replace("\n", " "), round(96 * figure.get_figwidth())
+    return Image(title, note, width, base64.b64encode(png.getvalue()).decode())
+
+
 def images(ds: xr.Dataset, accuracy: float) -> list[Image]:
-    found = []
-    for note, figure in _figures(ds, accuracy):
-        png = io.BytesIO()
-        with warnings.catch_warnings():
-            # A label in a script that the font lacks is still right in the tables.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
-        width = round(96 * figure.get_figwidth())
-        found.append(
-            Image(figure.get_suptitle(), note, width, base64.b64encode(png.getvalue()).decode())
-        )
-    return found
+    return [image(figure, note) for note, figure in _figures(ds, accuracy)]
 
 
 def _figures(ds: xr.Dataset, accuracy: float) -> Iterator[tuple[str, Figure]]:
@@ -43,10 +44,9 @@ def _figures(ds: xr.Dataset, accuracy: float) -> Iterator[tuple[str, Figure]]:
         yield note, plots.error_against_time(part)
     if any(group.size > 1 for group in views.groups(ds)):
         yield "", plots.share_against_grid(ds, accuracy)
-    for parameter, count in samples.filter_parameters(ds).items():
-        if count > 1:
-            yield "", plots.error_against_filter(ds, parameter)
+    for parameter in tunable(ds):
+        yield "", plots.error_against_filter(ds, parameter)
     if any(views.varied_parameters(group.data) for group in views.by_model(ds)):
         yield "", plots.error_against_parameters(ds)
-    if ds.sizes["tol"] > 1 and "FGM" in ds.indexes["method"]:
+    if ds.sizes["tol"] > 1 and iterating(ds):
         yield "", plots.iterations_against_tolerance(ds)

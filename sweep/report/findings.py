@@ -1,29 +1,37 @@
-"""The sentences that open the report."""
+"""The report's caveats, and its sentences on each process or model."""
 
 import itertools
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
 
-from sweep.analysis import samples, views
-from sweep.analysis.evidence import errors
+from sweep.analysis import evidence, quantities, samples, schemes, views
+from sweep.analysis.schemes import Scheme
 from sweep.outcomes import Status, priced
 from sweep.report import wording
-from sweep.report.cases import Cases, recorded_study
-from sweep.report.choice import Choice, Tuning
+from sweep.report.cases import Cases, recorded_study, units
+from sweep.report.choice import Choice
+from sweep.report.settings import Tuning
 
 
 def caveats(ds: xr.Dataset) -> list[str]:
     """What limits every other finding: cells that are missing, failed or beyond the reference."""
-    status, known = ds["status"], errors(ds)
+    status, known, name = ds["status"], evidence.errors(ds), quantities.quantity(ds)
+    lacks = ds["price"].isnull() if "price" in ds else xr.zeros_like(status, bool)
+    zero = " that is known to differ from zero" if quantities.relative(ds) == "price" else ""
     marks = {
         "pending, so these findings are provisional": status == Status.PENDING,
-        "failed: see Failures, below": status == Status.FAILED,
-        "timed out: see Failures, below": status == Status.TIMED_OUT,
-        "priced, but without a reference and so without an error": (
-            priced(status) & known["bound"].isnull()
+        "failed to give a price: see Crashes, below": status == Status.FAILED,
+        "timed out: see Crashes, below": status == Status.TIMED_OUT,
+        "not supported by their method, which is no failure and no evidence": (
+            status == Status.NOT_SUPPORTED
         ),
-        "unconverged: FGM's fixed point hit its cap, and the price is kept": (
+        f"priced, but with no {name} from their method": priced(status) & lacks,
+        f"priced, but without a reference{zero}, and so without an error": (
+            priced(status) & ~lacks & known["bound"].isnull()
+        ),
+        "unconverged: the method itself doubts the price, which is kept": (
             status == Status.UNCONVERGED
         ),
         "unresolved: closer to the reference than its own uncertainty, so never ranked": (
@@ -36,6 +44,14 @@ def caveats(ds: xr.Dataset) -> list[str]:
         for text, count in counts.items()
         if count
     ]
+    if evidence.searched(ds):
+        found.insert(0, f"{evidence.NO_FAIR_SAMPLE.capitalize()}.")
+    sizes = units(ds).values
+    if np.fmax.reduce(sizes, axis=None) > 10 * np.fmin.reduce(sizes, axis=None):
+        found.append(
+            "The cases differ more than tenfold in size, so the largest weigh most in these "
+            "absolute errors. Add --relative-to spot to compare them fairly."
+        )
     if recorded_study(ds).get("run", {}).get("repeats") == 1:
         found.append("Each time is from one run; set repeats under [run] to settle close contests.")
     if any(len(ds.attrs.get(key, ())) > 1 for key in ("cpu_models", "fft_libraries")):
@@ -43,46 +59,44 @@ def caveats(ds: xr.Dataset) -> list[str]:
     return found
 
 
-def speed(accuracy: float, by_dates: dict[int, Choice]) -> str:
+def speed(accuracy: float, rows: list[tuple[views.Dates, Choice]]) -> str:
     """Which method to use at each N. Neighbouring N with one answer are named together."""
 
-    def answer(N: int) -> str:
-        found = by_dates[N]
-        if not found.names:
+    def answer(row: tuple[views.Dates, Choice]) -> str:
+        found = row[1]
+        if not found.best:
             return found.verdict()
-        partly = f" (reached in {wording.share(found.share)} of cases)" if found.share < 1 else ""
-        return " or ".join(_one_for_each_method(found.names)) + partly
+        share = found.best[0].share
+        partly = f" (reached in {wording.share(share)} of cases)" if share < 1 else ""
+        return " or ".join(_one_for_each_method([each.scheme for each in found.best])) + partly
 
     parts = [
-        f"{text} at N = {', '.join(map(str, dates))}"
-        for text, dates in itertools.groupby(by_dates, answer)
+        f"{text} at {rows[0][0].key} = {', '.join(dates.value for dates, _ in same)}"
+        for text, same in itertools.groupby(rows, answer)
     ]
-    return f"Quickest for an error of {accuracy:.0e}: {'; '.join(parts)}."
+    return f"Quickest for an error of {wording.accuracy(accuracy)}: {'; '.join(parts)}."
 
 
-def _one_for_each_method(tied: list[str]) -> list[str]:
-    """Of a method's schemes that tie, the unfiltered one, or failing that the quickest."""
-    quickest = {name.partition(" ")[0]: name for name in reversed(tied)}
-    return sorted(method if method in tied else name for method, name in quickest.items())
+def _one_for_each_method(tied: list[Scheme]) -> list[str]:
+    """Of a method's schemes that tie, the plain one, or failing that the quickest."""
+    ranked = sorted(tied, key=lambda scheme: bool(scheme.settings))
+    return sorted({scheme.method: scheme.name for scheme in reversed(ranked)}.values())
 
 
-def filtering(cases: Cases) -> Iterator[str]:
+def filtering(cases: Cases, every: list[Scheme]) -> Iterator[str]:
     """What each method's most accurate filter does to its error, on a middling grid."""
     filters = cases.data["filter"].values.tolist()
-    if "none" not in filters or len(filters) < 2:
+    filtered = [scheme for scheme in every if scheme.label != scheme.method]
+    if "none" not in filters or not filtered:
         return
-    data, where = views.narrowed(cases.data, [*cases.pooled, "method", "filter"])
-    without, within = (
-        samples.error_quantiles(part, 0.5, cases.pooled).compute()
-        for part in (data.sel(filter="none"), data.drop_sel(filter="none"))
-    )
-    parts = []
-    for scheme in views.best_of_each_method(cases.data.drop_sel(filter="none")):
-        pair = (without.isel({"method": scheme.place["method"]}), within.isel(scheme.place))
+    data, where = views.narrowed(cases.data, [*cases.pooled, *schemes.dims(cases.data)])
+    medians, parts = samples.error_quantiles(data, 0.5, cases.pooled).compute(), []
+    for scheme in schemes.best_of_each_method(filtered):
+        pair = [medians.isel(scheme.place | at) for at in ({"filter": filters.index("none")}, {})]
         if not all(each["cases"] for each in pair):
             continue
         if all(each["error"].isnull() for each in pair):
-            parts.append(f"{scheme.name.partition(' ')[0]} unresolved, filtered or not")
+            parts.append(f"{scheme.method} unresolved, filtered or not")
         else:
             before, after = (wording.error(float(e["error"]), float(e["bound"])) for e in pair)
             parts.append(f"{scheme.name} {after}, against {before} unfiltered")
@@ -92,7 +106,7 @@ def filtering(cases: Cases) -> Iterator[str]:
 
 
 def settings(tunings: list[Tuning]) -> Iterator[str]:
-    """The best value of each filter parameter."""
+    """The best value of each field."""
     for parameter, group in itertools.groupby(tunings, lambda tuning: tuning.parameter):
         parts = [
             f"{t.verdict()} for {t.method} (sensitivity {wording.factor(t.sensitivity)})"

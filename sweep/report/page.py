@@ -7,16 +7,30 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import xarray as xr
 
-from sweep.analysis import views
-from sweep.report import cases, choice, figures, findings, tables, wording
+from sweep.analysis import quantities, roles, schemes, views
+from sweep.outcomes import failed
+from sweep.report import (
+    advice,
+    cases,
+    choice,
+    explanations,
+    figures,
+    findings,
+    references,
+    settings,
+    tables,
+    wording,
+    wrong,
+)
 from sweep.report.wording import Entry, Table
 
 if TYPE_CHECKING:
     from sweep.store import Failure
 
-# In units of the spot. The paper's headline is the second, and FGM's rounding lies under the floor.
-_ACCURACIES = (1e-5, 1e-8, 1e-10)
-_HEADLINE = 1
+# In units of a case's size. The first is the paper's headline. Rounding lies under the floor.
+_ACCURACIES = (1e-8, 1e-5, 1e-10)
+# A Greek is less accurate than its price, and so is its reference.
+_EASIER = {"price": 1, "delta": 1e2, "gamma": 1e4}
 _FLOOR = 1e-11
 
 # A smaller dataset is read once, which is quicker and gives one view of a live store.
@@ -24,11 +38,17 @@ _BYTES_TO_LOAD = 200e6
 _MOST_FAILURES = 30
 
 
-def render(ds: xr.Dataset, failures: Sequence["Failure"] = ()) -> str:
-    """The page for a study's dataset and the failures in its store."""
+def render(
+    ds: xr.Dataset, failures: Sequence["Failure"] = (), accuracies: Sequence[float] = ()
+) -> str:
+    """The page for a study's dataset and the failures in its store.
+
+    The advice is for each of `accuracies`, and the failure regions are for the first.
+    """
     ds = views.standard(ds)
     if ds.nbytes < _BYTES_TO_LOAD:
         ds = ds.assign(status=ds["status"].variable.compute()).compute()
+    crashed = int(failed(ds["status"]).sum())
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -39,37 +59,55 @@ def render(ds: xr.Dataset, failures: Sequence["Failure"] = ()) -> str:
         cells=wording.counted(ds["status"].size, "cell"),
         caveats=findings.caveats(ds),
         failures=_failure_table(failures),
+        crashed=wording.counted(crashed, "cell") if crashed else "",
         provenance=_provenance(ds),
-        **_results(ds),
+        measure=quantities.measure(ds),
+        quantity=quantities.quantity(ds),
+        **_results(ds, list(dict.fromkeys(accuracies))),
     )
 
 
-def _results(ds: xr.Dataset) -> dict[str, Any]:
-    scale, parts = cases.money_scale(ds), cases.split(ds)
-    accuracies, floor = [scale * accuracy for accuracy in _ACCURACIES], scale * _FLOOR
-    chosen = [(part, choice.choices(part, accuracies)) for part in parts]
-    tunings = [list(choice.tunings(part, floor)) for part in parts]
+def _results(whole: xr.Dataset, asked: list[float]) -> dict[str, Any]:
+    ds, scale = cases.finest(whole), cases.scale(whole)
+    usual = [float(f"{scale * _EASIER[quantities.quantity(ds)] * a:.0e}") for a in _ACCURACIES]
+    headline, floor = (asked or usual)[0], scale * _FLOOR
+    accuracies = sorted(asked or usual, reverse=True)
+    every, parts = schemes.schemes(ds), cases.split(ds)
+    leading = [scheme for scheme in every if scheme.leading]
+    chosen = [(part, choice.by_dates(part, every, accuracies)) for part in parts]
+    tunings = [list(settings.tunings(part, floor)) for part in parts]
+    blunders = wrong.blunders(ds, every)
+    explained = explanations.explain(ds, every, headline)
     sentences = {
         part.name: [
-            findings.speed(accuracies[_HEADLINE], {N: c[_HEADLINE] for N, c in by_dates.items()}),
-            *findings.filtering(part),
+            findings.speed(headline, [(dates, found[headline]) for dates, found in rows]),
+            *findings.filtering(part, every),
             *findings.settings(tuned),
         ]
-        for (part, by_dates), tuned in zip(chosen, tunings, strict=True)
+        for (part, rows), tuned in zip(chosen, tunings, strict=True)
     }
-    leading = [scheme for scheme in views.schemes(ds) if scheme.leading]
     found = [
         choice.choice_table(chosen, accuracies),
         tables.error_table(parts, leading),
         *([tables.convergence_table(parts, leading)] if ds.sizes["M"] > 1 else []),
-        choice.tuning_table([tuning for tuned in tunings for tuning in tuned], floor),
-        tables.worst_table(ds),
+        settings.tuning_table([tuning for tuned in tunings for tuning in tuned], floor),
+        tables.worst_table(ds, every),
     ]
     return {
+        "advice": [
+            *advice.to_use(ds, every, asked or [headline]),
+            *advice.to_avoid(ds, every, headline),
+            *advice.wrong_answers(ds, every, blunders),
+            *advice.regions(explained, headline),
+        ],
+        "references": references.table(ds),
+        "wrong": wrong.table(ds, blunders),
+        "regions": explanations.table(explained, headline),
+        "pictures": explanations.pictures(explained),
         "findings": sentences,
-        "tolerance": ds["tol"].values.min() if ds.sizes["tol"] > 1 else None,
+        "tolerance": whole["tol"].values.min() if whole.sizes["tol"] > 1 else None,
         "tables": [table for table in found if table.rows],
-        "images": figures.images(ds, accuracies[_HEADLINE]),
+        "images": figures.images(whole, headline),
     }
 
 
@@ -83,7 +121,7 @@ def _failure_table(failures: Sequence["Failure"]) -> Table:
         ]
         for f in failures[:_MOST_FAILURES]
     ]
-    note = "Add --retry-failed to sweep run to compute them again."
+    note = "These gave no price at all. Add --retry-failed to sweep run to compute them again."
     if (more := len(failures) - len(rows)) > 0:
         note += f" sweep status --json lists {wording.counted(more, 'more message')}."
     header = ["count", "status", "message", "for example"]
@@ -93,16 +131,24 @@ def _failure_table(failures: Sequence["Failure"]) -> Table:
 def _provenance(ds: xr.Dataset) -> dict[str, str]:
     found = {str(dim): _listed(ds[dim].values.tolist()) for dim in ds["status"].dims}
     fixed = {str(name): values.values for name, values in ds.coords.items() if not values.ndim}
-    found["fixed"] = views.words(fixed)
+    found["fixed"] = views.words({name: v for name, v in fixed.items() if v == v})
     study = cases.recorded_study(ds)
-    for entry in study.get("processes", []) if ds.sizes["process"] <= 4 else []:
-        found[f"process {entry['label']}"] = f"{entry['model']}({views.words(entry['parameters'])})"
-    found["run"] = views.words(study.get("run", {}))
+    for at, label in enumerate(ds["process"].values if ds.sizes["process"] <= 4 else []):
+        found[f"process {label}"] = _process(ds.isel(process=at))
+    if "run" in study:
+        found["run"] = views.words(study["run"])
     for key, value in ds.attrs.items():
         if key not in ("name", "study"):
             text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
             found[key.replace("_", " ")] = f"{value:,.1f} s" if key == "wall_time" else text
     return found
+
+
+def _process(ds: xr.Dataset) -> str:
+    model = ds["model"].item()
+    values = {name: ds[name].item() for name in roles.having(ds, roles.PARAMETER)}
+    own = {name.removeprefix(f"{model}_"): v for name, v in values.items() if v == v}
+    return f"{model}({views.words(own)})"
 
 
 def _listed(values: list[Any], most: int = 20) -> str:

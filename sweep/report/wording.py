@@ -10,6 +10,9 @@ class Entry(NamedTuple):
 
     text: str
     detail: str = ""
+    more: tuple["Entry", ...] = ()
+    """Further lines of the same cell."""
+    code: bool = False
 
 
 class Table(NamedTuple):
@@ -26,6 +29,27 @@ def error(value: float, bound: float) -> str:
     if math.isinf(bound):
         return "failed"
     return f"≤ {bound:.1e}" if math.isnan(value) else f"{value:.1e}"
+
+
+def accuracy(value: float) -> str:
+    """As it was given, such as 1e-08 or 2.5e-06."""
+    digits, _, power = f"{value:.9e}".partition("e")
+    return f"{digits.rstrip('0').rstrip('.')}e{power}"
+
+
+def measured(value: float, uncertainty: float) -> str:
+    """A number, to the digit that its uncertainty reaches."""
+    if not value or not 0 < uncertainty < math.inf:
+        return f"{value:.15g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(uncertainty)) + 1
+    return f"{value:#.{min(max(digits, 2), 16)}g}".removesuffix(".")
+
+
+def value(found: object) -> str:
+    """A coordinate's value. A missing one is blank."""
+    if isinstance(found, float):
+        return f"{found:.6g}" if abs(found) < 1e6 else "" if math.isnan(found) else f"{found:.15g}"
+    return str(found)
 
 
 def seconds(value: float) -> str:
@@ -48,3 +72,9 @@ def counted(count: int, noun: str) -> str:
 def alternatives(names: Sequence[str], most: int = 3) -> str:
     more = f" or {len(names) - most} more" if len(names) > most else ""
     return " or ".join(names[:most]) + more
+
+
+def listing(names: Sequence[str], most: int = 3) -> str:
+    """Such as "a, b and c", or "a, b, c and 2 more"."""
+    shown = [*names[:most], *([f"{len(names) - most:,} more"] if len(names) > most else [])]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

@@ -76,7 +76,7 @@ def messy(seed=0, **axes):
     shape = ds["error"].shape
     ds["error"] = ds["error"].copy(data=10 ** rng.uniform(-9, 0, shape)) * (64 / ds["M"]) ** 6
     ds["cpu_time"] = ds["cpu_time"].copy(data=rng.uniform(1e-3, 1e-2, shape))
-    statuses = rng.choice(list(Status), shape, p=[0.03, 0.84, 0.07, 0.03, 0.03])
+    statuses = rng.choice(list(Status), shape, p=[0.03, 0.82, 0.07, 0.03, 0.03, 0.02])
     ds["status"] = ds["status"].copy(data=statuses.astype("i1"))
     for name in ("reference", "reference_error", "error"):
         ds[name][{"process": 0, "N": 0}] = np.nan

@@ -107,7 +107,7 @@ def test_a_notebook_can_show_a_figure():
     [
         ("error_against_filter", "no filters have 'order'"),
         ("error_against_parameters", "no parameter varies"),
-        ("iterations_against_tolerance", "only FGM iterates"),
+        ("iterations_against_tolerance", "no method of the dataset iterates"),
     ],
 )
 def test_a_missing_axis_is_named(name, message):

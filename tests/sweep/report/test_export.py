@@ -23,7 +23,7 @@ def test_each_cell_is_a_row_at_full_precision(rows, monkeypatch):
     table = pd.read_csv(io.StringIO(text(ds.chunk({"process": 2}))), engine="python")
     expected = ds.to_dataframe(dim_order=ds["status"].dims).reset_index()
     assert sorted(table.columns) == sorted(expected.columns)
-    names = np.array(["pending", "ok", "unconverged", "failed", "timed_out"])
+    names = np.array(["pending", "ok", "unconverged", "failed", "timed_out", "not_supported"])
     assert table["status"].tolist() == names[expected["status"]].tolist()
     for name in ("process", "label", "M", "upper", "order", "nig_alpha", "reference_error", "spot"):
         np.testing.assert_equal(table[name].tolist(), expected[name].tolist())

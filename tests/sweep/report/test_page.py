@@ -73,7 +73,7 @@ def test_accuracies_follow_the_spot(no_figures):
 def test_a_messy_study_gets_every_figure_and_says_what_is_missing():
     ds = messy(further={"strike": [0.9, 1.0, 1.1], "payoff": ["call", "put"]})
     found = Page(ds)
-    assert len(set(found.titles())) == 7
+    assert len({title.partition(":")[0] for title in found.titles()}) == 8
     pending = int((ds["status"] == 0).sum())
     assert any(text.startswith(f"{pending} of 7,200 cells pending") for text in found.texts)
     assert {"Worst cases", "Best filter setting", "Convergence in M"} <= set(found.texts)

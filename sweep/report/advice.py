@@ -1,0 +1,137 @@
+"""The few sentences that open the report: what to use, and what to avoid."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis import quantities, roles, rules
+from sweep.analysis.evidence import verdicts
+from sweep.analysis.schemes import Scheme
+from sweep.report import choice, wording
+from sweep.report.cases import case_dims
+from sweep.report.explanations import Finding
+from sweep.report.wrong import GROSS, Blunders
+
+_MOST_NAMED = 3
+# A scheme is to be avoided if it misses this many times as often as the best.
+_MUCH_WORSE = 2
+
+
+class Advice(NamedTuple):
+    """A sentence whose `lead` is in bold, then the `rest`, and then perhaps a rule."""
+
+    lead: str
+    rest: str
+    rule: str = ""
+
+
+def to_use(ds: xr.Dataset, every: list[Scheme], accuracies: list[float]) -> Iterator[Advice]:
+    """For each accuracy, the one scheme and M that serve the whole study best."""
+    for accuracy, found in choice.choose(ds, every, accuracies, case_dims(ds)).items():
+        target, cases = f"an error of {wording.accuracy(accuracy)}", _cases(found.cases)
+        if not found.cases:
+            why = "No case has both an answer and a reference that is certain enough to judge it."
+            yield Advice(f"Nothing is known yet about {target}.", why)
+        elif not found.best:
+            yield Advice(f"No scheme is shown to reach {target}.", "Try larger values of M.")
+        else:
+            best = found.best[0]
+            name = best.scheme.name + ("" if best.M is None else f" with M = {best.M}")
+            unsure = "" if best.confirmed or best.M is None else " No larger M bears that out."
+            if best.share == 1:
+                why = f"It is the quickest scheme that reaches it in {cases}.{unsure}"
+                yield Advice(f"For {target}, use {name}.", why)
+            else:
+                reached = round(best.share * found.cases)
+                why = (
+                    f"It reaches it in {reached:,} of {found.cases:,} cases, and no scheme in all."
+                )
+                yield Advice(f"For {target}, {name} does best.", why)
+
+
+def _cases(count: int) -> str:
+    return {1: "the one case", 2: "both cases"}.get(count, f"all {count:,} cases")
+
+
+def to_avoid(ds: xr.Dataset, every: list[Scheme], accuracy: float) -> Iterator[Advice]:
+    """The schemes that miss the accuracy far more often than the best, even at their largest M."""
+    counts = [(s, *found) for s in every if (found := _misses(ds.isel(s.place), accuracy))]
+    least = min((missed / judged for _, missed, judged in counts), default=0)
+    limit = min(_MUCH_WORSE * least, (1 + least) / 2)
+    worse = sorted((c for c in counts if c[1] / c[2] > limit), key=lambda c: -c[1] / c[2])
+    if not worse:
+        return
+    # One for each method and kind of filter comes first, so that no family hides the others.
+    first = {each[0].label: each for each in reversed(worse)}.values()
+    worse = sorted(worse, key=lambda each: each not in first)
+    names = wording.listing([_name(scheme, every) for scheme, _, _ in worse], _MOST_NAMED)
+    shares = wording.listing([f"{m:,} of {n:,}" for _, m, n in worse[:_MOST_NAMED]])
+    they = (
+        "it misses"
+        if len(worse) == 1
+        else "they miss"
+        if len(worse) <= _MOST_NAMED
+        else "the first three miss"
+    )
+    finest = (
+        ""
+        if roles.lacking(ds, "M").values[[c[0].place["method"] for c in worse]].all()
+        else "even at the largest M, "
+    )
+    why = f"{finest}{they} {wording.accuracy(accuracy)} in {shares} cases."
+    yield Advice(f"Avoid {names}.", why[0].upper() + why[1:])
+
+
+def _misses(ds: xr.Dataset, accuracy: float) -> tuple[int, int] | None:
+    """How many cases miss the accuracy, of those judged, at the largest M that has any."""
+    hit, miss = (each.sum(case_dims(ds)).values for each in verdicts(ds, accuracy))
+    if not (judged := np.flatnonzero(hit + miss)).size:
+        return None
+    return int(miss[judged[-1]]), int((hit + miss)[judged[-1]])
+
+
+def _name(scheme: Scheme, every: list[Scheme]) -> str:
+    """A scheme's name, which must not pass for that of its whole method."""
+    has_filters = any(each.method == scheme.method != each.label for each in every)
+    return (
+        f"unfiltered {scheme.name}"
+        if has_filters and scheme.label == scheme.method
+        else scheme.name
+    )
+
+
+def wrong_answers(ds: xr.Dataset, every: list[Scheme], found: list[Blunders]) -> Iterator[Advice]:
+    """How many answers are grossly wrong, the worst, and the M that is safe from them."""
+    if not found:
+        return
+    count, worst = sum(each.cells for each in found), max(found, key=lambda each: each.excess)
+    name = quantities.quantity(ds)
+    verb = "is" if count == 1 else "are"
+    lead = f"{wording.counted(count, name)} {verb} off by more than {GROSS:.0%}."
+    rest = (
+        f"The worst is from {_name(worst.scheme, every)}, which gives {worst.value:.3g} for "
+        f"{worst.reference:.3g} ({worst.where})."
+    )
+    if stubborn := [_name(each.scheme, every) for each in found if each.at_finest]:
+        rest += f" No M that was tried cures {wording.listing(stubborn)}."
+    else:
+        rest += f" None is above M = {max(each.largest_M or 0 for each in found)}."
+    yield Advice(lead, rest)
+
+
+def regions(found: list[Finding], accuracy: float) -> Iterator[Advice]:
+    """Where the best scheme of a method cannot be trusted, even at its largest M."""
+    ruled = [each for each in found if each.region.rule and each.picture and each.finest]
+    ruled.sort(key=lambda each: -each.region.precision * each.region.recall)
+    several = len({each.group for each in found}) > 1
+    for each in ruled[:_MOST_NAMED]:
+        under = f" under {each.group}" if several else ""
+        rest = (
+            f"{wording.share(each.region.recall)} of its misses of {wording.accuracy(accuracy)} "
+            f"lie where this holds, and {wording.share(each.region.precision)} of such cases miss:"
+        )
+        yield Advice(
+            f"Take care with {each.subject}{under}.", rest, rules.written(each.region.rule)
+        )

@@ -1,0 +1,65 @@
+"""The table of reference prices, with what tells their cases apart."""
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis import axes, quantities, roles, views
+from sweep.report import wording
+from sweep.report.cases import case_dims
+from sweep.report.wording import Entry, Table
+
+_MOST_ROWS = 50
+_ROWS_OF_MANY = 10
+_MOST_COLUMNS = 6
+
+
+def table(ds: xr.Dataset) -> Table:
+    """Every case of a small study, and the least certain of a large one."""
+    sizes = {dim: ds.sizes[dim] for dim in case_dims(ds)}
+
+    def column(values: xr.DataArray) -> axes.Array:
+        # Masking a dataset repeats its references along the schemes.
+        first = values.variable.isel({dim: 0 for dim in values.dims if dim not in sizes})
+        return axes.spread(first.compute(), sizes).values.ravel()
+
+    name = quantities.quantity(ds)
+    value, uncertainty = column(ds["reference"]), column(ds["reference_error"])
+    rows = np.flatnonzero(~np.isnan(value))
+    note = f"Every error is measured against these. Each {name} is given to its last certain digit."
+    if scale := quantities.relative(ds):
+        note += f" Its uncertainty is relative to the {'spot' if scale == 'spot' else name}."
+    if (missing := value.size - rows.size) > 0:
+        note += f" {missing:,} of the {wording.counted(value.size, 'case')} have none."
+    if rows.size > _MOST_ROWS:
+        note += (
+            f" These are the {_ROWS_OF_MANY} least certain of {rows.size:,}; sweep export has all."
+        )
+        rows = rows[np.argsort(-uncertainty[rows], kind="stable")[:_ROWS_OF_MANY]]
+
+    absolute = column(ds["reference_error"] * abs(ds["reference"]) / quantities.whole(ds))
+    labels = ["process", *(dim for dim in sizes if dim != "process" and sizes[dim] > 1)]
+    others = [*_descriptions(ds), *(["reference_method"] if "reference_method" in ds else [])]
+    before, after = ([column(ds[key])[rows].tolist() for key in keys] for keys in (labels, others))
+    found = [
+        [
+            *(wording.value(values[at]) for values in before),
+            wording.measured(value[row], absolute[row]),
+            "" if np.isnan(uncertainty[row]) else f"± {uncertainty[row]:.1e}",
+            *(wording.value(values[at]) for values in after),
+        ]
+        for at, row in enumerate(rows)
+    ]
+    header = [*labels, name, "uncertainty", *others]
+    header = ["engine" if title == "reference_method" else title for title in header]
+    return Table("", note, header, [list(map(Entry, row)) for row in found])
+
+
+def _descriptions(ds: xr.Dataset) -> list[str]:
+    """Some of the keys of the contract that vary by case, then some of the user's own columns."""
+    keys, own = (
+        [name for name in roles.having(ds, role) if ds[name].dims == ("process",)]
+        for role in (roles.CONTRACT, roles.COLUMN)
+    )
+    keys = [name for name in keys if name != "times" and roles.varies(ds[name])]
+    dated = ["N"] if views.date_dims(ds) == ["schedule"] else []
+    return [*dated, *keys[: 2 * _MOST_COLUMNS], *own[:_MOST_COLUMNS]]
