@@ -1,0 +1,192 @@
+"""Where a sharp density meets a sharp value, which no comparison of meshes can be trusted to show.
+
+With little or no diffusion, the paths that have not jumped form a *spike*, which the drift carries
+from the spot. The value has *fronts*, which the drift carries back from the strike and from the
+barrier ahead, one for each date. A spike and a front move together, so if they are close they stay
+close. A mesh that blurs them gives a wrong price that finer meshes agree with. The barrier behind
+sheds small steps in the density, which meet the fronts in the same way.
+
+What is at stake in a meeting is known beforehand: |Φ_t(ξ)| at the frequencies that the mesh cannot
+resolve, times the front's height. The cure is cells that are small enough, or an edge on each front
+at each date. If neither is affordable, the stake is added to the error.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.arrays import Real
+from pricers.galerkin.claim import Claim
+from pricers.galerkin.law import FREQUENCIES
+from pricers.galerkin.mesh import Whole
+
+# A cell of width h is taken to resolve the frequencies up to this over h.
+_RESOLVES = 4.0
+# The rounding of a position, relative to the numbers that it is made from.
+_BLUR = 4e-16
+# The share of a target that one meeting may take.
+_SHARE = 1 / 8
+# Edges on the fronts leave the value smooth, so their cells need few polynomials.
+_EDGE_ORDER, _CELL_ORDER = 5, 8
+
+
+class Stretch(NamedTuple):
+    """Cells from `low` to `high` are to be at most `width` wide."""
+
+    low: float
+    high: float
+    width: float
+
+
+@dataclass(frozen=True)
+class _Front:
+    place: float
+    height: float
+    kink: bool
+    """Whether it is the slope that jumps, and not the value."""
+    repeats: bool
+    """Whether every date makes one, and not just the maturity."""
+
+
+class Meetings:
+    """What the mesh must have, and the `doubt` that is left, shaped as a `Solution`'s value.
+
+    `targets` are the errors allowed in u and its derivatives. `width` is that of the cells along
+    the spike's path if nothing is done, and `room` the unknowns that a cure may take.
+    """
+
+    def __init__(self, claim: Claim, targets: Real, width: float, room: int) -> None:
+        self.claim, self.targets, self.width, self.room = claim, targets, width, room
+        self.velocity = claim.law.velocity(float(claim.calendar.steps[0]))
+        self.stretches: list[Stretch] = []
+        self.edges: list[Real] = []
+        self.doubt = np.zeros((targets.size, claim.x.size, claim.k.size))
+        self.undefined = np.zeros(self.doubt.shape, np.bool_)
+        self.closest = math.inf
+        """The least gap between a spike that matters and a front."""
+        self._powers = FREQUENCIES ** np.arange(targets.size)[:, None]
+        self._cured: set[float] = set()
+        T, ahead = claim.calendar.T, 1 if self.velocity > 0 else -1
+        fronts = []
+        for level in claim.barriers.values():
+            times = claim.calendar.nearest((level - claim.x) / (self.velocity or 1e-300))
+            self._graze(_Front(level, claim.bound, False, True), times, slice(None))
+        if ahead in claim.barriers and claim.calendar.N > 1:
+            fronts.append(_Front(claim.barriers[ahead], claim.bound, False, True))
+            self._ripples(fronts[0], claim.x, 1.0)
+            self._last_front(fronts[0], np.array([fronts[0].place]))
+        if claim.side:
+            kink = claim.terms[0] != 0
+            height = float(claim.strikes.max()) if kink and not claim.law.tilt else claim.most_paid
+            fronts.append(_Front(float(claim.k[0]), height * claim.growth, kink, False))
+            inside = (claim.ends[-1] < claim.k) & (claim.k < claim.ends[1])
+            self._graze(fronts[-1], np.full(claim.x.size, T), inside)
+            self._last_front(fronts[-1], np.where(inside, claim.k, np.inf))
+        if -ahead in claim.barriers and claim.calendar.N > 1:
+            stair = min(abs(self.velocity) * claim.calendar.steps[-1] / claim.law.spread(T), 1)
+            for front in fronts:
+                self._ripples(front, np.array([claim.barriers[-ahead]]), stair * self._leak())
+
+    def _leak(self) -> float:
+        """The share of the value that one more date of life can add, for a path on the spike."""
+        step = float(self.claim.calendar.steps[-1])
+        index = min(np.searchsorted(FREQUENCIES, 1 / abs(self.velocity * step or 1e-300)), 150)
+        return min(step * (abs(self.claim.market.rate) - self.claim.law.decay[index]), 1.0)
+
+    def _stake(self, front: _Front, t: float) -> Real:
+        """The error in u and its derivatives from losing each of `FREQUENCIES`."""
+        sharpness = np.exp(t * self.claim.law.decay) / FREQUENCIES**front.kink
+        return np.asarray(front.height * sharpness * self._powers)
+
+    def _graze(self, front: _Front, times: Real, strikes: slice | Real) -> None:
+        """What rounding does, if the spike is all but on the front at these times."""
+        claim, t = self.claim, float(times.min())
+        places = np.array([front.place]) if front.repeats else claim.k[strikes]
+        gap = np.abs((claim.x + self.velocity * times)[:, None] - places)
+        travel = (abs(self.velocity) + abs(claim.law.drift)) * times + np.abs(claim.x)
+        blur = _BLUR * (travel[:, None] + np.abs(places))
+        index = _index(1 / np.maximum(gap, blur))
+        stake = self._stake(front, t)
+        atom = np.exp(t * (claim.law.decay[-1] - claim.law.decay))
+        moved = np.maximum.accumulate(stake * (1 - atom) * FREQUENCIES, axis=1)[:, index] * blur
+        on = gap <= 4 * blur + 1e-15
+        self.doubt[:, :, strikes] += moved + on * stake[:, index]
+        lasting = (stake[:, -1] > 0.9 * stake[:, -5]) & (stake[:, -1] > _SHARE * self.targets)
+        self.undefined[1:, :, strikes] |= on & lasting[1:, None, None]
+        matters = (stake[:, index] > _SHARE * self.targets[:, None, None]).any(axis=0)
+        self.closest = min(self.closest, float(gap.min(where=matters, initial=math.inf)))
+
+    def _last_front(self, front: _Front, places: Real) -> None:
+        """The spike against the front that the payoff makes at each of these places."""
+        claim, T = self.claim, self.claim.calendar.T
+        gap = np.abs((claim.x + self.velocity * T)[:, None] - places)
+        if gap.min() >= self.width or front.place in self._cured:
+            return
+        stake = self._stake(front, T)
+        stake[:, : _index(_RESOLVES / self.width)] = 0
+        lost = np.maximum.accumulate(stake, axis=1)[:, _index(_RESOLVES / gap)] * (gap < self.width)
+        if gap.size == 1:
+            width = max(self._width_for(stake), float(gap[0, 0]), 1e-14)
+            if self._harmless(lost) or self._cure(front, float(claim.x[0]), T, width):
+                return
+        self.doubt += lost
+
+    def _ripples(self, front: _Front, sources: Real, share: float) -> None:
+        """A spike that dies on a barrier's fronts, or a barrier's steps that pass a front."""
+        claim, calendar = self.claim, self.claim.calendar
+        places = claim.k if not front.repeats else np.array([front.place])
+        arrivals = (places - sources[:, None]) / (self.velocity or 1e-300)
+        meets = (arrivals > 0) & (arrivals <= calendar.T + 2 * calendar.steps[-1])
+        if not meets.any() or front.place in self._cured:
+            return
+        t = max(float(arrivals[meets].min()), float(calendar.steps[0]))
+        stake = self._stake(front, t) * share * (self._leak() if front.repeats else 1.0)
+        # Even dates make ripples of one frequency and its multiples, the first few of which count.
+        pitch = 2 * math.pi / abs(self.velocity * calendar.steps[0])
+        lowest = _RESOLVES / self.width if calendar.kinds is not None else pitch
+        stake[:, : _index(lowest)] = stake[:, _index(8 * pitch) + 1 :] = 0
+        lost = stake.max(axis=1)[:, None, None]
+        longest = float(arrivals[meets].max())
+        if self._harmless(lost) or (
+            places.size == 1
+            and self._cure(
+                front, front.place - self.velocity * longest, longest, self._width_for(stake)
+            )
+        ):
+            return
+        self.doubt += lost * meets
+
+    def _harmless(self, lost: Real) -> bool:
+        return bool(np.all(lost.max(axis=(1, 2)) <= _SHARE * self.targets))
+
+    def _width_for(self, stake: Real) -> float:
+        """The width of cells that resolve all that matters."""
+        matters = np.flatnonzero((stake > _SHARE * self.targets[:, None]).any(axis=0))
+        last = min(int(matters.max(initial=0)) + 1, FREQUENCIES.size - 1)
+        return float(_RESOLVES / FREQUENCIES[last])
+
+    def _cure(self, front: _Front, start: float, t: float, width: float) -> bool:
+        """Treat the path from `start` for t years, in the cheaper way, if there is room."""
+        calendar = self.claim.calendar
+        low, high = sorted((start, start + self.velocity * t))
+        by_width = _CELL_ORDER * (high - low) / width if calendar.N > 1 else 0
+        most = int(min(self.room, by_width) // _EDGE_ORDER)
+        lags = calendar.lags(t + 2 * calendar.steps[-1], most, to_maturity=not front.repeats)
+        if lags is not None and lags.size:
+            self.edges.append(front.place - self.velocity * lags)
+            self.stretches.append(Stretch(low, high, abs(self.velocity) * calendar.steps[-1]))
+            self.room -= _EDGE_ORDER * lags.size
+            self._cured.add(front.place)
+        elif by_width > self.room:
+            return False
+        elif calendar.N > 1:
+            self.stretches.append(Stretch(low, high, width))
+            self.room -= int(by_width)
+        return True
+
+
+def _index(frequency: Real | float) -> Whole:
+    """The last of `FREQUENCIES` that is not above this one."""
+    return np.maximum(np.searchsorted(FREQUENCIES, frequency, side="right") - 1, 0)

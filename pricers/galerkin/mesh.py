@@ -1,0 +1,51 @@
+"""Cells on an interval of log-prices, each with its own number of Legendre polynomials."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricers.arrays import Real
+
+Whole = NDArray[np.int64]
+
+TOP = 2
+"""How many of a cell's highest polynomials tell how well it fits: one even and one odd."""
+
+
+@dataclass(frozen=True)
+class Mesh:
+    edges: Real
+    orders: Whole
+
+    @cached_property
+    def widths(self) -> Real:
+        return np.diff(self.edges)
+
+    @cached_property
+    def starts(self) -> Whole:
+        """Each cell's first unknown, and then the number of unknowns."""
+        return np.concatenate([[0], np.cumsum(self.orders)])
+
+    @property
+    def size(self) -> int:
+        return int(self.starts[-1])
+
+    @cached_property
+    def order(self) -> int:
+        return int(self.orders.max())
+
+    @cached_property
+    def used(self) -> NDArray[np.bool_]:
+        """Picks the unknowns from an array with a row for each cell and `order` columns."""
+        return np.arange(self.order) < self.orders[:, None]
+
+    @cached_property
+    def top(self) -> Whole:
+        """The unknowns of the `TOP` highest polynomials, cell by cell."""
+        return np.maximum(self.starts[1:, None] - np.arange(TOP, 0, -1), self.starts[:-1, None])
+
+    def cell_of(self, x: Real) -> Whole:
+        """The cell that starts at or before each x: −1 below the mesh, and one too many above."""
+        return np.searchsorted(self.edges, x, side="right") - 1
