@@ -4,6 +4,7 @@ from pricers.contracts import BarrierOption, Market
 from pricers.fgm import FGM
 from pricers.filters import Exponential, Filter, Planck
 from pricers.fl import FL
+from pricers.galerkin import Galerkin
 from pricers.method import Method
 from pricers.pricing import price, price_ladder
 from pricers.processes import (
@@ -32,6 +33,7 @@ __all__ = [
     "BarrierOption",
     "Exponential",
     "Filter",
+    "Galerkin",
     "Gaussian",
     "Kou",
     "LadderResult",

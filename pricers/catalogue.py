@@ -2,6 +2,7 @@
 
 from pricers.fgm import FGM
 from pricers.fl import FL
+from pricers.galerkin import Galerkin
 from pricers.method import Method
 
 DEFAULT_METHODS = ("FL", "FGM")
@@ -10,4 +11,4 @@ DEFAULT_METHODS = ("FL", "FGM")
 
 def methods() -> dict[str, type[Method]]:
     """The methods of this package, by the name that studies use."""
-    return {kind.__name__: kind for kind in (FL, FGM)}
+    return {kind.__name__: kind for kind in (FL, FGM, Galerkin)}

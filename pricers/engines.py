@@ -3,6 +3,7 @@
 from pricers.accuracy.engine import fourier
 from pricers.arrays import Real
 from pricers.contracts import BarrierOption, Market
+from pricers.galerkin import galerkin
 from pricers.processes import LevyProcess
 from pricers.result import LadderResult
 
@@ -17,4 +18,7 @@ def to_accuracy(
     greeks: bool,
 ) -> LadderResult:
     """Prices of shape (spots, strikes), each with an estimate of its error."""
-    return fourier(option, market, process, accuracy, spots, strikes, greeks)
+    case = option, market, process, accuracy, spots, strikes, greeks
+    if greeks or option.rebate or not option.even or option.payoff not in ("call", "put"):
+        return galerkin(*case)
+    return fourier(*case)

@@ -134,7 +134,7 @@ class Recursion:
             self._powers.append(self._powers[-1] @ self._powers[-1])
 
     def _between(self, first: int, last: int, order: int) -> Iterator[Real]:
-        """Matrices whose product leads from one date to a later one; in reverse if `order` is −1."""
+        """The matrices that lead from one date to a later one; in reverse if `order` is −1."""
         if not self._powers:
             dates = range(first + 1, last + 1)[::order]
             return (self.matrix(self.claim.calendar.kind(date)) for date in dates)
