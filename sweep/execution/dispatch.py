@@ -2,15 +2,19 @@
 
 import asyncio
 import itertools
+import math
 import queue
+import statistics
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 import dask
+import numpy as np
 from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker
 
@@ -28,6 +32,7 @@ _FEWEST_PER_THREAD = 2
 _MOST_PER_THREAD = 32
 # By about this factor an adaptive cluster grows, each time that its new workers have arrived.
 _GROWTH = 2.5
+_DURATIONS_KEPT = 64
 
 Key = tuple[str, int]
 
@@ -69,7 +74,7 @@ class Dispatcher:
         self._name = uuid.uuid4().hex
         self._numbers = itertools.count()
         self._in_flight: dict[Key, _Flight] = {}
-        self._seconds_in_flight = 0.0
+        self._durations: deque[float] = deque(maxlen=_DURATIONS_KEPT)
         self._inbox: queue.SimpleQueue[tuple[Key, Any]] = queue.SimpleQueue()
         self._error: SweepError | None = None
 
@@ -98,23 +103,23 @@ class Dispatcher:
 
     def _send(self, until: float) -> None:
         threads = self.roster.threads
-        while self._has_room(threads) and time.monotonic() < until:
+        window = self._window(threads)
+        while len(self._in_flight) < window and time.monotonic() < until:
             batch = self._backlog.next(threads, len(self._in_flight))
             if batch is None:
                 self.finished = not self._in_flight
                 return
             self._submit(batch, batch_seconds(threads))
 
-    def _has_room(self, threads: int) -> bool:
-        """The window is what an adaptive cluster sizes itself by.
+    def _window(self, threads: int) -> int:
+        """How many batches to keep in flight, which is what an adaptive cluster sizes itself by.
 
         With no worker it asks for a job for each task that it sees, so it is shown one. After that
         it wants a thread for each `target-duration` of work, so it is shown more than it has.
         """
-        if len(self._in_flight) < max(1, _FEWEST_PER_THREAD * threads):
-            return True
-        crowded = len(self._in_flight) >= _MOST_PER_THREAD * threads
-        return not crowded and self._seconds_in_flight < _GROWTH * self._target_duration * threads
+        typical = max(statistics.fmean(self._durations or [math.inf]), 1e-3)
+        each = _GROWTH * self._target_duration / typical
+        return max(1, int(threads * min(_MOST_PER_THREAD, max(_FEWEST_PER_THREAD, each))))
 
     def _recall(self) -> None:
         """Take back the batches of paused workers, and all but one if the workers have gone."""
@@ -142,11 +147,9 @@ class Dispatcher:
             raise self._gone(f"it takes no tasks: {error}") from error
         collector = self._start(self._collect(key, future))
         self._in_flight[key] = _Flight(batch, future, collector)
-        self._seconds_in_flight += batch.seconds
 
     def _land(self, key: Key) -> Batch:
         flight = self._in_flight.pop(key)
-        self._seconds_in_flight -= flight.batch.seconds
         flight.collector.cancel()
         flight.future.release()
         return flight.batch
@@ -157,6 +160,7 @@ class Dispatcher:
         batch = self._land(key)
         work = batch.queue.work
         if isinstance(result, task.Report):
+            self._durations.append(float(np.nansum(result.outcomes["wall_time"])))
             outcomes = self._backlog.settle(batch, result.outcomes, result.culprit)
             yield Arrival(work, batch.index[: len(outcomes)], outcomes, result.environment)
         elif isinstance(result, KilledWorker):

@@ -14,7 +14,8 @@ _BATCH_SECONDS = 1.0
 # made longer to keep to this rate. The longest bounds what a kill can lose.
 _BATCHES_A_SECOND = 100
 _LONGEST_BATCH_SECONDS = 10.0
-_SHORTEST_BATCH_SECONDS = 0.05
+# The last batches of a run, as a share of a full one.
+_SHORTEST_SHARE = 0.05
 _PIECES_OF_A_LOST_BATCH = 16
 
 
@@ -25,11 +26,10 @@ def batch_seconds(threads: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Prices that travel as one task, and the seconds that they are expected to take."""
+    """Prices that travel as one task."""
 
     queue: Queue
     index: Index
-    seconds: float
     crashed_before: bool = False
     quarantined: bool = False
 
@@ -60,9 +60,8 @@ class Backlog:
             queue = max(waiting, key=lambda queue: queue.unsent / queue.total)
             # Batches shrink towards the end, so that all workers finish together.
             share = sum(queue.seconds_unsent for queue in waiting) / (4 * max(threads, 1))
-            shortest = _SHORTEST_BATCH_SECONDS * batch_seconds(threads)
-            index = queue.take(min(batch_seconds(threads), max(shortest, share)))
-            return _batch(queue, index)
+            full = batch_seconds(threads)
+            return Batch(queue, queue.take(min(full, max(_SHORTEST_SHARE * full, share))))
         if self._quarantine and not in_flight:
             self._alone = True
             return self._quarantine.popleft()
@@ -83,9 +82,10 @@ class Backlog:
                 outcomes = np.array([culprit], OUTCOME)
             else:
                 suspect = batch.index[done : done + 1]
-                self._returned.append(_batch(batch.queue, suspect, crashed_before=not timed_out))
+                self._returned.append(Batch(batch.queue, suspect, crashed_before=not timed_out))
             done += 1
-        self._split(batch.queue, batch.index[done:], 2)
+        if done < len(batch.index):
+            self._split(batch.queue, batch.index[done:], 2)
         batch.queue.finish(batch.index[: len(outcomes)])
         return outcomes
 
@@ -107,12 +107,6 @@ class Backlog:
         (self._quarantine if batch.quarantined else self._returned).append(batch)
 
     def _split(self, queue: Queue, index: Index, pieces: int) -> None:
-        if not len(index):
-            return
         self._returned.extend(
-            _batch(queue, piece) for piece in np.array_split(index, pieces) if len(piece)
+            Batch(queue, piece) for piece in np.array_split(index, pieces) if len(piece)
         )
-
-
-def _batch(queue: Queue, index: Index, *, crashed_before: bool = False) -> Batch:
-    return Batch(queue, index, queue.seconds_for(index), crashed_before)

@@ -51,10 +51,6 @@ class Queue:
         self._guessed_unsent -= self._guess(index)
         return index
 
-    def seconds_for(self, index: Index) -> float:
-        """The expected cost of these prices."""
-        return float(self._costs(index).sum())
-
     def learn(self, index: Index, seconds: NDArray[np.float64]) -> None:
         """Take measured times into the cost model. NaN stands for no measurement."""
         known = np.isfinite(seconds)
