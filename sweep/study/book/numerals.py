@@ -24,7 +24,7 @@ _FORMS = {
     )
     for mark, group in (".,", ",.")
 }
-_PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
+_PLAIN = {mark: re.compile(rf"[-+{mark}\deE\n]*", re.ASCII) for mark in ".,"}
 _LONGEST = 100
 
 
@@ -72,16 +72,17 @@ class Numerals:
         self._point, self._percent = point, percent
 
     def plain(self) -> list[float | None] | None:
-        """The whole column at once, with None for an empty cell, if all is written as in Python."""
+        """The whole column at once, with None for an empty cell, if it has only bare numbers."""
         try:
             text = "\n".join(self._cells)
-            if not _PLAIN.fullmatch(text):
+            mark = "," if "," in text else "."
+            if not _PLAIN[mark].fullmatch(text):
                 return None
-            found = [float(cell) + 0.0 if cell else None for cell in self._cells]
+            found = [float(cell.replace(",", ".")) + 0.0 if cell else None for cell in self._cells]
         except (TypeError, ValueError):
             return None
-        doubt = any(map(_TWO_WAYS.fullmatch, self._cells)) and not self._is_decimal("1.001", ".")
-        return None if doubt else found
+        doubtful = filter(_TWO_WAYS.fullmatch, self._cells)
+        return found if all(self._is_decimal(cell, mark) for cell in doubtful) else None
 
     def read(self, cell: Any) -> float:
         """One cell's value, or a ValueError that says how to write it."""
