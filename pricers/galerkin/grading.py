@@ -16,8 +16,10 @@ _BARRIER_RATIO, _SPOT_RATIO = 3.0, 2.0
 _SPREADS, _PATH_CELLS = 1.5, 16
 # The payoff's exponential is to be resolved near the strike, however wide the law.
 _WIDEST = 2.0
-# A cell's order, from the digits that it must get right.
-_BASE_ORDER, _ORDER_PER_DIGIT = 3.0, 0.55
+# The cells across a tail, and the least cell at a barrier in widths of the layer there.
+_TAIL_CELLS, _LAYERS = 5.0, 3.0
+# A cell's order, from the digits that it must get right. Most first meshes are then the last.
+_BASE_ORDER, _ORDER_PER_DIGIT = 5.0, 0.8
 _LEAST_ORDER, _MOST_ORDER = 3, 16
 # Edges closer than this, relative to their size and the shift, are one.
 _APART = 2e-15
@@ -41,10 +43,17 @@ def first_mesh(claim: Claim, meetings: Meetings) -> Mesh:
     features += [(a, b, 1.02 * width, spot_slope) for a, b, width in meetings.stretches]
     if claim.terms[0] and high - low > _WIDEST:
         features.append((claim.k.min(), claim.k.max(), _WIDEST, spot_slope))
+    if min(law.room.values()) > 0:
+        # A tail falls by a like factor across each of these, which its polynomials can follow.
+        for side, end in claim.ends.items():
+            reach = law.reach(side, calendar.T, claim.tolerance / claim.bound / 64)
+            start = side * float(np.max(side * claim.x))
+            tail = sorted((start, end))
+            features.append((*tail, max(reach / _TAIL_CELLS, meetings.width), 1.0))
     if calendar.N > 1:
         step = float(calendar.steps[0])
         layer = max(abs(meetings.velocity) * step, 4 / FREQUENCIES[law.fades_at(step, -3.0)])
-        layer = max(layer, 100 * spread * claim.tolerance / claim.bound)
+        layer = max(_LAYERS * layer, 100 * spread * claim.tolerance / claim.bound)
         slope = math.log(_BARRIER_RATIO)
         least = layer * slope / (_BARRIER_RATIO - 1)
         features += [(level, level, least, slope) for level in claim.barriers.values()]
@@ -60,7 +69,7 @@ def first_mesh(claim: Claim, meetings: Meetings) -> Mesh:
     chance = np.ones(edges.size - 1)
     for side, near in ((1, edges[:-1]), (-1, edges[1:])):
         chance *= law.chance(side, calendar.T, side * near - np.max(side * claim.x))
-    stake = claim.bound * chance * np.minimum(np.diff(edges) / spread, 1)
+    stake = claim.bound * chance * np.minimum(np.diff(edges) / spread, 1) ** 1.5
     digits = np.log10(np.maximum(stake / claim.tolerance, 1))
     orders = np.rint(_BASE_ORDER + _ORDER_PER_DIGIT * digits).astype(np.int64)
     if meetings.edges:
