@@ -28,6 +28,14 @@ def is_fast() -> bool:
     return not getattr(numba.config, "DISABLE_JIT", False)
 
 
+def vector_width() -> int:
+    """How many doubles to work on at once: eight if Numba compiles for AVX-512, or else four."""
+    from numba.core.registry import cpu_target
+
+    *_, features = cpu_target.target_context.codegen().magic_tuple()
+    return 8 if "+avx512f" in features else 4
+
+
 def loop(*arguments: str, reorder: bool = False) -> Callable[[Function], Function]:
     """Compile at import, for these argument types, so that no price ever waits for it.
 

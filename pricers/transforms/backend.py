@@ -9,25 +9,10 @@ from functools import cache
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pricers.arrays import Complex, Real
+from pricers.arrays import Complex
 from pricers.jit import is_fast
-
-
-class SplitProduct(Protocol):
-    """Multiplication by a Toeplitz matrix with t_0 = ½, t_{−n} = conj(t_n), and 0 at other even n.
-
-    Even points then act on odd ones only, so the product splits into two of half the size. Arrays
-    have the shape (rows, 2, M/2), or (2, M/2) if all rows share them: the grid's first, third, …
-    points, then its second, fourth, ….
-    """
-
-    def part(self, sigma: Real, Psi: Complex, J: Complex, over: Complex, times: Complex) -> Complex:
-        """The product with σ(Ψ − J)/`over`, multiplied by `times`."""
-
-    def log_part(self, Phi: Complex) -> tuple[Complex, Complex]:
-        """The exponential of the product with ln Φ, and Φ divided by that."""
+from pricers.transforms.equations import Equations, Solution
 
 
 class HermitianProduct(Protocol):
@@ -42,33 +27,14 @@ class Backend(Protocol):
     def NAME(self) -> str: ...
 
     @property
-    def SplitProduct(self) -> Callable[[Complex], SplitProduct]:
-        """From t_1, t_3, … t_{M−1}."""
-
-    @property
     def HermitianProduct(self) -> Callable[[Complex, Complex], HermitianProduct]:
         """From t_0, t_1, … t_{M−1} and the diagonal."""
 
-    def plan(self, M: int) -> None:
-        """Plan the FFTs of both products."""
+    def plan(self, M: int, factorises: bool = False) -> None:
+        """Plan the FFTs of `solve` if the scheme `factorises`, or else of `HermitianProduct`."""
 
-    def one_minus(self, z: Complex, Psi: Complex) -> Complex:
-        """1 − zΨ, with a row for each z."""
-
-    def quotient(self, weight: Complex, Phi: Complex) -> Complex:
-        """weight/Φ."""
-
-    def update(
-        self,
-        F: Complex,
-        weight: Complex,
-        Psi: Complex,
-        J_l: Complex,
-        J_u: Complex,
-        Phi: Complex,
-        tol: float,
-    ) -> NDArray[np.bool_]:
-        """Set F = weight·(Ψ − J_l − J_u)/Φ, and say of each row whether max|ΔF| < tol."""
+    def solve(self, equations: Equations, nodes: Complex) -> Solution:
+        """FGM's equations, at each node z."""
 
 
 @cache

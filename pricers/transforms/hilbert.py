@@ -5,25 +5,12 @@ rule for H that is a Toeplitz product, whose kernel t_n depends on the differenc
 """
 
 import math
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pricers.arrays import Complex
-from pricers.transforms.backend import HermitianProduct, SplitProduct, backend
+from pricers.transforms.backend import HermitianProduct, backend
 from pricers.transforms.elementary import cis
-
-Number = TypeVar("Number", np.float64, np.complex128)
-
-
-def half_line(M: int, h: float, b: float, side: int) -> SplitProduct:
-    """Restriction to x > b (`side` = 1) or x < b (`side` = −1), of batches of complex functions.
-
-    t_0 = ½, t_n = ±i e^{ibhn}/(πn) for odd n, and t_n = 0 for other n.
-    """
-    n = np.arange(1.0, M, 2)
-    return backend().SplitProduct(cis(b * h * n) * (side * 1j / math.pi * (1 / n)))
 
 
 def interval(M: int, h: float, a: float, b: float, factor: Complex) -> HermitianProduct:
@@ -38,9 +25,3 @@ def interval(M: int, h: float, a: float, b: float, factor: Complex) -> Hermitian
     factor = factor.copy()
     factor[-1] /= 2
     return backend().HermitianProduct(t, factor)
-
-
-def split(half: NDArray[Number]) -> NDArray[Number]:
-    """Extend Hermitian values at j = 0 … M/2 to the whole grid, in `SplitProduct`'s layout."""
-    whole = np.concatenate([half[:0:-1].conj(), half[:-1]])
-    return np.ascontiguousarray(whole.reshape(-1, 2).T)

@@ -1,35 +1,57 @@
 """The inverse z-transform of Abate and Whitt."""
 
 import math
+from functools import lru_cache
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from pricers.arrays import Complex, Real
 
-GAMMA = 6
-"""The contour's radius is 10^(−γ/n). Aliasing is 10^(−2γ), and rounding grows by 10^γ."""
-
-_TERMS, _AVERAGED = 12, 20
-MAX_NODES = _TERMS + _AVERAGED + 1
-
-# Euler summation averages the partial sums 12 … 32 binomially; these are the terms' net weights.
-_BINOMIAL = np.array([math.comb(_AVERAGED, j) for j in range(_AVERAGED + 1)]) / 2**_AVERAGED
-_EULER = np.concatenate([np.ones(_TERMS), np.cumsum(_BINOMIAL[::-1])[::-1]])
+# The last change alone can pass through 0 while the sum is still moving, so look at this many.
+_CHANGES = 2
 
 
-def contour(n: int) -> tuple[Complex, Real]:
-    """Nodes z and weights w such that f_n ≈ Σ w Re f̃(z), where f̃(z) = Σ f_m z^m and n ≥ 1.
+class Contour(NamedTuple):
+    """f_n ≈ Σ `weights`·Re f̃(`nodes`), where f̃(z) = Σ f_m z^m."""
 
-    Up to n = 32 this is the trapezoidal rule on half a circle. Beyond, it is that rule's first 33
-    terms under Euler summation, so the work does not grow with n.
+    nodes: Complex
+    weights: Real
+    changes: Real
+    """Rows of weights that give what each of the last terms changed in Euler summation's result.
+    There are none for the whole trapezoidal rule."""
+
+
+def contour(n: int, gamma: float, terms: int, averaged: int, growth: float = 1.0) -> Contour:
+    """The rule for n ≥ 1 and for f_m that grow no faster than `growth`^m.
+
+    It is the trapezoidal rule on half a circle of radius 10^(−γ/n)/`growth`. Aliasing is 10^(−2γ),
+    and rounding grows by 10^γ. If n is above `terms` + `averaged`, the rule's alternating series is
+    cut there, and its last `averaged` + 1 partial sums get a binomial average. That is Euler
+    summation, whose work does not grow with n.
     """
-    if n < MAX_NODES:
-        weights = np.ones(n + 1)
-        weights[-1] /= 2
+    if n <= terms + averaged:
+        rows = np.ones((1, n + 1))
+        rows[0, -1] /= 2
     else:
-        weights = _EULER.copy()
-    weights[0] /= 2
-    weights[1::2] *= -1
-    radius = 10 ** (-GAMMA / n)
-    nodes = radius * np.exp(1j * math.pi / n * np.arange(weights.size))
-    return nodes, weights / (n * radius**n)
+        rows = _euler(terms, averaged).copy()
+    rows[:, 0] /= 2
+    rows[:, 1::2] *= -1
+    radius = 10 ** (-gamma / n) / growth
+    nodes = radius * np.exp(1j * math.pi / n * np.arange(rows.shape[1]))
+    rows /= n * radius**n
+    return Contour(nodes, rows[0], rows[1:])
+
+
+@lru_cache(maxsize=16)
+def _euler(terms: int, averaged: int) -> Real:
+    """Each term's net weight in the average; then its weights in that average's last changes."""
+    counts = accumulate(range(averaged), lambda c, j: c * (averaged - j) // (j + 1), initial=1)
+    total = 2**averaged
+    binomial = np.array([count / total for count in counts])
+    rows = np.zeros((1 + min(_CHANGES, terms + 1), terms + averaged + 1))
+    rows[0] = np.concatenate([np.ones(terms), np.cumsum(binomial[::-1])[::-1]])
+    for back, row in enumerate(rows[1:]):
+        row[terms - back : row.size - back] = binomial
+    return rows

@@ -2,14 +2,17 @@
 
 import numba
 
-from pricers.transforms.compiled import fft
+from pricers.transforms.compiled import fft, sinc
 from pricers.transforms.compiled.hermitian import HermitianProduct
-from pricers.transforms.compiled.split import SplitProduct, one_minus, quotient, update
+from pricers.transforms.compiled.spitzer import solve
 
-__all__ = ["NAME", "HermitianProduct", "SplitProduct", "one_minus", "plan", "quotient", "update"]
+__all__ = ["NAME", "HermitianProduct", "plan", "solve"]
 
 NAME = f"fused convolution (Numba {numba.__version__})"
 
 
-def plan(M: int) -> None:
-    fft.plan(fft.length_for(M))
+def plan(M: int, factorises: bool = False) -> None:
+    if factorises:
+        sinc.tables(M)
+    else:
+        fft.plan(fft.length_for(M))

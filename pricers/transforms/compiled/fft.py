@@ -35,7 +35,8 @@ PLAN = ("i8[:, ::1]", R1)
 """The types of a plan's stages and twiddles, as arguments of a loop."""
 
 _CORE = WIDTH * WIDTH
-_BLOCK = 1024
+# The points of a signal that fit in the first-level cache, and the doubles in one line of it.
+_BLOCK, _LINE = 1024, 8
 
 
 class Plan(NamedTuple):
@@ -46,14 +47,14 @@ class Plan(NamedTuple):
 
 
 def length_for(least: int) -> int:
-    """The first of 128, 192, 256, 384, … from `least` on."""
-    return max(2 * _CORE, smooth_length(least, odd_parts=(1, 3)))
+    """The first of 1, 2, 3, 4, 6, 8, 12, … cores that holds `least` points."""
+    return smooth_length(4 * -(-least // _CORE), odd_parts=(1, 3)) * _CORE // 4
 
 
 @lru_cache(maxsize=4)
 def plan(length: int) -> Plan:
-    """Stages that split `length` down to cores of 64 points. Plans are never written to."""
-    stages, tables, span, start = [], [], length, 0
+    """Stages that split `length` down to cores of WIDTH² points. Plans are never written to."""
+    stages, tables, span, start = [], [np.empty(0)], length, 0
     while span > _CORE:
         cores = span // _CORE
         radix = 3 if cores % 3 == 0 else 4 if cores.bit_length() % 2 else 2
@@ -62,7 +63,8 @@ def plan(length: int) -> Plan:
         tables.append(np.stack([np.cos(angle), np.sin(angle)], axis=2).ravel())
         stages.append((radix, span, start))
         span, start = span // radix, start + tables[-1].size
-    return Plan(length, np.array(stages), np.concatenate(tables, out=_aligned(start)))
+    rows = np.array(stages, np.int64).reshape(-1, 3)
+    return Plan(length, rows, np.concatenate(tables, out=_aligned(start)))
 
 
 def signals(count: int, length: int) -> Real:
@@ -77,70 +79,79 @@ def spectra(count: int, length: int) -> Real:
 
 def _aligned(size: int) -> Real:
     """An array that starts on a cache line: a vector across two lines takes twice as long."""
-    room = np.empty(size + WIDTH)
-    skip = -room.ctypes.data // 8 % WIDTH
+    room = np.empty(size + _LINE)
+    skip = -room.ctypes.data // 8 % _LINE
     return room[skip : skip + size]
 
 
-def _emitted(emit: Callable[..., None]) -> Any:
-    """A Numba function of (signal, table, at, step, entry) whose body `emit` writes.
+def _stage(emit: Callable[..., None]) -> Any:
+    """A Numba function of (signal, table, start, end, span, first) that visits each span of points.
 
-    `emit` gets the addresses of the signal's vectors at `at` + j·`step`, and of the table's, which
-    lie one after the other from `entry` on, real parts and imaginary parts in turn.
+    `emit` writes what is done to one. It gets the span's first point, its length and `first`, and
+    functions that give the addresses of the signal's vector at a point, and of the table's at an
+    entry. A table holds real parts and imaginary parts in turn.
     """
 
-    def typed(typing: Any, signal: Any, table: Any, at: Any, step: Any, entry: Any) -> Any:
+    def typed(typing: Any, x: Any, table: Any, start: Any, end: Any, span: Any, first: Any) -> Any:
         def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
             x, w = (
                 context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 1)
             )
-            row, (at, step, entry) = cgutils.unpack_tuple(builder, x.shape)[1], values[2:]
+            row, (start, end, span, first) = cgutils.unpack_tuple(builder, x.shape)[1], values[2:]
 
-            def points(j: int) -> list[Any]:
+            def points(at: Any, step: Any, j: int) -> list[Any]:
                 real = builder.gep(x.data, [builder.add(at, builder.mul(step, step.type(j)))])
                 return [real, builder.gep(real, [row])]
 
-            def entries(j: int) -> list[Any]:
-                real = builder.gep(w.data, [builder.add(entry, entry.type(2 * WIDTH * j))])
-                return [real, builder.gep(real, [entry.type(WIDTH)])]
+            def entries(at: Any, j: int) -> list[Any]:
+                real = builder.gep(w.data, [builder.add(at, at.type(2 * WIDTH * j))])
+                return [real, builder.gep(real, [at.type(WIDTH)])]
 
-            emit(builder, points, entries)
+            with cgutils.for_range_slice(builder, start, end, span) as (base, _):
+                emit(builder, base, span, first, points, entries)
 
-        return types.none(signal, table, types.intp, types.intp, types.intp), write
+        return types.none(x, table, *[types.intp] * 4), write
 
     return intrinsic(typed)
 
 
-def _butterfly(radix: int, sign: int) -> Any:
-    def emit(builder: Any, points: Any, entries: Any) -> None:
-        x = [Lanes.load(builder, points(j)) for j in range(radix)]
-        twiddles = [Lanes.load(builder, entries(j)) for j in range(radix - 1)]
-        x = dft(x, sign) if sign < 0 else x
-        x[1:] = [y * (w if sign < 0 else w.conj()) for y, w in zip(x[1:], twiddles, strict=True)]
-        for j, y in enumerate(x if sign < 0 else dft(x, sign)):
-            y.store(points(j))
+def _butterflies(radix: int, sign: int) -> Any:
+    def emit(builder: Any, base: Any, span: Any, first: Any, points: Any, entries: Any) -> None:
+        number = span.type
+        gap = builder.udiv(span, number(radix))
+        with cgutils.for_range_slice(builder, number(0), gap, number(WIDTH)) as (offset, _):
+            at = builder.add(base, offset)
+            entry = builder.add(first, builder.mul(offset, number(2 * (radix - 1))))
+            x = [Lanes.load(builder, points(at, gap, j)) for j in range(radix)]
+            x = dft(x, sign) if sign < 0 else x
+            for j in range(1, radix):
+                twiddle = Lanes.load(builder, entries(entry, j - 1))
+                x[j] *= twiddle if sign < 0 else twiddle.conj()
+            for j, y in enumerate(x if sign < 0 else dft(x, sign)):
+                y.store(points(at, gap, j))
 
-    return _emitted(emit)
+    return _stage(emit)
 
 
-def _core(product: Callable[[Lanes, Lanes], Lanes] | None) -> Any:
-    """A transform of 64 points as an 8 × 8 matrix in registers, the product, and the way back."""
+def _cores(product: Callable[[Lanes, Lanes], Lanes] | None) -> Any:
+    """A transform of a core as a square matrix in registers, the product, and the way back."""
 
-    def emit(builder: Any, points: Any, entries: Any) -> None:
-        x = dft([Lanes.load(builder, points(j)) for j in range(WIDTH)], -1)
+    def emit(builder: Any, at: Any, span: Any, first: Any, points: Any, entries: Any) -> None:
+        step, entry = at.type(WIDTH), builder.add(at, at)
+        x = dft([Lanes.load(builder, points(at, step, j)) for j in range(WIDTH)], -1)
         x = dft(transposed([y.wound(-j, _CORE) for j, y in enumerate(x)]), -1)
         if product:
-            x = [product(y, Lanes.load(builder, entries(j))) for j, y in enumerate(x)]
+            x = [product(y, Lanes.load(builder, entries(entry, j))) for j, y in enumerate(x)]
             x = dft([y.wound(j, _CORE) for j, y in enumerate(transposed(dft(x, 1)))], 1)
         for j, y in enumerate(x):
-            y.store(points(j) if product else entries(j))
+            y.store(points(at, step, j) if product else entries(entry, j))
 
-    return _emitted(emit)
+    return _stage(emit)
 
 
-_split2, _split3, _split4 = (_butterfly(radix, -1) for radix in (2, 3, 4))
-_join2, _join3, _join4 = (_butterfly(radix, 1) for radix in (2, 3, 4))
-_spectrum, _multiply, _scale = _core(None), _core(Lanes.__mul__), _core(Lanes.scaled)
+_split2, _split3, _split4 = (_butterflies(radix, -1) for radix in (2, 3, 4))
+_join2, _join3, _join4 = (_butterflies(radix, 1) for radix in (2, 3, 4))
+_spectrum, _multiply, _scale = _cores(None), _cores(Lanes.__mul__), _cores(Lanes.scaled)
 
 
 @loop(R2, R1, *PLAN, "i8")
@@ -149,39 +160,35 @@ def convolve(x: Real, spectrum: Real, stages: NDArray[np.int64], twiddles: Real,
 
     In the mode SPECTRUM it fills `spectrum`, which has 2n entries, from x instead.
     """
-    n, count = stages[0, 1], len(stages)
+    n, count = x.shape[1] - PAD, len(stages)
     block = min(n & -n, _BLOCK)
     for low in range(0, n, block):
+        high = low + block
         # Down the stages whose spans start with this block, then up those that end with it.
-        for step in range(count if mode == SPECTRUM else 2 * count):
-            down = step < count
-            level = step if down else 2 * count - 1 - step
+        for level in range(count):
             radix, span, first = stages[level, 0], stages[level, 1], stages[level, 2]
-            size = max(span, block)
-            start = low if down else low + block - size
-            if start % span == 0:
-                gap, kind = span // radix, radix if down else -radix
-                for base in range(start, start + size, span):
-                    entry = first
-                    for at in range(base, base + gap, WIDTH):
-                        if kind == 4:
-                            _split4(x, twiddles, at, gap, entry)
-                        elif kind == -4:
-                            _join4(x, twiddles, at, gap, entry)
-                        elif kind == 2:
-                            _split2(x, twiddles, at, gap, entry)
-                        elif kind == -2:
-                            _join2(x, twiddles, at, gap, entry)
-                        elif kind == 3:
-                            _split3(x, twiddles, at, gap, entry)
-                        else:
-                            _join3(x, twiddles, at, gap, entry)
-                        entry += 2 * WIDTH * (radix - 1)
-            if step == count - 1:
-                for at in range(low, low + block, _CORE):
-                    if mode == MULTIPLY:
-                        _multiply(x, spectrum, at, WIDTH, 2 * at)
-                    elif mode == SCALE:
-                        _scale(x, spectrum, at, WIDTH, 2 * at)
-                    else:
-                        _spectrum(x, spectrum, at, WIDTH, 2 * at)
+            if span <= block or low % span == 0:
+                end = low + max(span, block)
+                if radix == 4:
+                    _split4(x, twiddles, low, end, span, first)
+                elif radix == 2:
+                    _split2(x, twiddles, low, end, span, first)
+                else:
+                    _split3(x, twiddles, low, end, span, first)
+        if mode == SPECTRUM:
+            _spectrum(x, spectrum, low, high, _CORE, 0)
+            continue
+        if mode == MULTIPLY:
+            _multiply(x, spectrum, low, high, _CORE, 0)
+        else:
+            _scale(x, spectrum, low, high, _CORE, 0)
+        for level in range(count - 1, -1, -1):
+            radix, span, first = stages[level, 0], stages[level, 1], stages[level, 2]
+            if span <= block or high % span == 0:
+                start = high - max(span, block)
+                if radix == 4:
+                    _join4(x, twiddles, start, high, span, first)
+                elif radix == 2:
+                    _join2(x, twiddles, start, high, span, first)
+                else:
+                    _join3(x, twiddles, start, high, span, first)

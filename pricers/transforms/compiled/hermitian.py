@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pricers.arrays import Complex, Real
 from pricers.jit import C1, R1, R2, loop
 from pricers.transforms.compiled import fft
-from pricers.transforms.compiled.fft import PLAN, SCALE, SPECTRUM, convolve
+from pricers.transforms.compiled.fft import PAD, PLAN, SCALE, SPECTRUM, convolve
 from pricers.transforms.elementary import cis
 
 # Compiled code cannot be interrupted, so it returns to Python after about this many points.
@@ -54,7 +54,7 @@ def _repeat(
     twiddles: Real,
 ) -> None:
     # Unsigned indices spare a test for negative ones, which would stop a loop from vectorising.
-    n, last = stages[0, 1], f.size - 1
+    n, last = work.shape[1] - PAD, f.size - 1
     re, im, back_re, back_im = work[0], work[1], work[0, n - last :], work[1, n - last :]
     f_re, f_im, d_re, d_im, turn_re, turn_im = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
     for j in range(f.size):

@@ -1,7 +1,7 @@
-"""Arithmetic on eight complex numbers at once, which emits LLVM's vector instructions.
+"""Arithmetic on a vector register's worth of numbers at once, which emits LLVM's instructions.
 
-Numba's own vectoriser cannot prove that an FFT's in-place accesses do not overlap, so the FFT is
-written with this instead. LLVM maps the vectors onto whatever registers the CPU has.
+Numba's own vectoriser cannot prove that in-place accesses do not overlap, so the inner loops are
+written with these two classes instead. Using one adds instructions to the function being compiled.
 """
 
 import cmath
@@ -11,49 +11,136 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from llvmlite import ir
+from numba.core import cgutils
 
-WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_FUSED = ["contract"]
+from pricers.jit import vector_width
+
+WIDTH = vector_width()
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+@dataclass(frozen=True)
+class Reals:
+    """A vector of real numbers, in the code that `builder` is writing."""
+
+    builder: Any
+    value: Any
+
+    @classmethod
+    def load(cls, builder: Any, pointer: Any) -> Self:
+        return cls(builder, builder.load(builder.bitcast(pointer, VECTOR.as_pointer()), align=8))
+
+    @classmethod
+    def repeated(cls, builder: Any, scalar: Any) -> "Reals":
+        first = cls(builder, builder.insert_element(VECTOR(None), scalar, ir.IntType(32)(0)))
+        return first.mixed(first, [0] * WIDTH)
+
+    def store(self, pointer: Any) -> None:
+        self.builder.store(self.value, self.builder.bitcast(pointer, VECTOR.as_pointer()), align=8)
+
+    def like(self, other: "Reals | float | list[float]") -> "Reals":
+        """A number, or a number for each lane, as a vector in the same code."""
+        if isinstance(other, Reals):
+            return other
+        return Reals(self.builder, VECTOR(other if isinstance(other, list) else [other] * WIDTH))
+
+    def __add__(self, other: "Reals | float") -> "Reals":
+        return self._with("fadd", other)
+
+    def __sub__(self, other: "Reals | float") -> "Reals":
+        return self._with("fsub", other)
+
+    def __mul__(self, other: "Reals | float") -> "Reals":
+        return self._with("fmul", other)
+
+    def __truediv__(self, other: "Reals | float") -> "Reals":
+        return self._with("fdiv", other)
+
+    def __neg__(self) -> "Reals":
+        return Reals(self.builder, self.builder.fneg(self.value))
+
+    def __abs__(self) -> "Reals":
+        return self.apply("fabs")
+
+    def apply(self, name: str, *others: "Reals") -> "Reals":
+        """One of LLVM's own functions, such as `rint` or `copysign`."""
+        values = [x.value for x in (self, *others)]
+        kind = ir.FunctionType(VECTOR, [VECTOR] * len(values))
+        function = cgutils.get_or_insert_function(
+            self.builder.module, kind, f"llvm.{name}.v{WIDTH}f64"
+        )
+        return Reals(self.builder, self.builder.call(function, values))
+
+    def if_below(
+        self, bound: "Reals | float", then: "Reals | float", otherwise: "Reals | float"
+    ) -> "Reals":
+        """`then` in the lanes that are below `bound`, and `otherwise` in the rest, NaN included."""
+        below = self.builder.fcmp_ordered("<", self.value, self.like(bound).value)
+        chosen = self.builder.select(below, self.like(then).value, self.like(otherwise).value)
+        return Reals(self.builder, chosen)
+
+    def bitwise(self, name: str, operand: int) -> "Reals":
+        """An integer instruction, such as `shl`, on the 64 bits of each number."""
+        bits = self.builder.bitcast(self.value, _INTEGERS)
+        bits = getattr(self.builder, name)(bits, _INTEGERS([operand] * WIDTH))
+        return Reals(self.builder, self.builder.bitcast(bits, VECTOR))
+
+    def mixed(self, other: "Reals", picks: list[int]) -> "Reals":
+        """The lanes numbered `picks`, counting this vector's and then the other's."""
+        mask = ir.VectorType(ir.IntType(32), WIDTH)(picks)
+        return Reals(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
+
+    def _with(self, name: str, other: "Reals | float") -> "Reals":
+        emit = getattr(self.builder, name)
+        return Reals(self.builder, emit(self.value, self.like(other).value, flags=["contract"]))
 
 
 @dataclass(frozen=True)
 class Lanes:
-    """A vector of real parts and one of imaginary parts, in the code that `builder` is writing."""
+    """A vector of complex numbers: one of real parts, and one of imaginary parts."""
 
-    builder: Any
-    re: Any
-    im: Any
+    re: Reals
+    im: Reals
 
     @classmethod
     def load(cls, builder: Any, pointers: Sequence[Any]) -> Self:
-        re, im = (builder.load(builder.bitcast(p, _VECTOR.as_pointer()), align=8) for p in pointers)
-        return cls(builder, re, im)
+        return cls(*(Reals.load(builder, pointer) for pointer in pointers))
 
     def store(self, pointers: Sequence[Any]) -> None:
         for part, pointer in zip((self.re, self.im), pointers, strict=True):
-            self.builder.store(part, self.builder.bitcast(pointer, _VECTOR.as_pointer()), align=8)
+            part.store(pointer)
 
     def __add__(self, other: "Lanes") -> "Lanes":
-        return self._partwise("fadd", other)
+        return Lanes(self.re + other.re, self.im + other.im)
 
     def __sub__(self, other: "Lanes") -> "Lanes":
-        return self._partwise("fsub", other)
+        return Lanes(self.re - other.re, self.im - other.im)
 
-    def __mul__(self, other: "Lanes") -> "Lanes":
-        builder = self.builder
-        by_re = self.scaled(Lanes(builder, other.re, other.re))
-        return by_re + self.times_i().scaled(Lanes(builder, other.im, other.im))
+    def __rsub__(self, number: float) -> "Lanes":
+        return Lanes(-self.re + number, -self.im)
+
+    def __mul__(self, other: "Lanes | Reals | float") -> "Lanes":
+        if isinstance(other, Lanes):
+            return self * other.re + self.times_i() * other.im
+        return Lanes(self.re * other, self.im * other)
+
+    def __truediv__(self, other: "Lanes") -> "Lanes":
+        return self * other.conj() * (self.re.like(1.0) / other.norm())
+
+    def norm(self) -> Reals:
+        """The square of the modulus."""
+        return self.re * self.re + self.im * self.im
 
     def scaled(self, other: "Lanes") -> "Lanes":
         """Real parts times real parts, and imaginary times imaginary."""
-        return self._partwise("fmul", other)
+        return Lanes(self.re * other.re, self.im * other.im)
 
     def conj(self) -> "Lanes":
-        return Lanes(self.builder, self.re, self.builder.fneg(self.im))
+        return Lanes(self.re, -self.im)
 
     def times_i(self) -> "Lanes":
-        return Lanes(self.builder, self.builder.fneg(self.im), self.re)
+        return Lanes(-self.im, self.re)
 
     def turned(self, k: int, n: int) -> "Lanes":
         """Times exp(2πik/n). Quarter turns cost nothing."""
@@ -66,22 +153,12 @@ class Lanes:
         return self._times_roots([j * k for j in range(WIDTH)], n) if k else self
 
     def mixed(self, other: "Lanes", picks: list[int]) -> "Lanes":
-        """The lanes numbered `picks`, counting this vector's and then the other's."""
-        mask = ir.VectorType(ir.IntType(32), WIDTH)(picks)
-        shuffle = self.builder.shuffle_vector
-        return Lanes(
-            self.builder, shuffle(self.re, other.re, mask), shuffle(self.im, other.im, mask)
-        )
+        return Lanes(self.re.mixed(other.re, picks), self.im.mixed(other.im, picks))
 
     def _times_roots(self, powers: list[int], n: int) -> "Lanes":
         roots = [cmath.exp(2j * math.pi * math.remainder(k / n, 1)) for k in powers]
-        re, im = _VECTOR([w.real for w in roots]), _VECTOR([w.imag for w in roots])
-        return self * Lanes(self.builder, re, im)
-
-    def _partwise(self, name: str, other: "Lanes") -> "Lanes":
-        emit = getattr(self.builder, name)
-        re, im = emit(self.re, other.re, flags=_FUSED), emit(self.im, other.im, flags=_FUSED)
-        return Lanes(self.builder, re, im)
+        re, im = [w.real for w in roots], [w.imag for w in roots]
+        return self * Lanes(self.re.like(re), self.re.like(im))
 
 
 def dft(x: list[Lanes], sign: int) -> list[Lanes]:
@@ -96,9 +173,9 @@ def dft(x: list[Lanes], sign: int) -> list[Lanes]:
 
 
 def transposed(x: list[Lanes]) -> list[Lanes]:
-    """Eight vectors as the rows of a matrix: swap each bit of the row with that of the lane."""
+    """WIDTH vectors as the rows of a matrix: swap each bit of the row with that of the lane."""
     x = list(x)
-    for bit in (1, 2, 4):
+    for bit in (1 << power for power in range(WIDTH.bit_length() - 1)):
         low = [WIDTH + lane - bit if lane & bit else lane for lane in range(WIDTH)]
         high = [pick + bit for pick in low]
         for row in range(WIDTH):
