@@ -23,7 +23,6 @@ from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
 from pricers import FGM, FL, NIG, BarrierOption, Exponential, Kou, Market, Result, price
 from pricers.runtime import fft_library
-from pricers.transforms.ztransform import MAX_NODES
 
 MARKET = Market(spot=1.0, rate=0.05, dividend=0.02)
 PROCESSES = {"Kou": Kou(0.1, 3, 0.3, 40, 12), "NIG": NIG(15, -5, 0.5)}
@@ -38,7 +37,10 @@ METHODS: dict[str, Callable[[int], FL | FGM]] = {
 def bare_ffts(option: BarrierOption, method: FL | FGM, iterations: float) -> Callable[[], None]:
     """As many FFT pairs as the price runs, of the same kind and length, with nothing between."""
     M, is_fl = method.M, isinstance(method, FL)
-    pairs = option.dates - 1 if is_fl else round(2 * MAX_NODES * (1 + max(2 * iterations, 1)))
+    pairs = option.dates - 1
+    if isinstance(method, FGM):
+        nodes = method.euler_terms + method.euler_averaged + 1
+        pairs = round(2 * nodes * (1 + max(2 * iterations, 1)))
     if "Numba" in fft_library():
         from benchmarks.fft import fused
 

@@ -1,44 +1,69 @@
 """The method of Fusai, Germano and Marazzina (2016): Spitzer's identity, then a z-inversion."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from pricers.arrays import Complex, Real
-from pricers.checks import set_real
+from pricers.arrays import Real
+from pricers.checks import set_integer, set_real
 from pricers.contracts import BarrierOption
-from pricers.filters import Filter
 from pricers.grid import Grid
 from pricers.grid_method import GridMethod, Outcome
 from pricers.problem import Problem
 from pricers.processes import LevyProcess
 from pricers.recurrence import fl
+from pricers.spitzer import Inverse, Spitzer, growth
 from pricers.transforms.backend import backend
-from pricers.transforms.fixed_point import FixedPoint, Solution, row_sums
-from pricers.transforms.hilbert import half_line, split
-from pricers.transforms.wiener_hopf import Factoriser
 from pricers.transforms.ztransform import contour
 
-# Nodes are solved together as long as their arrays stay in a core's own cache.
-_BATCH_POINTS = 8192
+# Measured CPU seconds: for any price; for each point of the grid; and for each point and node, with
+# one barrier and with two.
+_SECONDS, _POINT_SECONDS, _NODE_SECONDS = 3e-4, 1e-7, (2.5e-8, 6e-8)
+# Rounding in a typical price, before the inversion magnifies it by 10^γ.
+_ROUNDING = 1e-18
+# Euler summation has failed if its last terms change the price by this many times the floor.
+_ABOVE_FLOOR = 100.0
 
 
 @dataclass(frozen=True)
 class FGM(GridMethod):
     """Fusai, Germano and Marazzina's Wiener-Hopf method. Its time stops growing at N = 34.
 
-    `tol` ends the fixed-point iteration that two barriers need. It is in units of the spot.
+    It needs evenly spaced dates. The result's `converged` is False, with the cause in `message`, if
+    the fixed-point iteration missed `tol` or Euler summation had not settled.
+
+    Args:
+        M: The number of points of the Fourier grid. It must be even.
+        filter: A spectral filter, applied before each Hilbert transform, or None.
+        tol: The change that ends the fixed-point iteration, which only two barriers need. It is in
+            units of the spot, or of 1 for a digital or cash.
+        x_max: Half the period of the grid in log-price, or None to choose it.
+        damping: The exponent α of the factor e^{αx} on the payoff, or None to choose it.
+        contour_gamma: The paper's γ. The inverse z-transform aliases by 10^(−2γ), and magnifies
+            rounding and the iteration's error by 10^γ.
+        euler_terms: The terms of the inverse z-transform that are summed before any is averaged.
+        euler_averaged: The further terms whose partial sums are averaged. If the two make N − 2 or
+            more, every term is summed, which is the plain trapezoid rule.
+        max_iterations: The most rounds of the fixed-point iteration. It takes two to meet `tol`.
     """
 
     factorises = True
 
     tol: float = 1e-10
+    _: KW_ONLY
+    contour_gamma: float = 6.0
+    euler_terms: int = 12
+    euler_averaged: int = 20
+    max_iterations: int = 5
 
     def __post_init__(self) -> None:
         super().__post_init__()
         set_real(self, "tol", above=0)
+        set_real(self, "contour_gamma", above=0, most=100)
+        set_integer(self, "euler_terms", 0, 10**9)
+        set_integer(self, "euler_averaged", 0, 10**5)
+        set_integer(self, "max_iterations", 1, 10**5)
 
     def check(self, option: BarrierOption, process: LevyProcess) -> None:
         if not option.even:
@@ -52,63 +77,47 @@ class FGM(GridMethod):
         return option.count > 2 and option.lower is not None and option.upper is not None
 
     def unused_fields(self, option: BarrierOption) -> tuple[str, ...]:
-        return () if self.uses_tol(option) else ("tol",)
+        if not _inverts(option):
+            return ("tol", "max_iterations", "contour_gamma", "euler_terms", "euler_averaged")
+        return () if self.uses_tol(option) else ("tol", "max_iterations")
 
     def expected_seconds(self, option: BarrierOption) -> float:
-        per_node = 7.5e-8 if self.uses_tol(option) else 4e-8
-        return 2e-4 + self.M * (5e-8 + per_node * min(option.count - 1, 33))
+        nodes = min(option.count - 1, self.euler_terms + self.euler_averaged + 1)
+        return _SECONDS + self.M * (_POINT_SECONDS + _NODE_SECONDS[self.uses_tol(option)] * nodes)
+
+    def warm_up(self, option: BarrierOption) -> None:
+        if _inverts(option):
+            backend().plan(self.M, factorises=True)
+        else:
+            super().warm_up(option)
 
     def solve(self, problem: Problem, grid: Grid, x: Real, k: Real, greeks: bool) -> Outcome:
         if problem.N <= 2 or not problem.barriers:
+            # Nothing remains to invert, and the scheme is FL's.
             return Outcome(fl(problem, grid, self.filter, x, k, greeks))
-        if greeks or problem.rebate or x.size * k.size > 1:
-            raise NotImplementedError("FGM has no Greeks, rebates or ladders yet")
-        return fgm(problem, grid, self.filter, self.tol)
+        euler = (self.euler_terms, self.euler_averaged)
+        rule = contour(problem.N - 2, self.contour_gamma, *euler, max(growth(problem), 1.0))
+        spitzer = Spitzer(problem, grid, self.filter, rule, self.tol, self.max_iterations)
+        inverses = [spitzer.invert(spot, k, greeks) for spot in x.tolist()]
+        rounds = sum(int(inverse.solution.iterations.sum()) for inverse in inverses)
+        message = "; ".join(self._faults(problem, inverses))
+        values = np.array([inverse.values for inverse in inverses]).swapaxes(0, 1)
+        return Outcome(values, rounds / (x.size * rule.nodes.size), not message, message)
+
+    def _faults(self, problem: Problem, inverses: list[Inverse]) -> Iterator[str]:
+        if not all(inverse.solution.settled.all() for inverse in inverses):
+            yield (
+                f"the fixed-point iteration did not meet tol={self.tol:g} within "
+                f"max_iterations={self.max_iterations}: raise either"
+            )
+        floor = max(10 ** (-2 * self.contour_gamma), _ROUNDING * 10**self.contour_gamma)
+        if (change := max(inverse.change for inverse in inverses)) > _ABOVE_FLOOR * floor:
+            size = "amount paid" if problem.digital else "spot"
+            yield (
+                f"Euler summation had not settled, as its last terms moved the price by "
+                f"{change:.0e} of the {size}: raise euler_terms ({problem.N - 2} sums every term)"
+            )
 
 
-def fgm(problem: Problem, grid: Grid, filter: Filter | None, tol: float) -> Outcome:
-    """The price is h/(2π) Re Σ F, with F(ξ, z) inverted in z at n = N − 2.
-
-    The first and last dates are left out of the z-transform, so that their two factors of Ψ
-    smooth what is decomposed. With N ≤ 2 nothing remains to invert, and the scheme is FL's.
-    """
-    Psi, sigma = split(grid.characteristic(problem)), split(grid.sigma(filter))
-    weight = split(grid.payoff(problem)).conj() * Psi
-    nodes, node_weights = contour(problem.N - 2)
-
-    if problem.barriers == 1:
-        solutions = list(_one_barrier(problem, grid, nodes, sigma, Psi, weight))
-    else:
-        below = half_line(grid.M, grid.h, problem.lower, side=-1)
-        above = half_line(grid.M, grid.h, problem.upper, side=1)
-        equations = FixedPoint(below, above, sigma, Psi, weight, tol)
-        step = sigma * Psi if problem.decays_slowly() else Psi
-        solutions = [equations.solve(*factors) for factors in _factorised(nodes, step)]
-
-    sums = np.concatenate([solution.sums for solution in solutions])
-    return Outcome(
-        values=np.full((1, 1, 1), grid.h / (2 * math.pi) * np.sum(node_weights * sums)),
-        iterations=sum(solution.iterations for solution in solutions) / len(nodes),
-        converged=all(solution.converged for solution in solutions),
-    )
-
-
-def _one_barrier(
-    problem: Problem, grid: Grid, nodes: Complex, sigma: Real, Psi: Complex, weight: Complex
-) -> Iterator[Solution]:
-    """Down-and-out: F = conj(φ̂) Ψ [σΨ/Φ₋]_{l+}/Φ₊, with σΨ in Φ too. Up-and-out mirrors it."""
-    down = math.isfinite(problem.lower)
-    barrier, side = (problem.lower, 1) if down else (problem.upper, -1)
-    alive = half_line(grid.M, grid.h, barrier, side)
-    for Phi, plus, minus in _factorised(nodes, sigma * Psi):
-        inner, outer = (minus, plus) if down else (plus, minus)
-        F = alive.part(sigma, Psi, np.zeros_like(Phi), inner, backend().quotient(weight, outer))
-        yield Solution(row_sums(F), iterations=0, converged=True)
-
-
-def _factorised(nodes: Complex, Psi: Complex) -> Iterator[tuple[Complex, Complex, Complex]]:
-    """Φ = 1 − zΨ with its factors Φ₊ and Φ₋, for a batch of nodes at a time."""
-    factorise, rows = Factoriser(Psi.size), max(1, _BATCH_POINTS // Psi.size)
-    for start in range(0, len(nodes), rows):
-        Phi = backend().one_minus(nodes[start : start + rows], Psi)
-        yield Phi, *factorise(Phi)
+def _inverts(option: BarrierOption) -> bool:
+    return option.count > 2 and not (option.lower is None and option.upper is None)

@@ -12,8 +12,8 @@ from pricers import BarrierOption, Exponential, Kou, Market, Planck
 from pricers.arrays import Complex, Real
 from pricers.grid import Grid
 from pricers.problem import Problem
-from pricers.transforms.hilbert import half_line, interval, split
-from pricers.transforms.wiener_hopf import Factoriser
+from pricers.transforms.hilbert import interval
+from pricers.transforms.wiener_hopf import HalfLines, split
 from pricers.transforms.ztransform import contour
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
@@ -89,9 +89,9 @@ def factors() -> tuple[Real, Complex, Complex, Complex]:
     kou = Kou(sigma=0.1, lam=3, p=0.3, eta1=40, eta2=12)
     problem = Problem.of(option, Market(spot=1.0, rate=0.05, dividend=0.02), kou)
     grid = Grid(1024, x_max=2.0, damping=0.0)
-    nodes, _ = contour(problem.N - 2)
+    nodes = contour(problem.N - 2, gamma=6, terms=12, averaged=20).nodes
     Phi = 1 - abs(nodes[0]) * split(grid.characteristic(problem))[None]
-    plus, minus = Factoriser(grid.M)(Phi)
+    plus, minus = HalfLines(grid.M).factors(Phi)
     return frequencies(grid), in_order(Phi[0]), in_order(plus[0]), in_order(minus[0])
 
 
@@ -112,8 +112,7 @@ def hilbert_transforms(M: int) -> tuple[Real, Real, Real, Real]:
     """ξ, and the Hilbert transform of exp(−ξ²/2): exact, by sinc, and by the sign function."""
     grid = Grid(M, x_max=math.sqrt(math.pi * M / 2), damping=0.0)
     xi, f = frequencies(grid), split(np.exp(-(grid.xi**2) / 2 + 0j))
-    one = np.ones_like(f)[None]
-    positive = half_line(M, grid.h, 0.0, side=1).part(np.ones(f.shape), f, 0 * one, one, one)
+    positive = HalfLines(M).part(f[None].copy(), side=1)
     density = np.fft.fft(np.fft.ifftshift(in_order(f)))
     signed = np.fft.fftshift(np.fft.ifft(np.sign(np.fft.fftfreq(M)) * density))
     exact = 2 / math.sqrt(math.pi) * dawsn(xi / math.sqrt(2))

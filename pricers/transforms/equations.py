@@ -60,8 +60,8 @@ class Equations:
 
 
 class Solution(NamedTuple):
-    sums: Real
-    """Re Σ F over the grid, by node, source and weight."""
+    sums: Complex
+    """Σ F over the grid, by node, source and weight."""
     iterations: NDArray[np.int64]
     """The rounds that each node took: none with one barrier."""
     settled: NDArray[np.bool_]

@@ -75,7 +75,9 @@ class _Solver:
         plus, minus = self.lines.factors(Phi)
         rounds, settled = np.zeros(z.size, np.int64), np.ones(z.size, np.bool_)
         if side := self.equations.side:
-            inner, outer, shift = (minus, plus, self.lower) if side > 0 else (plus, minus, self.upper)
+            inner, outer, shift = (
+                (minus, plus, self.lower) if side > 0 else (plus, minus, self.upper)
+            )
             before, after = self.sigma * np.reciprocal(inner * shift), shift * np.reciprocal(outer)
             G = [self.lines.part(source * before, side) * after for source in self.sources]
         else:
@@ -83,11 +85,16 @@ class _Solver:
             first, rounds, settled = self._iterate(self.sources[0], *factors, None)
             G = [first, *(self._iterate(S, *factors, rounds)[0] for S in self.sources[1:])]
         # NumPy sums pairwise, which matters: the inversion magnifies rounding a millionfold.
-        sums = [[(g * w).reshape(z.size, -1).sum(axis=1).real for w in self.weights] for g in G]
+        sums = [[(g * w).reshape(z.size, -1).sum(axis=1) for w in self.weights] for g in G]
         return Solution(np.moveaxis(sums, -1, 0), rounds, settled)
 
     def _iterate(
-        self, S: Complex, plus: Complex, minus: Complex, inverse: Complex, given: NDArray[np.int64] | None
+        self,
+        S: Complex,
+        plus: Complex,
+        minus: Complex,
+        inverse: Complex,
+        given: NDArray[np.int64] | None,
     ) -> tuple[Complex, NDArray[np.int64], NDArray[np.bool_]]:
         """G, after the `given` rounds for each node or else on meeting tol; its rounds; if met."""
         part, count = self.lines.part, len(plus)
@@ -106,7 +113,9 @@ class _Solver:
             if stops.any():
                 out[active[stops]], settled[active[stops]] = G[stops], True
                 state = (active, J_u, G, plus, minus, inverse, over_plus, over_minus)
-                active, J_u, G, plus, minus, inverse, over_plus, over_minus = (a[~stops] for a in state)
+                active, J_u, G, plus, minus, inverse, over_plus, over_minus = (
+                    a[~stops] for a in state
+                )
                 if not active.size:
                     break
         out[active] = G

@@ -142,10 +142,11 @@ def test_only_a_slowly_decaying_process_has_its_factorisation_filtered(process, 
     assert Problem.of(paper_option(52), MARKET, PROCESSES[process]).decays_slowly() is slow
 
 
-def test_euler_summation_limits_fgm_under_a_strong_drift(monkeypatch):
+def test_euler_summation_limits_fgm_under_a_strong_drift():
     """The limit that docs/robustness.md reports, and its cause."""
     inputs = (paper_option(252), MARKET, Kou(0.0507, 3.053, 0.1772, 28.56, 6.661))
     expected, method = price(*inputs, FL(8192)).value, FGM(4096, Exponential(12))
     assert 1e-10 < abs(price(*inputs, method).value - expected) < 1e-9
-    monkeypatch.setattr("pricers.transforms.ztransform.MAX_NODES", 1000)
-    assert price(*inputs, method).value == pytest.approx(expected, abs=1e-11)
+    assert price(*inputs, replace(method, euler_terms=250)).value == pytest.approx(
+        expected, abs=1e-11
+    )

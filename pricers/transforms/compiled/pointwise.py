@@ -19,8 +19,8 @@ def pointwise(formula: Formula) -> Any:
     """Make `formula` callable from Numba as `formula((outputs...), (inputs...))`.
 
     Outputs and inputs are signals of one shape, or stacks of them; an input may also be a number,
-    or one of the outputs. The formula returns a `Lanes` for each output. If a `Reals` follows them,
-    the call returns its sum over all points, with no rounding error to speak of.
+    or one of the outputs. The formula returns a `Lanes` for each output. If a `Lanes` or `Reals`
+    follows them, the call returns its sum over all points, with no rounding error to speak of.
     """
 
     def typed(typing: Any, outputs: Any, inputs: Any) -> Any:
@@ -34,30 +34,36 @@ def pointwise(formula: Formula) -> Any:
                 ]
                 for kinds, pack in zip(signature.args, values, strict=True)
             )
-            return _write_loop(builder, formula, targets, sources)
+            total = context.make_complex(builder, types.complex128)
+            total.real, total.imag = _write_loop(builder, formula, targets, sources)
+            return total._getvalue()
 
-        return types.float64(outputs, inputs), write
+        return types.complex128(outputs, inputs), write
 
     return intrinsic(typed)
 
 
 def _write_loop(
     builder: Any, formula: Formula, targets: list["_Operand"], sources: list["_Operand"]
-) -> Any:
+) -> list[Any]:
     *stack, _, row = next(x.shape for x in targets + sources if x.shape)
-    number, total = row.type, _Sum(builder)
+    number, real, imaginary = row.type, _Sum(builder), _Sum(builder)
     count, length = stack[0] if stack else number(1), builder.sub(row, number(PAD))
     with cgutils.for_range(builder, count) as signal:
         start = builder.mul(signal.index, builder.add(row, row))
         end = builder.add(start, length)
         with cgutils.for_range_slice(builder, start, end, number(WIDTH)) as (at, _):
-            parts, outputs = (at, builder.add(at, row)), iter(targets)
-            for result in formula(*(source.read(parts) for source in sources)):
-                if isinstance(result, Lanes):
-                    result.store(next(outputs).pointers(parts))
+            parts = (at, builder.add(at, row))
+            results = formula(*(source.read(parts) for source in sources))
+            for target, result in zip(targets, results, strict=False):
+                result.store(target.pointers(parts))
+            for term in results[len(targets) :]:
+                if isinstance(term, Lanes):
+                    real.add(term.re)
+                    imaginary.add(term.im)
                 else:
-                    total.add(result)
-    return total.value()
+                    real.add(term)
+    return [real.value(), imaginary.value()]
 
 
 class _Operand:

@@ -5,7 +5,7 @@ two convolutions, each padded with zeros to twice its length. The first stage of
 the zeros, and the last skips the half that is thrown away.
 
 A function on the grid is a stack of four signals: the two halves of its even points, then those of
-its odd points, counting from j = −M/2. Points beyond the grid are 0.
+its odd points, counting from j = −M/2. Each half is padded to a length that the FFT has.
 """
 
 import math
@@ -55,16 +55,22 @@ def functions(count: int, M: int) -> Real:
     return fft.signals(4 * count, signal_length(M)).reshape(count, 4, 2, -1)
 
 
-@loop(R4, C2)
-def unfold(whole: Real, halves: Complex) -> None:
-    """Fill each function from a row of its values at j = 0 … M/2, where f_{−j} = conj(f_j)."""
+def unfolded(halves: Complex, beyond: complex = 0) -> Real:
+    """A function for each row of values at j = 0 … M/2, where f_{−j} = conj(f_j)."""
+    whole = functions(len(halves), 2 * (halves.shape[1] - 1))
+    _unfold(whole, halves, complex(beyond))
+    return whole
+
+
+@loop(R4, C2, "c16")
+def _unfold(whole: Real, halves: Complex, beyond: complex) -> None:
     middle, n = halves.shape[1] - 1, whole.shape[3] - PAD
     for row in range(len(halves)):
         for part in range(4):
             first = part // 2 + 2 * n * (part % 2) - middle
             for i in range(n):
                 j = first + 2 * i
-                value = halves[row, abs(j)] if j < middle else 0j
+                value = halves[row, abs(j)] if j < middle else beyond
                 whole[row, part, 0, i] = value.real
                 whole[row, part, 1, i] = value.imag if j >= 0 else -value.imag
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
-from pricers.jit import C1, R3, R4, loop
+from pricers.jit import C1, C3, R4, loop
 from pricers.transforms.compiled import sinc
 from pricers.transforms.compiled.functions import exp, log
 from pricers.transforms.compiled.lanes import Lanes, Reals
@@ -23,14 +23,12 @@ _WORK_FUNCTIONS = 7
 
 def solve(equations: Equations, nodes: Complex) -> Solution:
     M, sources, weights = equations.M, equations.sources, equations.weights
-    largest = np.abs(weights).max(axis=0)
-    halves = np.vstack([equations.step, equations.sigma, largest, *equations.shifts(), sources, weights])
-    given = sinc.functions(len(halves) + _WORK_FUNCTIONS, M)
-    sinc.unfold(given, halves)
-    sums = np.empty((nodes.size, len(sources), len(weights)))
+    common = np.array([equations.step, equations.sigma, np.abs(weights).max(axis=0)])
+    given = [sinc.unfolded(halves) for halves in (common, sources, weights)]
+    shifts = sinc.unfolded(equations.shifts(), beyond=1)
+    tools = (shifts, *given, sinc.functions(_WORK_FUNCTIONS, M), sinc.tables(M))
+    sums = np.empty((nodes.size, len(sources), len(weights)), np.complex128)
     iterations, settled = np.zeros(nodes.size, np.int64), np.ones(nodes.size, np.bool_)
-    shared, sources, weights, work = np.split(given, [5, 5 + len(sources), len(halves)])
-    tools = (shared, sources, weights, work, sinc.tables(M))
     stride = max(1, _POINTS_PER_CALL // (M * equations.max_iterations))
     for start in range(0, nodes.size, stride):
         some = slice(start, start + stride)
@@ -73,7 +71,17 @@ def _below(
 
 
 @pointwise
-def _above(f: Lanes, Hf: Lanes, rest: Lanes, plus: Lanes, z: Lanes, step: Lanes, G: Lanes, weight: Lanes, tol: Reals) -> tuple[Lanes, Lanes, Reals]:
+def _above(
+    f: Lanes,
+    Hf: Lanes,
+    rest: Lanes,
+    plus: Lanes,
+    z: Lanes,
+    step: Lanes,
+    G: Lanes,
+    weight: Lanes,
+    tol: Reals,
+) -> tuple[Lanes, Lanes, Reals]:
     """J_u, the new G, and a count of the points where F moved by `tol` or more."""
     J_u = (f * 0.5 + Hf) * plus
     new = (rest - J_u) / (1 - z * step)
@@ -98,15 +106,23 @@ def _alive(f: Lanes, Hf: Lanes, side: Reals, times: Lanes) -> tuple[Lanes]:
 
 
 @pointwise
-def _dot(G: Lanes, weight: Lanes) -> tuple[Reals]:
-    return ((G * weight).re,)
+def _dot(G: Lanes, weight: Lanes) -> tuple[Lanes]:
+    return (G * weight,)
 
 
-@loop(R3, C1, "f8", R4, R4, R4, R4, TABLES)
+@loop(C3, C1, "f8", R4, R4, R4, R4, R4, TABLES)
 def _one_barrier(
-    sums: Real, nodes: Complex, side: float, shared: Real, sources: Real, weights: Real, work: Real, tables: Tables
+    sums: Complex,
+    nodes: Complex,
+    side: float,
+    shifts: Real,
+    common: Real,
+    sources: Real,
+    weights: Real,
+    work: Real,
+    tables: Tables,
 ) -> None:
-    step, sigma, shift = shared[0], shared[1], shared[3 if side > 0 else 4]
+    step, sigma, shift = common[0], common[1], shifts[0 if side > 0 else 1]
     f, Hf, scratch, times, inner = work[0], work[1], work[2], work[3], work[4]
     for node, z in enumerate(nodes):
         _log_Phi((f,), (z, step))
@@ -121,21 +137,22 @@ def _one_barrier(
                 sums[node, s, w] = _dot((), (f, weights[w]))
 
 
-@loop(R3, "i8[::1]", "b1[::1]", C1, "f8", "i8", R4, R4, R4, R4, TABLES)
+@loop(C3, "i8[::1]", "b1[::1]", C1, "f8", "i8", R4, R4, R4, R4, R4, TABLES)
 def _two_barriers(
-    sums: Real,
+    sums: Complex,
     iterations: NDArray[np.int64],
     settled: NDArray[np.bool_],
     nodes: Complex,
     tol: float,
     most: int,
-    shared: Real,
+    shifts: Real,
+    common: Real,
     sources: Real,
     weights: Real,
     work: Real,
     tables: Tables,
 ) -> None:
-    step, sigma, largest, lower, upper = shared[0], shared[1], shared[2], shared[3], shared[4]
+    step, sigma, largest, lower, upper = common[0], common[1], common[2], shifts[0], shifts[1]
     f, Hf, scratch, plus, minus = work[0], work[1], work[2], work[3], work[4]
     rest, G = work[5], work[6]
     G[:] = 0.0

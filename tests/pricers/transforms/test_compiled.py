@@ -4,9 +4,10 @@ import pytest
 pytest.importorskip("numba")
 
 from pricers.transforms.compiled import fft
+from pricers.transforms.compiled.lanes import WIDTH
 
 
-@pytest.mark.parametrize("n", [m << k for k in range(6, 17) for m in (2, 3)])
+@pytest.mark.parametrize("n", [m * WIDTH**2 << k for k in range(13) for m in (1, 3)])
 def test_convolution_agrees_with_numpy(n):
     a, b = np.random.default_rng(n).normal(size=(2, 2, n))
     _, stages, twiddles = fft.plan(n)
@@ -22,6 +23,6 @@ def test_convolution_agrees_with_numpy(n):
 
 
 def test_every_size_is_padded_to_a_length_that_has_a_plan():
-    lengths = {m << k for k in range(6, 13) for m in (2, 3)}
+    lengths = {m * WIDTH**2 << k for k in range(10) for m in (1, 3)}
     for least in range(1, 8193):
         assert fft.length_for(least) == min(n for n in lengths if n >= least)

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from pricers.transforms.hilbert import half_line, interval, split
+from pricers.jit import is_fast
+from pricers.transforms.hilbert import interval
+from pricers.transforms.wiener_hopf import HalfLines, split
 
 pytestmark = pytest.mark.usefixtures("each_backend")
 
@@ -15,19 +17,33 @@ def normal_above(b, xi):
     return 0.5 * np.exp(1j * b * xi - b * b / 2) * special.wofz((xi + 1j * b) / np.sqrt(2))
 
 
-def restrict(product, f):
-    """Apply a half-line product to rows that are in the grid's natural order."""
-    f = np.ascontiguousarray(f.reshape(len(f), -1, 2).transpose(0, 2, 1))
-    ones = np.ones_like(f)
-    kept = product.part(np.ones(f.shape[1:]), np.zeros_like(f[0]), -f, ones, ones)
-    return kept.transpose(0, 2, 1).reshape(len(f), -1)
+def restrict(f, h, b, side):
+    """The part beyond b of rows that are in the grid's natural order, by the backend in use."""
+    shift = np.exp(1j * b * h * np.arange(f.shape[1]))
+    f = (f / shift).reshape(len(f), -1, 2).transpose(0, 2, 1).copy()
+    kept = compiled_part(f, side) if is_fast() else HalfLines(f[0].size).part(f, side)
+    return kept.transpose(0, 2, 1).reshape(len(f), -1) * shift
+
+
+def compiled_part(f, side):
+    from pricers.transforms.compiled import sinc
+
+    M, m = f[0].size, f.shape[2]
+    n, (given, out, scratch) = sinc.signal_length(M), sinc.functions(3, M)
+    kept = 0.5 * f
+    for row, total in zip(f, kept, strict=True):
+        padded = np.pad(row, [(0, 0), (0, 2 * n - m)]).reshape(4, n)
+        given[:, 0, :n], given[:, 1, :n] = padded.real, padded.imag
+        sinc.hilbert(out, given, scratch, sinc.tables(M))
+        total += side * (out[:, 0, :n] + 1j * out[:, 1, :n]).reshape(2, -1)[:, :m]
+    return kept
 
 
 @pytest.mark.parametrize("b", [-1.5, 0.0, 0.7])
 def test_half_lines_of_a_normal_density(b):
     xi = 0.25 * np.arange(-64, 64)
     whole = np.exp(-(xi**2) / 2)[None] + 0j
-    above, below = (restrict(half_line(128, 0.25, b, side), whole) for side in (1, -1))
+    above, below = (restrict(whole, 0.25, b, side) for side in (1, -1))
     assert np.abs(above - normal_above(b, xi)).max() < 2e-15
     assert np.abs(below - (whole - normal_above(b, xi))).max() < 2e-15
 
@@ -46,7 +62,7 @@ def test_half_line_is_the_sinc_sum(M):
     hilbert = (1 - np.cos(np.pi * n)) / (np.pi * np.where(n, n, 1))
     shift = np.exp(1j * 0.3 * 0.1 * np.arange(M))
     expected = 0.5 * (f + shift * 1j * ((f / shift) @ hilbert.T))
-    assert np.abs(restrict(half_line(M, 0.1, 0.3, 1), f) - expected).max() < 1e-13
+    assert np.abs(restrict(f, 0.1, 0.3, 1) - expected).max() < 1e-13
 
 
 @pytest.mark.parametrize("M", SIZES)

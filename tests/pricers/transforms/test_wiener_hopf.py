@@ -1,11 +1,9 @@
 import numpy as np
-import pytest
 from scipy import special
 
-from pricers.transforms.wiener_hopf import Factoriser
+from pricers.transforms.wiener_hopf import HalfLines
 
 
-@pytest.mark.usefixtures("each_backend")
 def test_factors_of_a_gaussian_walk_follow_spitzers_series():
     """ln Φ₊ = −Σ zⁿ/n · E[exp(iξS_n); S_n > 0], and each term is a Faddeeva function."""
     xi = 0.04 * np.array([np.arange(-256, 256, 2), np.arange(-255, 256, 2)])
@@ -14,7 +12,7 @@ def test_factors_of_a_gaussian_walk_follow_spitzers_series():
     expected = np.exp(-np.einsum("rn,pjn->rpj", z[:, None] ** n / n, halves))
     Phi = 1 - z[:, None, None] * np.exp(-(xi**2) / 2)
 
-    plus, minus = Factoriser(512)(Phi)
+    plus, minus = HalfLines(512).factors(Phi)
 
     assert np.abs(plus - expected).max() < 1e-14
     assert np.abs(minus - Phi / expected).max() < 1e-14
