@@ -84,8 +84,13 @@ class Backlog:
                 suspect = batch.index[done : done + 1]
                 self._returned.append(Batch(batch.queue, suspect, crashed_before=not timed_out))
             done += 1
-        if done < len(batch.index):
-            self._split(batch.queue, batch.index[done:], 2)
+        if len(rest := batch.index[done:]):
+            # Once the cost model can account for a batch that ran long, it cuts the rest to size.
+            took = np.nansum(outcomes["wall_time"])
+            if culprit is None and batch.queue.seconds_for(batch.index[:done]) > took / 2:
+                batch.queue.give_back(rest)
+            else:
+                self._split(batch.queue, rest, 2)
         batch.queue.finish(batch.index[: len(outcomes)])
         return outcomes
 

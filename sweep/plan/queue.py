@@ -51,6 +51,16 @@ class Queue:
         self._guessed_unsent -= self._guess(index)
         return index
 
+    def give_back(self, index: Index) -> None:
+        """Undo `take` for these prices, which are then the next to go."""
+        self._ahead = np.concatenate([index, self._ahead])
+        self.unsent += len(index)
+        self._guessed_unsent += self._guess(index)
+
+    def seconds_for(self, index: Index) -> float:
+        """The expected cost of these prices."""
+        return float(self._costs(index).sum())
+
     def learn(self, index: Index, seconds: NDArray[np.float64]) -> None:
         """Take measured times into the cost model. NaN stands for no measurement."""
         known = np.isfinite(seconds)

@@ -106,7 +106,7 @@ def test_an_adaptive_cluster_starts_with_one_job_and_grows_to_its_maximum(tmp_pa
 
     store = tmp_path / "s.zarr"
     with (
-        workers_here(0, threads_per_worker=40) as (cluster, client),
+        workers_here(0, threads_per_worker=4) as (cluster, client),
         made_up.results(0.1, wait=True),
         ThreadPoolExecutor() as pool,
     ):
