@@ -13,11 +13,13 @@ from sweep.errors import InputError, StudyError, SweepError
 if TYPE_CHECKING:
     from sweep.joining import combine, compare
     from sweep.runner import run
+    from sweep.store import open as open
     from sweep.study import Study
 
 __all__ = ["InputError", "Study", "StudyError", "SweepError", "combine", "compare", "run"]
 
 _HOMES = {
+    "open": "sweep.store",
     "Study": "sweep.study",
     "combine": "sweep.joining",
     "compare": "sweep.joining",

@@ -7,15 +7,12 @@ import numpy as np
 
 from sweep.execution import task
 from sweep.outcomes import Index
-from sweep.plan import Cells, Queue, References
+from sweep.plan import Cells, Queue
 from sweep.plan.queue import windows
 from sweep.plan.remainder import Remainder
-from sweep.store import schema
-from sweep.store.creation import is_vacant
-from sweep.store.opening import StorePath, locate, open_group
+from sweep.store import StorePath
+from sweep.store.resuming import statuses
 from sweep.store.reuse import open_donor
-from sweep.store.table import Table
-from sweep.store.writer import check_same_study
 from sweep.study import Study
 
 _SAMPLING_SECONDS = 3.0
@@ -46,16 +43,9 @@ def forecast(
     study: Study, store: StorePath, *, reuse: StorePath | None, retry_failed: bool
 ) -> Forecast:
     """Look at a run with these arguments, refusing what it would refuse."""
-    path = locate(store)
-    donor = open_donor(reuse, path, study)
-    statuses = [np.zeros(work(study).grid.shape, np.int8) for work in (Cells, References)]
-    if not is_vacant(path):
-        check_same_study(path, study)
-        for status, layout in zip(statuses, (schema.CELLS, schema.REFERENCES), strict=True):
-            table = Table(open_group(path), layout)
-            for region in table.regions():
-                status[region] = table.read(region).status
-    remainder = Remainder(study, *statuses, retry=retry_failed)
+    study, *stored = statuses(store, study)
+    donor = open_donor(reuse, store, study)
+    remainder = Remainder(study, *stored, retry=retry_failed)
     if donor is not None:
         for _ in remainder.reuse(donor.find):
             pass

@@ -10,7 +10,7 @@ from sweep.outcomes import priced
 from sweep.plan.remainder import Remainder
 from sweep.progress import note
 from sweep.running import Run
-from sweep.store.opening import StorePath, locate, open_dataset
+from sweep.store import StorePath, locate, open_dataset
 from sweep.store.reuse import Donor, open_donor
 from sweep.store.writer import Writer, open_writer
 from sweep.study import Study

@@ -14,7 +14,6 @@ from sweep.plan.remainder import Remainder
 from sweep.progress import Progress, note
 from sweep.store.writer import Writer
 
-_FLUSH_SECONDS = 1.0
 _RESUME = "Finished cells are stored; run the same command again to resume."
 
 
@@ -84,7 +83,10 @@ class Run:
                         keep(arrival)
                     left, link = backlog.seconds_left, dispatcher.dashboard
                     bar.update(roster.threads, left, link, roster.idle_because)
-                    if time.monotonic() - flushed >= _FLUSH_SECONDS and not dispatcher.finished:
+                    if (
+                        time.monotonic() - flushed >= writer.flush_seconds
+                        and not dispatcher.finished
+                    ):
                         flushed = time.monotonic()
                         writer.flush()
             finally:

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["support.object_store"]
+
 # Properties draw the same examples in every run, and a busy machine cannot fail them.
 settings.register_profile(
     "seeded",
@@ -17,7 +19,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # A test that uses one of these, even through another fixture, is slow without saying so.
-SLOW_FIXTURES = {"client", "launch"}
+SLOW_FIXTURES = {"client", "launch", "moto"}
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -20,8 +20,8 @@ def execute(args: argparse.Namespace) -> int:
     from sweep.store import open_dataset
     from sweep.store.opening import locate
 
-    dataset = open_dataset(args.store)
-    with replacing(args.output, ".csv", locate(args.store)) as stream:
+    dataset = open_dataset(args.store, verify=True)
+    with replacing(args.output, ".csv", locate(args.store).folder) as stream:
         rows = write_csv(dataset, stream)
     # Standard output may be where the table went.
     print(f"Wrote {rows:,} rows to {args.output}", file=sys.stderr)

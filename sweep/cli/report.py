@@ -23,9 +23,9 @@ def execute(args: argparse.Namespace) -> int:
     from sweep.store import failures, open_dataset
     from sweep.store.opening import locate
 
-    dataset, store = open_dataset(args.store), locate(args.store)
-    path = args.output or store.with_name(store.name.removesuffix(".zarr") + ".html")
-    with replacing(path, ".html", store) as stream:
+    dataset, store = open_dataset(args.store, verify=True), locate(args.store)
+    path = args.output or store.beside(".html")
+    with replacing(path, ".html", store.folder) as stream:
         stream.write(render(dataset, failures(store)))
     if path.expanduser().is_file():
         print(f"Report: {path}")

@@ -15,12 +15,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from sweep.cli import _text
-    from sweep.store import census
-    from sweep.store.lock import is_locked
-    from sweep.store.opening import locate
+    from sweep.store import census, locate
 
-    running = is_locked(locate(args.store))
-    found = census(args.store)
+    place = locate(args.store)
+    running = place.is_locked()
+    found = census(place)
     state = "running" if running else "stopped" if found.pending else "finished"
     if args.json:
         print(_text.as_json({"state": state, **dataclasses.asdict(found)}))
@@ -31,8 +30,5 @@ def execute(args: argparse.Namespace) -> int:
         if found.failures:
             print("", *_text.failures(found, most=20), sep="\n")
     if found.damaged:
-        raise SweepError(
-            f"damaged or missing in {args.store}: {', '.join(found.damaged)}. "
-            "Run the study again to compute what they held."
-        )
+        raise SweepError(found.repair)
     return 0

@@ -10,7 +10,7 @@ from sweep.errors import InputError
 
 
 @contextmanager
-def replacing(path: Path, suffix: str, store: Path) -> Iterator[TextIO]:
+def replacing(path: Path, suffix: str, store: Path | None) -> Iterator[TextIO]:
     """A file that takes the place of `path` once complete. Only a `suffix` file is replaced."""
     path = path.expanduser()
     if path.is_fifo() or path.is_char_device():
@@ -18,7 +18,7 @@ def replacing(path: Path, suffix: str, store: Path) -> Iterator[TextIO]:
             yield stream
         return
     target = path.resolve()
-    if target.is_relative_to(store):
+    if store is not None and target.is_relative_to(store):
         raise InputError(f"{path} is inside the store; name another file with -o")
     if target.is_dir() or (target.exists() and target.suffix.lower() != suffix):
         raise InputError(f"{path} exists and is not a {suffix} file; name another with -o")

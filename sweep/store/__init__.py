@@ -1,6 +1,20 @@
 """The Zarr store of a study's results. No other part of the package imports Zarr."""
 
 from sweep.store.census import Census, Failure, census, failures
-from sweep.store.opening import open_dataset
+from sweep.store.dataset import open_dataset
+from sweep.store.opening import locate
+from sweep.store.place import Place, StorePath
 
-__all__ = ["Census", "Failure", "census", "failures", "open_dataset"]
+open = open_dataset
+
+__all__ = [
+    "Census",
+    "Failure",
+    "Place",
+    "StorePath",
+    "census",
+    "failures",
+    "locate",
+    "open",
+    "open_dataset",
+]

@@ -4,12 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import zarr
+from numpy.typing import NDArray
 
-from sweep.outcomes import Status
-from sweep.store import schema
-from sweep.store.opening import StorePath, open_group
-from sweep.store.table import Chunk, Table
+from sweep.outcomes import Status, failed
+from sweep.store import damage
+from sweep.store.dataset import is_netcdf
+from sweep.store.opening import Stored, locate
+from sweep.store.place import StorePath
+from sweep.store.table import Chunk, Region, Table
+
+_NO_MESSAGE = "the message is in the store that this copy was saved from"
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Census:
     references: dict[str, int]
     failures: list[Failure]
     damaged: list[str]
+    repair: str = ""
+    """If any files are `damaged`: which, and what to do."""
 
     @property
     def pending(self) -> int:
@@ -44,47 +50,83 @@ class Census:
 
 
 def census(path: StorePath) -> Census:
-    """Read a whole store, which a run may be writing to, and count what can be trusted."""
-    root = open_group(path)
-    cells, references = Table(root, schema.CELLS), Table(root, schema.REFERENCES)
-    counts = {}
+    """Check a whole store, which a run may be writing to, and count what can be trusted."""
+    stored = Stored(path)
+    damaged = damage.find(stored, stored.place.listing(), thorough=True)
     found: dict[tuple[str, str], Failure] = {}
-    damaged: list[str] = []
-    for kind, table in (("cell", cells), ("reference", references)):
-        tally = np.zeros(len(Status), np.int64)
-        for region in table.regions():
-            chunk = table.read(region)
-            tally += np.bincount(chunk.status.ravel(), minlength=len(Status))
-            _add_failures(found, kind, table, chunk)
-            damaged += chunk.faults
-            if table is cells:
-                table.fetch(root[schema.ERROR], region, damaged)
-        counts[kind] = {status.name.lower(): int(tally[status]) for status in Status}
-        counts[kind]["total"] = int(tally.sum())
+    cells, references = stored.cells, stored.references
+    tallies = [_tally(stored, "cell", cells, set(damaged), found)]
+    if references is not None:
+        tallies.append(_tally(stored, "reference", references, set(damaged), found))
+    else:
+        tallies.append(_tally_saved_references(stored, damaged))
+    counts = [
+        {status.name.lower(): int(tally[status]) for status in Status} | {"total": int(tally.sum())}
+        for tally in tallies
+    ]
     return Census(
-        name=str(root.attrs["name"]),
+        name=str(stored.attributes.get("name", "")),
         dimensions=dict(zip(cells.dims, cells.shape, strict=True)),
-        cells=counts["cell"],
-        references=counts["reference"],
-        failures=_labelled(root, cells.dims, sorted(found.values(), key=lambda f: -f.count)),
+        cells=counts[0],
+        references=counts[1],
+        failures=_labelled(stored, sorted(found.values(), key=lambda f: -f.count), damaged),
         damaged=damaged,
+        repair=damage.described(stored, damaged) if damaged else "",
     )
 
 
 def failures(path: StorePath) -> list[Failure]:
     """A store's failures and timeouts, grouped by message, the commonest first."""
-    return census(path).failures
+    place = locate(path)
+    if place.folder is not None and is_netcdf(place.folder):
+        return []
+    stored = Stored(place)
+    found: dict[tuple[str, str], Failure] = {}
+    for kind, table in (("cell", stored.cells), ("reference", stored.references)):
+        if table is not None:
+            _tally(stored, kind, table, set(), found)
+    return _labelled(stored, sorted(found.values(), key=lambda f: -f.count), [])
+
+
+def _tally(
+    stored: Stored,
+    kind: str,
+    table: Table,
+    damaged: set[str],
+    found: dict[tuple[str, str], Failure],
+) -> NDArray[np.int64]:
+    """Count a table's prices by status, and add its failures to those `found`."""
+
+    def read(region: Region) -> Chunk:
+        suspect = bool(damaged) and not damaged.isdisjoint(table.files(region).values())
+        return table.read(region, values=suspect)
+
+    tally = np.zeros(len(Status), np.int64)
+    for chunk in stored.place.map(read, table.regions()):
+        tally += np.bincount(chunk.status.ravel(), minlength=len(Status))
+        _add_failures(found, kind, table, chunk)
+    return tally
+
+
+def _tally_saved_references(stored: Stored, damaged: list[str]) -> NDArray[np.int64]:
+    """A copy has no status for its references: they are there, or they are not."""
+    tally = np.zeros(len(Status), np.int64)
+    if "reference" in stored.arrays and not any(key.startswith("reference/") for key in damaged):
+        values = stored.arrays["reference"][...]
+        tally[Status.PENDING] = np.isnan(values).sum()
+        tally[Status.OK] = values.size - tally[Status.PENDING]
+    return tally
 
 
 def _add_failures(
     found: dict[tuple[str, str], Failure], kind: str, table: Table, chunk: Chunk
 ) -> None:
     """Count a chunk's failures. Examples are left as positions along each dimension."""
-    failed = chunk.status >= Status.FAILED
-    if not failed.any():
+    if not (where := failed(chunk.status)).any():
         return
-    places = np.argwhere(failed) + [axis.start for axis in chunk.region]
-    rows = zip(table.messages(chunk)[failed].tolist(), chunk.status[failed].tolist(), strict=True)
+    places = np.argwhere(where) + [axis.start for axis in chunk.region]
+    messages = np.full(where.shape, _NO_MESSAGE) if chunk.messages is None else chunk.messages
+    rows = zip(messages[where].tolist(), chunk.status[where].tolist(), strict=True)
     first: dict[tuple[str, int], list[int]] = {}
     for row, key in enumerate(rows):
         first.setdefault(key, []).append(row)
@@ -95,10 +137,11 @@ def _add_failures(
         found[kind, message] = replace(known, count=known.count + len(members))
 
 
-def _labelled(root: zarr.Group, dims: tuple[str, ...], found: list[Failure]) -> list[Failure]:
-    arrays: dict[str, Any] = {dim: root[dim] for dim in dims}
-    axes = {dim: array[...].tolist() for dim, array in arrays.items()}
+def _labelled(stored: Stored, found: list[Failure], damaged: list[str]) -> list[Failure]:
+    unreadable = {key.partition("/")[0] for key in damaged}
+    dims = {dim for failure in found for dim in failure.example} - unreadable
+    axes = {dim: stored.arrays[dim][...].tolist() for dim in dims if dim in stored.arrays}
     return [
-        replace(failure, example={dim: axes[dim][at] for dim, at in failure.example.items()})
-        for failure in found
+        replace(each, example={d: axes[d][at] for d, at in each.example.items() if d in axes})
+        for each in found
     ]

@@ -1,68 +1,174 @@
-"""Opening a store, and refusing what is not one."""
+"""Finding a store by its path or URL, and refusing what is not one."""
 
 import json
 import os
+import re
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+from urllib.parse import unquote
 
 import zarr
 
 from sweep.errors import InputError
+from sweep.store import schema
+from sweep.store.bucket import Bucket
 from sweep.store.files import Files
-from sweep.store.schema import FORMAT_VERSION
+from sweep.store.folder import Folder
+from sweep.store.metadata import FORMAT_VERSION, read_manifest
+from sweep.store.place import ROOT, Place, StorePath
+from sweep.store.table import Table
 
-if TYPE_CHECKING:
-    import xarray
-
-StorePath = str | os.PathLike[str]
-
-
-def locate(path: StorePath) -> Path:
-    """The absolute path of a store."""
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "://" in os.fspath(path):
-        raise InputError(f"a store is a folder on this machine's file system, not {path!r}")
-    return Path(os.path.expanduser(path)).resolve()
+_URL = re.compile(r"([A-Za-z][\w+]+):/+(.*)", re.DOTALL)
+_S3 = re.compile(r"[\w.-]+(/(?!\.\.?(/|$))[^/?#\x00-\x1f]+)*")
 
 
-def open_group(path: StorePath, *, writable: bool = False) -> zarr.Group:
-    """The root of a store that this version can read."""
-    folder = locate(path)
-    if not folder.exists():
-        raise InputError(f"{folder}: no such store")
-    try:
-        store = Files(folder, read_only=not writable)
-        attributes = json.loads((folder / "zarr.json").read_bytes())["attributes"]
-        version, _ = attributes["format_version"], attributes["study"]
-        if version == FORMAT_VERSION:
-            return zarr.open_group(store, mode="r+" if writable else "r", use_consolidated=True)
-    except (ValueError, KeyError, TypeError, FileNotFoundError, NotADirectoryError) as error:
-        damaged = ", or its zarr.json is damaged" if (folder / "status").is_dir() else ""
-        raise InputError(f"{folder} is not a store made by levy-sweep{damaged}") from error
-    raise InputError(
-        f"{folder} has format_version {version!r}, and this levy-sweep reads up to "
-        f"{FORMAT_VERSION}; install a newer one"
-    )
+def locate(path: StorePath) -> Place:
+    """The folder or bucket that a path or URL names. Nothing is read yet."""
+    if isinstance(path, Place):
+        return path
+    if not isinstance(path, str | os.PathLike) or not (text := os.fspath(path)) or "\0" in text:
+        raise InputError(f"a store is a folder or an s3:// URL, not {path!r}")
+    url = _URL.fullmatch(text)
+    # `pathlib` makes one slash of a URL's two.
+    if url is None or ("://" not in text and url[1] != "s3"):
+        return Folder(Path(os.path.expanduser(text)).resolve())
+    if text.startswith("file:///"):
+        return Folder(Path("/", unquote(url[2])).resolve())
+    # The rest of a URL may hold a password, so these messages leave it out.
+    if url[1].lower() != "s3":
+        raise InputError(f"a store is a folder or an s3:// URL, and cannot be at {url[1]}://...")
+    if not _S3.fullmatch(url[2].rstrip("/")):
+        raise InputError(
+            "a store's URL has the form s3://BUCKET/PATH, with no keys, port or query; "
+            "give those with AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_ENDPOINT_URL"
+        )
+    return Bucket(f"s3://{url[2].rstrip('/')}")
 
 
-def stored_study(root: zarr.Group) -> dict[str, Any]:
-    """The study that a store holds, as `Study.to_dict` gave it."""
-    try:
-        return dict(json.loads(str(root.attrs["study"])))
-    except (ValueError, TypeError) as error:
-        raise InputError(f"the study kept in {root.store} is damaged: {error}") from error
+class Stored:
+    """An open store, or a copy of some of one that was saved with xarray.
 
-
-def open_dataset(path: StorePath, *, chunked: bool = True) -> "xarray.Dataset":
-    """The dataset in a store, read lazily: through Dask arrays, unless not `chunked`.
-
-    It is what ``xarray.open_zarr`` gives, except that reading a damaged chunk raises a
-    `SweepError` that names the file.
-
-    Raises:
-        InputError: There is no store at `path`, or it has a newer format.
+    Attributes:
+        attributes: The root's attributes, even if xarray has emptied them.
+        is_copy: Whether it is such a copy, which has no log and cannot be resumed.
     """
-    import xarray
 
-    chunks: Any = {} if chunked else None
-    dataset: xarray.Dataset = xarray.open_zarr(open_group(path).store, chunks=chunks, zarr_format=3)
-    return dataset
+    def __init__(
+        self, path: StorePath, *, writable: bool = False, root: bytes | None = None
+    ) -> None:
+        self.place = locate(path)
+        self.files = Files(self.place, read_only=not writable)
+        self.files.root = root
+        self.root = self._open(writable)
+        self.attributes: dict[str, Any] = dict(self.root.attrs)
+        self.arrays: dict[str, Any] = {
+            name: member
+            for name, member in self.root.members(max_depth=1)
+            if isinstance(member, zarr.Array)
+        }
+        self.is_copy = schema.REFERENCES.status not in self.arrays
+        self.manifest = None if self.is_copy else read_manifest(self.place)
+        if self.manifest and not self.arrays.keys() >= set(self.manifest["arrays"]):
+            # A migration was killed before its last step, or arrays have been removed.
+            self.manifest = None if self.attributes.get("format_version") == 1 else self.manifest
+        self.version = self._version()
+        self.files.checksummed = {
+            name: array.metadata.encode_chunk_key((0,) * array.ndim)
+            for name, array in self.arrays.items()
+            if _has_checksums(array)
+        }
+        self.files.repair = (
+            "Save this copy again from the store that it came from."
+            if self.is_copy
+            else "Run the study again to repair the store; only what was lost is computed."
+        )
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """The study, as `Study.to_dict` gave it."""
+        try:
+            return dict(json.loads(self.attributes["study"]))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the study kept in {self.place} is damaged: {error}") from error
+
+    @cached_property
+    def cells(self) -> Table:
+        """The prices of the study's methods."""
+        if schema.CELLS.status not in self.arrays:
+            raise InputError(f"{self.place} was saved without the variable `status`; save it with")
+        return self._table(schema.CELLS)
+
+    @cached_property
+    def references(self) -> Table | None:
+        """The reference prices, unless this is a copy: that has no status for them."""
+        return None if self.is_copy else self._table(schema.REFERENCES)
+
+    def _table(self, layout: schema.Layout) -> Table:
+        if self.version == 1 and not self.is_copy:
+            # Every number stood beside every price then, so that NaN shows a lost chunk.
+            numbers = [f for f, name in layout.values.items() if schema.dtype(name).kind == "f"]
+            layout = layout._replace(required=frozenset(numbers))
+        ours = self.manifest["arrays"] if self.manifest else self.arrays
+        arrays = {name: array for name, array in self.arrays.items() if name in ours}
+        return Table(self.files, arrays, layout, dense=self.version > 1 and not self.is_copy)
+
+    def _open(self, writable: bool) -> zarr.Group:
+        place = self.place
+        if place.folder is not None and not place.exists():
+            raise InputError(f"{place}: no such store")
+        try:
+            return zarr.open_group(self.files, mode="r+" if writable else "r", zarr_format=3)
+        except (ValueError, KeyError, TypeError, AttributeError, FileNotFoundError) as error:
+            if not place.exists():
+                raise InputError(f"{place}: no such store") from None
+            if read_manifest(place):
+                raise DamagedRootError(
+                    f"{place}: its zarr.json is damaged. Run the study again to repair the store."
+                ) from error
+            ours = place.read(f"{schema.CELLS.status}/{ROOT}") is not None
+            damaged = ", or its zarr.json is damaged" if ours else ""
+            raise InputError(f"{place} is not a store made by levy-sweep{damaged}") from error
+
+    def _version(self) -> int:
+        kept = self.manifest["attributes"] if self.manifest else {}
+        version = self.attributes.get("format_version")
+        # Adding a variable with xarray empties the attributes, or brings back older ones.
+        if kept and ("study" not in self.attributes or version == 1):
+            self.attributes |= kept
+            version = self.attributes.get("format_version")
+        if version is None or "study" not in self.attributes:
+            raise self._nameless()
+        if version not in range(1, FORMAT_VERSION + 1):
+            raise InputError(
+                f"{self.place} has format_version {version!r}, and this levy-sweep reads up to "
+                f"{FORMAT_VERSION}; install a newer one"
+            )
+        return int(version)
+
+    def _nameless(self) -> InputError:
+        if not self.is_copy:
+            return LostStudyError(
+                f"{self.place} has lost its attributes, and with them its study. xarray empties "
+                'them when a variable is added with to_zarr(mode="a"). The prices are intact: '
+                f"`sweep run STUDY -o {self.place}`, with the very study that made it, puts "
+                "the attributes back"
+            )
+        if {"price", "status"} & self.arrays.keys() and "process" in self.arrays:
+            return InputError(
+                f"{self.place} was saved without a store's attributes, so its study is unknown; "
+                "save it again from a dataset that has its attrs"
+            )
+        return InputError(f"{self.place} is not a store made by levy-sweep")
+
+
+class DamagedRootError(InputError):
+    """The root's metadata cannot be read, but can be made again from the rest."""
+
+
+class LostStudyError(InputError):
+    """A store has no record of its study left."""
+
+
+def _has_checksums(array: Any) -> bool:
+    return bool(array.metadata.codecs[-1].to_dict()["name"] == "crc32c")

@@ -1,8 +1,6 @@
 """Finding a new study's prices in an old store, by value and never by label or position."""
 
-import json
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,10 +8,11 @@ from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.outcomes import Environment, Index, Outcomes, blank, priced
-from sweep.plan import SCHEME_DIMS, Cells, Work
-from sweep.store import schema
+from sweep.plan import SCHEME_DIMS, Cells, References, Work
+from sweep.store import migrations, schema
 from sweep.store.digest import digests
-from sweep.store.opening import StorePath, locate, open_group, stored_study
+from sweep.store.opening import Stored, locate
+from sweep.store.place import Place, StorePath
 from sweep.store.table import Table
 from sweep.study import Study
 
@@ -23,16 +22,18 @@ _ABSENT = -1
 class Donor:
     """An old store, which is only read."""
 
-    def __init__(self, path: Path, study: Study) -> None:
-        self._root = open_group(path)
+    def __init__(self, place: Place, study: Study) -> None:
+        self._stored = stored = Stored(place)
         self._study = study
-        record = stored_study(self._root)
+        record = stored.record
         self.repeats: int = record["run"]["repeats"]
         self._accuracy: float = record["run"]["reference_accuracy"]
-        attributes: Any = self._root.attrs
-        self.environment = Environment(*(tuple(attributes[key]) for key in Environment._fields))
+        self.environment = Environment(
+            *(tuple(stored.attributes.get(key, ())) for key in Environment._fields)
+        )
         self.damaged: set[str] = set()
-        old = _values(record, json.loads(attributes["digests"]))
+        self._tables = _usable_tables(stored, study)
+        old = _values(record, migrations.vouched_digests(stored, study))
         new = _values(study.to_dict(), digests(study))
         # For each key, where each new value lies among the old ones. A missing key is automatic.
         self._places: dict[str, Index] = {}
@@ -42,7 +43,8 @@ class Donor:
 
     def find(self, work: Work, index: Index) -> Iterator[tuple[Index, Outcomes]]:
         """Those of the prices at `index` that the old store has, with their outcomes."""
-        table = Table(self._root, schema.CELLS if isinstance(work, Cells) else schema.REFERENCES)
+        if (table := self._tables.get(type(work))) is None:
+            return
         places = self._locate(work, index)
         matched = np.logical_and.reduce([place != _ABSENT for place in places.values()])
         if not matched.any():
@@ -56,6 +58,8 @@ class Donor:
             outcomes["status"] = chunk.status[where]
             for field, column in chunk.values.items():
                 outcomes[field] = column[where]
+            if chunk.messages is not None:
+                outcomes["message"] = chunk.messages[where]
             usable = priced(outcomes["status"])
             if not isinstance(work, Cells):
                 usable &= self._accurate_enough(outcomes["uncertainty"])
@@ -77,13 +81,27 @@ class Donor:
         return (uncertainty <= wanted) | (self._accuracy <= wanted)
 
 
-def open_donor(reuse: StorePath | None, path: Path, study: Study) -> Donor | None:
-    """The old store that `reuse` names, if any."""
+def open_donor(reuse: StorePath | None, store: StorePath, study: Study) -> Donor | None:
+    """The old store that `reuse` names, if any, for a run into `store`."""
     if reuse is None:
         return None
-    if path.is_relative_to(locate(reuse)):
-        raise InputError(f"{reuse} is only read when reused; give the run a new store")
-    return Donor(locate(reuse), study)
+    if locate(store).lies_in(place := locate(reuse)):
+        raise InputError(f"{place} is only read when reused; give the run a new store")
+    return Donor(place, study)
+
+
+def _usable_tables(stored: Stored, study: Study) -> dict[type[Work], Table]:
+    """Those that have every output of `study`. Doubtful references are computed anew."""
+    tables = (stored.cells, stored.references if migrations.has_sound_references(stored) else None)
+    layouts = schema.layouts(getattr(study, "greeks", False))
+    plain = schema.layouts(greeks=False)[0].values.values()
+    if lacking := [name for name in plain if name not in stored.cells.layout.values.values()]:
+        raise InputError(f"{stored.place} cannot be reused: it lacks {', '.join(lacking)}")
+    return {
+        kind: table
+        for kind, table, layout in zip((Cells, References), tables, layouts, strict=True)
+        if table is not None and layout.values.keys() <= table.layout.values.keys()
+    }
 
 
 def _values(record: Mapping[str, Any], own: Mapping[str, str]) -> dict[str, list[Any]]:

@@ -1,8 +1,8 @@
 """The arrays of one kind of price, read and written a chunk at a time."""
 
 import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,42 +10,73 @@ import zarr
 from numpy.typing import NDArray
 
 from sweep.outcomes import Index, Outcomes, Status, priced
-from sweep.store.files import DamagedChunkError
+from sweep.store.files import DamageError, Files
 from sweep.store.schema import TEXT, Layout
 
 Region = tuple[slice, ...]
 
-_LOST_MESSAGE = "the message was lost with a damaged chunk"
-
 
 @dataclass
 class Chunk:
-    """A chunk as far as it can be trusted. `faults` names the files that could not be."""
+    """A chunk as far as it can be trusted.
+
+    Attributes:
+        messages: None while every price is pending or ok.
+        faults: The files that could not be trusted.
+        is_new: Whether its status has never been stored.
+        errors: Arrays of errors to store with it.
+    """
 
     region: Region
     status: NDArray[np.int8]
-    values: dict[str, NDArray[np.float64]]
+    values: dict[str, NDArray[Any]]
+    messages: NDArray[Any] | None
     faults: list[str]
+    is_new: bool
+    errors: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+
+    def merge(self, where: tuple[Index, ...], outcomes: Outcomes) -> None:
+        """Add outcomes. No price is replaced."""
+        if not (fresh := ~priced(self.status[where])).all():
+            where, outcomes = tuple(axis[fresh] for axis in where), outcomes[fresh]
+        places = np.ravel_multi_index(where, self.status.shape)
+        self.status.put(places, outcomes["status"])
+        for name, column in self.values.items():
+            column.put(places, outcomes[name].astype(column.dtype))
+        if self.messages is None and (outcomes["status"] > Status.OK).any():
+            self.messages = np.zeros(self.status.shape, TEXT)
+        if self.messages is not None:
+            self.messages[where] = outcomes["message"].astype(TEXT)
 
 
 class Table:
-    """Values, the status that vouches for them, and the messages of failures."""
+    """Values, the status that vouches for them, and the messages of what is not ok.
 
-    def __init__(self, root: zarr.Group, layout: Layout) -> None:
-        arrays: Any = root
-        layout = layout.within([name for name, _ in root.arrays()])
-        self._required = layout.required
-        self._values = {field: arrays[name] for field, name in layout.values.items()}
-        self._status = arrays[layout.status]
-        self._message = arrays[layout.message]
-        self.dims: tuple[str, ...] = self._status.metadata.dimension_names
-        self.shape: tuple[int, ...] = self._status.shape
-        self._chunks: tuple[int, ...] = self._status.chunks
+    If it is `dense`, a chunk's status is stored before its values and then again after them, and
+    blank values are stored too. So any file that is missing shows.
+    """
+
+    def __init__(
+        self, files: Files, arrays: Mapping[str, Any], layout: Layout, *, dense: bool
+    ) -> None:
+        status = arrays[layout.status]
+        self.dims: tuple[str, ...] = status.metadata.dimension_names or ()
+        self.shape: tuple[int, ...] = status.shape
+        self.chunks: tuple[int, ...] = status.chunks
+        self.dense = dense
+        self._files = files
+        self._arrays = {
+            name: storing_blanks(array)
+            for name in (*layout.values.values(), *layout.errors, layout.status, layout.message)
+            if (array := arrays.get(name)) is not None
+            and (array.metadata.dimension_names or ()) == self.dims
+        }
+        self.layout = layout.within(self._arrays)
 
     def regions(self, **within: slice) -> Iterator[Region]:
         """The region of every chunk, or of those that meet these slices of some dimensions."""
         axes = []
-        for dim, size, step in zip(self.dims, self.shape, self._chunks, strict=True):
+        for dim, size, step in zip(self.dims, self.shape, self.chunks, strict=True):
             start, stop, _ = within.get(dim, slice(None)).indices(size)
             starts = range(start // step * step, stop, step)
             axes.append([slice(first, min(first + step, size)) for first in starts])
@@ -54,71 +85,120 @@ class Table:
     def group(self, index: Index) -> Iterator[tuple[Region, Index, tuple[Index, ...]]]:
         """Sort positions by chunk: its region, which of `index` lie in it, and where within it."""
         where = np.unravel_index(index, self.shape)
-        corner = [axis // step * step for axis, step in zip(where, self._chunks, strict=True)]
-        keys = np.ravel_multi_index(corner, self.shape)
+        keys = np.zeros_like(index)
+        for axis, step, size in zip(where, self.chunks, self.shape, strict=True):
+            if step < size:
+                keys = keys * size + axis // step
         order = np.argsort(keys, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-            starts = [int(axis[rows[0]]) for axis in corner]
+            starts = [int(a[rows[0]]) // n * n for a, n in zip(where, self.chunks, strict=True)]
             region = tuple(
                 slice(start, min(start + step, size))
-                for start, step, size in zip(starts, self._chunks, self.shape, strict=True)
+                for start, step, size in zip(starts, self.chunks, self.shape, strict=True)
             )
             yield region, rows, tuple(a[rows] - s for a, s in zip(where, starts, strict=True))
 
-    def read(self, region: Region) -> Chunk:
-        """One chunk. A price that has lost any of its values is pending again."""
-        faults: list[str] = []
+    def read(self, region: Region, *, values: bool = True) -> Chunk:
+        """One chunk. A price that has lost a value, or a failure its message, is pending again."""
+        layout, faults = self.layout, list[str]()
         # Status first: a live writer stores it last, so the values read next are as new.
-        status = self.fetch(self._status, region, faults)
-        vouched = priced(status)
-        values = {}
-        for field, array in self._values.items():
-            if not vouched.any():
-                values[field] = np.full(status.shape, array.fill_value, array.dtype)
+        status = np.nan_to_num(self.fetch(layout.status, region, faults)).astype(np.int8)
+        is_new = not faults and self.is_absent(layout.status, region)
+        if is_new and self.dense and self._has_lost_status(region):
+            faults.append(self.file(layout.status, region))
+        lost = np.zeros(status.shape, np.bool_)
+        found = {}
+        for name, array in layout.values.items() if values else ():
+            if not priced(status).any():
+                found[name] = self._blank(array, region)
                 continue
-            values[field] = self.fetch(array, region, faults)
-            if field in self._required and (lost := vouched & np.isnan(values[field])).any():
-                status[lost] = Status.PENDING
-                faults.append(self._file(array, region))
-        for column in values.values():
-            column[~priced(status)] = np.nan if column.dtype.kind == "f" else ""
-        return Chunk(region, status, values, list(dict.fromkeys(faults)))
+            found[name] = self.fetch(array, region, faults, needed=self.dense)
+            if self.file(array, region) in faults:
+                lost |= priced(status)
+            elif name in layout.required and (gone := priced(status) & np.isnan(found[name])).any():
+                lost |= gone
+                faults.append(self.file(array, region))
+        messages = None
+        if layout.message in self._arrays and (status > Status.OK).any():
+            unpriced = status > Status.UNCONVERGED
+            needed = self.dense or bool(unpriced.any())
+            messages = self.fetch(layout.message, region, faults, needed=needed)
+            lost |= unpriced & (self.file(layout.message, region) in faults)
+        status[lost] = Status.PENDING
+        for name, column in found.items():
+            column[~priced(status)] = self._arrays[layout.values[name]].fill_value
+        return Chunk(region, status, found, messages, faults, is_new)
 
-    def messages(self, chunk: Chunk) -> NDArray[Any]:
-        """Why each failed price of a chunk failed, and empty text for the others."""
-        failed = chunk.status >= Status.FAILED
-        messages = np.zeros(failed.shape, TEXT)
-        if failed.any():
-            messages[failed] = self.fetch(self._message, chunk.region, [])[failed]
-            messages[failed & (messages == "")] = _LOST_MESSAGE
-        return messages
+    def write(self, chunks: Sequence[Chunk]) -> None:
+        """Store chunks: their values, and only then the status that vouches for them."""
+        layout = self.layout
+        for chunk in chunks:
+            if chunk.is_new:
+                self.stage(layout.status, chunk.region, self._blank(layout.status, chunk.region))
+        self._files.commit()
+        for chunk in chunks:
+            for name, array in layout.values.items():
+                self.stage(array, chunk.region, chunk.values[name])
+            for array, errors in chunk.errors.items():
+                self.stage(array, chunk.region, errors)
+            if (
+                chunk.messages is not None
+                or self.file(layout.message, chunk.region) in chunk.faults
+            ):
+                messages = "" if chunk.messages is None else chunk.messages
+                self.stage(layout.message, chunk.region, messages)
+        self._files.commit()
+        for chunk in chunks:
+            self.stage(layout.status, chunk.region, chunk.status)
+            chunk.is_new, chunk.faults, chunk.errors = False, [], {}
+        self._files.commit()
 
-    def merge(self, chunk: Chunk, where: tuple[Index, ...], outcomes: Outcomes) -> None:
-        """Add outcomes to a chunk in memory, and store their messages. No price is replaced."""
-        fresh = ~priced(chunk.status[where])
-        where, outcomes = tuple(axis[fresh] for axis in where), outcomes[fresh]
-        if (outcomes["status"] >= Status.FAILED).any():
-            messages = self.messages(chunk)
-            messages[where] = outcomes["message"].astype(TEXT)
-            self._message[chunk.region] = messages
-        chunk.status[where] = outcomes["status"]
-        for field, column in chunk.values.items():
-            column[where] = outcomes[field]
+    def stage(self, array: str, region: Region, values: Any) -> None:
+        """Encode one chunk of one array, for the next commit of the store's files."""
+        self._arrays[array][region] = values
 
-    def write(self, chunk: Chunk) -> None:
-        """Store a chunk: the values, and only then the status that vouches for them."""
-        for field, array in self._values.items():
-            array[chunk.region] = chunk.values[field]
-        self._status[chunk.region] = chunk.status
-
-    def fetch(self, array: Any, region: Region, faults: list[str]) -> NDArray[Any]:
-        """One chunk of an array shaped like these. A damaged one is blank, and joins `faults`."""
+    def fetch(
+        self, array: str, region: Region, faults: list[str], *, needed: bool = False
+    ) -> NDArray[Any]:
+        """One chunk of one array. It joins `faults` if it is damaged, or missing and `needed`."""
         try:
-            return np.array(array[region])
-        except DamagedChunkError:
-            faults.append(self._file(array, region))
-            return np.full([s.stop - s.start for s in region], array.fill_value, array.dtype)
+            found = np.array(self._arrays[array][region])
+        except DamageError:
+            faults.append(self.file(array, region))
+            return self._blank(array, region)
+        if needed and self.is_absent(array, region):
+            faults.append(self.file(array, region))
+        return found
 
-    def _file(self, array: Any, region: Region) -> str:
-        place = tuple(s.start // step for s, step in zip(region, self._chunks, strict=True))
-        return f"{array.path}/{array.metadata.encode_chunk_key(place)}"
+    def file(self, array: str, region: Region) -> str:
+        """The file in which a region of an array starts."""
+        found = self._arrays[array]
+        place = tuple(s.start // step for s, step in zip(region, found.chunks, strict=True))
+        return f"{array}/{found.metadata.encode_chunk_key(place)}"
+
+    def files(self, region: Region) -> dict[str, str]:
+        """The file of each array."""
+        return {array: self.file(array, region) for array in self._arrays}
+
+    def is_absent(self, array: str, region: Region) -> bool:
+        """Whether a chunk had no file when it was last fetched."""
+        return self.file(array, region) in self._files.absent
+
+    def _has_lost_status(self, region: Region) -> bool:
+        try:
+            if self._files.read(self.file(self.layout.values["price"], region)) is None:
+                return False
+            # A live writer may have stored both since the status was looked for.
+            return self._files.read(self.file(self.layout.status, region)) is None
+        except DamageError:
+            return True
+
+    def _blank(self, array: str, region: Region) -> NDArray[Any]:
+        found = self._arrays[array]
+        return np.full([s.stop - s.start for s in region], found.fill_value, found.dtype)
+
+
+def storing_blanks(array: Any) -> Any:
+    """An array that gives a file even to a chunk of nothing but its fill value."""
+    config: Any = {"write_empty_chunks": True}
+    return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config=config))

@@ -3,26 +3,32 @@
 import json
 import time
 import warnings
-from collections.abc import Iterator
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
-from sweep.errors import InputError, SweepError
+from sweep.errors import SweepError
 from sweep.outcomes import Environment, Index, Outcomes, priced
 from sweep.plan import Cells, Work
-from sweep.store import schema
-from sweep.store.creation import create, is_vacant, now
-from sweep.store.digest import MIXED, digests
-from sweep.store.files import PARTIAL, DamagedChunkError
-from sweep.store.lock import locked
-from sweep.store.opening import open_group, stored_study
+from sweep.store import migrations, resuming
+from sweep.store.creation import create, now
+from sweep.store.damage import damaged
+from sweep.store.deviations import Deviations
+from sweep.store.digest import MIXED, UNVOUCHED, digests
+from sweep.store.metadata import FORMAT_VERSION
+from sweep.store.opening import Stored, locate
+from sweep.store.place import Place, StorePath
 from sweep.store.table import Chunk, Region, Table
-from sweep.study import Study, differences
+from sweep.study import Study
+
+# A run fills a few neighbouring chunks at a time. Each takes about a megabyte.
+_CHUNKS_KEPT = 48
+_CHUNKS_AT_ONCE = 16
 
 _MIXED = {
     "cpu_models": "CPU times are mixed: this store has cells from several CPU models",
@@ -32,80 +38,91 @@ _MIXED = {
 
 
 @contextmanager
-def open_writer(path: Path, study: Study) -> Iterator["Writer"]:
-    """Lock the store of `study` at `path`, creating it if need be."""
+def open_writer(
+    store: StorePath, study: Study, attributes: Mapping[str, Any] | None = None
+) -> Iterator["Writer"]:
+    """Lock the store of `study`, creating it (with extra `attributes`) or migrating it first."""
+    place = locate(store)
     with ExitStack() as stack:
-        with _explained(path):
-            if is_vacant(path):
-                create(path, study)
-            check_same_study(path, study)
-            stack.enter_context(locked(path, path))
-        yield Writer(path, study)
-
-
-def check_same_study(path: Path, study: Study) -> None:
-    """Refuse a path that holds anything but the store of `study`."""
-    if changes := differences(stored_study(open_group(path)), study.to_dict()):
-        raise InputError(
-            "\n".join(
-                [
-                    f"{path} holds a different study:",
-                    *(f"  {change}" for change in changes),
-                    "Give this one a new store with -o, and keep the cells that they share "
-                    "by naming the old store with --reuse.",
-                ]
-            )
-        )
+        with _explained(place):
+            if place.is_vacant():
+                create(place, study, attributes)
+            # Even a lock is not left in what belongs to someone else.
+            resuming.admit(place, study)
+            stack.enter_context(place.locked())
+            stored, study = resuming.admit(place, study, writable=True)
+            if stored.version < FORMAT_VERSION:
+                migrations.migrate(stored, study)
+                stored = Stored(place, writable=True)
+            migrations.warn_of_references(stored, study)
+        yield Writer(stored, study)
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explained(place: Place) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise SweepError(f"cannot write to {path}: {error.strerror or error}.") from error
+        raise SweepError(f"cannot write to {place}: {error.strerror or error}.") from error
 
 
 class Writer:
-    """Collects outcomes, and stores them at each `flush`."""
+    """Collects outcomes, and stores them at each `flush`.
 
-    def __init__(self, path: Path, study: Study) -> None:
-        self._path = path
-        self._study = study
-        self._root = open_group(path, writable=True)
-        self._cells = Table(self._root, schema.CELLS)
-        self._references = Table(self._root, schema.REFERENCES)
-        self._error: Any = self._root[schema.ERROR]
+    Attributes:
+        study: The study to run, with the defaults of the version that made the store.
+        flush_seconds: How often to flush.
+    """
+
+    def __init__(self, stored: Stored, study: Study) -> None:
+        assert stored.references is not None
+        self.study = study
+        self.flush_seconds = stored.place.flush_seconds
+        self._stored = stored
+        self._cells, self._references = stored.cells, stored.references
+        self._deviations = Deviations(
+            self._cells, self._references, partial(self._chunk, self._references)
+        )
+        self._kept: OrderedDict[tuple[Table, str], Chunk] = OrderedDict()
         self._waiting: dict[Table, list[tuple[Index, Outcomes]]] = {}
         self._attributes: dict[str, Any] = {}
-        self._opened = time.monotonic() - float(self._attribute("wall_time"))
+        self._opened = time.monotonic() - float(self.attribute("wall_time"))
 
     def recover(self) -> tuple[NDArray[np.int8], NDArray[np.int8], list[str]]:
         """Undo what a kill or damage left behind.
 
         Returns the status of every cell and reference, and the files that were damaged or missing.
         """
-        with _explained(self._path):
-            for leftover in self._path.rglob(f"*{PARTIAL}"):
-                leftover.unlink()
-            faults = self._recover_coordinates()
+        with self._writing():
+            faults = resuming.restore(self._stored, self.study)
             references = self._recover(self._references, faults)
             return self._recover(self._cells, faults), references, faults
 
+    def redefine(self, study: Study) -> None:
+        """Store, at once, a study that has the same axes as the last and new values along them."""
+        self.study = study
+        self.annotate(study=json.dumps(study.to_dict()), digests=json.dumps(digests(study)))
+        self.flush()
+        with self._writing():
+            resuming.restore(self._stored, study)
+
     def compare_classes(self, *, stored: bool, computing: bool) -> None:
         """Warn if a user's own class has changed since the `stored` prices were computed."""
-        before, current = json.loads(self._attribute("digests")), digests(self._study)
-        changed = [key for key, digest in current.items() if before.get(key) != digest]
+        before, current = json.loads(self.attribute("digests")), digests(self.study)
+        changed = {
+            key: MIXED if stored else digest
+            for key, digest in current.items()
+            if before.get(key) not in (digest, UNVOUCHED + digest)
+        }
         if changed and stored:
             warnings.warn(
-                f"the code or fields of {changed[0].replace('/', ' ', 1)} have changed since this "
-                "store's prices were computed. They are kept; if the change moves prices, start "
-                "a new store",
+                f"the code or fields of {next(iter(changed)).replace('/', ' ', 1)} have changed "
+                "since this store's prices were computed. They are kept; if the change moves "
+                "prices, start a new store",
                 stacklevel=2,
             )
-            current |= dict.fromkeys(changed, MIXED)
         if changed and computing:
-            self._attributes["digests"] = json.dumps(current)
+            self.annotate(digests=json.dumps(before | changed))
 
     def add(self, work: Work, index: Index, outcomes: Outcomes) -> None:
         """Keep outcomes for the next flush."""
@@ -116,7 +133,7 @@ class Writer:
     def credit(self, environment: Environment) -> None:
         """Record what computed the cells, and warn when that makes them unlike the others."""
         for key, values in environment._asdict().items():
-            known = self._attribute(key)
+            known = self.attribute(key)
             if not (new := [value for value in values if value not in known]):
                 continue
             self._attributes[key] = [*known, *new]
@@ -127,11 +144,12 @@ class Writer:
 
     def flush(self) -> None:
         """Store all that has been added."""
-        with _explained(self._path):
-            self._store_attributes()
+        with self._writing():
+            if self._attributes:
+                resuming.store_attributes(self._stored, self._attributes)
+                self._attributes = {}
             stale: dict[str, Region] = {}
-            for chunk, where in self._merged(self._references):
-                self._references.write(chunk)
+            for chunk, where in self._store(self._references):
                 within = {
                     dim: slice(axis.start + new.min(), axis.start + new.max() + 1)
                     for dim, axis, new in zip(
@@ -139,82 +157,85 @@ class Writer:
                     )
                 }
                 stale |= {str(region): region for region in self._cells.regions(**within)}
-            self._waiting.pop(self._references, None)
-            for chunk, _ in self._merged(self._cells):
-                self._error[chunk.region] = self._errors(chunk)
-                self._cells.write(chunk)
+            for chunk, _ in self._store(self._cells):
                 stale.pop(str(chunk.region), None)
-            self._waiting.pop(self._cells, None)
             for region in stale.values():
-                self._mend_errors(self._cells.read(region), [])
+                self._mend_errors(self._chunk(self._cells, region), [])
+            self._waiting = {}
 
     def sign(self) -> None:
         """Record, at the next flush, when and for how long the store has been worked on."""
-        self._attributes |= {
-            "study": json.dumps(self._study.to_dict()),
-            "updated": now(),
-            "wall_time": round(time.monotonic() - self._opened, 3),
-        }
+        self.annotate(
+            study=json.dumps(self.study.to_dict()),
+            updated=now(),
+            wall_time=round(time.monotonic() - self._opened, 3),
+        )
 
-    def _attribute(self, key: str) -> Any:
-        return self._attributes.get(key, self._root.attrs[key])
+    def annotate(self, **attributes: Any) -> None:
+        """Set attributes of the store, at the next flush."""
+        self._attributes |= attributes
 
-    def _store_attributes(self) -> None:
-        if self._attributes:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-                self._root.update_attributes(self._attributes)
-            self._attributes = {}
+    def attribute(self, key: str, default: Any = None) -> Any:
+        """An attribute of the store."""
+        return self._attributes.get(key, self._stored.attributes.get(key, default))
 
-    def _merged(self, table: Table) -> Iterator[tuple[Chunk, tuple[Index, ...]]]:
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with _explained(self._stored.place):
+                yield
+        except BaseException:
+            # What is in memory may now be ahead of what is stored.
+            self._kept.clear()
+            self._stored.files.unsaved = {}
+            raise
+
+    def _chunk(self, table: Table, region: Region) -> Chunk:
+        key = table, str(region)
+        chunk = self._kept[key] = self._kept.pop(key, None) or table.read(region)
+        if len(self._kept) > _CHUNKS_KEPT:
+            self._kept.popitem(last=False)
+        return chunk
+
+    def _store(self, table: Table) -> Iterator[tuple[Chunk, tuple[Index, ...]]]:
+        """Store what is waiting for a table, and yield each chunk with the places it gained."""
         if table not in self._waiting:
             return
         index, outcomes = map(np.concatenate, zip(*self._waiting[table], strict=True))
+        chunks = []
         for region, rows, where in table.group(index):
-            chunk = table.read(region)
-            table.merge(chunk, where, outcomes[rows])
+            chunks.append(chunk := self._chunk(table, region))
+            chunk.merge(where, outcomes[rows])
+            if table is self._cells:
+                chunk.errors = self._deviations.of(chunk)
             yield chunk, where
-
-    def _errors(self, chunk: Chunk) -> NDArray[np.float64]:
-        """The distance of each price from its stored reference, or NaN while either is missing."""
-        along = dict(zip(self._cells.dims, chunk.region, strict=True))
-        region = tuple(along[dim] for dim in self._references.dims)
-        reference = self._references.read(region).values["price"]
-        shared = tuple(slice(None) if dim in self._references.dims else None for dim in along)
-        errors: NDArray[np.float64] = np.abs(chunk.values["price"] - reference[shared])
-        return errors
+            if len(chunks) == _CHUNKS_AT_ONCE:
+                table.write(chunks)
+                chunks = []
+        table.write(chunks)
 
     def _mend_errors(self, chunk: Chunk, faults: list[str]) -> None:
-        if priced(chunk.status).any():
-            errors, known = self._errors(chunk), len(faults)
-            stored = self._cells.fetch(self._error, chunk.region, faults)
-            if len(faults) > known or not np.array_equal(stored, errors, equal_nan=True):
-                self._error[chunk.region] = errors
+        for name, errors in self._deviations.stale(chunk, faults).items():
+            self._cells.stage(name, chunk.region, errors)
+        self._stored.files.commit()
 
     def _recover(self, table: Table, faults: list[str]) -> NDArray[np.int8]:
         status = np.empty(table.shape, np.int8)
-        for region in table.regions():
-            chunk = table.read(region)
-            status[region] = chunk.status
-            if table is self._cells:
-                self._mend_errors(chunk, faults)
+        keys = self._stored.place.listing()
+        for chunk in self._stored.place.map(table.read, table.regions()):
+            status[chunk.region] = chunk.status
+            files = table.files(chunk.region)
+            if not priced(chunk.status).any():
+                chunk.faults += damaged(self._stored, keys & set(files.values()))
+            elif chunk.messages is None:
+                chunk.faults += damaged(self._stored, keys & {files[table.layout.message]})
             if chunk.faults:
-                faults += chunk.faults
-                table.write(chunk)
+                faults += dict.fromkeys(chunk.faults)
+                if table is self._cells:
+                    chunk.errors = self._deviations.of(chunk)
+                # The status goes first here, to disown the values that are about to be blanked.
+                table.stage(table.layout.status, chunk.region, chunk.status)
+                table.write([chunk])
+            elif table is self._cells:
+                self._mend_errors(chunk, faults)
         return status
-
-    def _recover_coordinates(self) -> list[str]:
-        faults = []
-        for name, (_, values, _) in schema.coordinates(self._study).items():
-            array = self._root.get(name)
-            if isinstance(array, zarr.Array) and not _holds(array, values):
-                array[...] = values
-                faults.append(name)
-        return faults
-
-
-def _holds(array: Any, values: NDArray[Any]) -> bool:
-    try:
-        return np.array_equal(array[...], values, equal_nan=values.dtype.kind == "f")
-    except DamagedChunkError:
-        return False

@@ -51,11 +51,8 @@ def test_a_damaged_chunk_is_named_and_only_it_is_computed_again(
     file = min((store / array).glob("c.*"))
     DAMAGE[damage](file, file.read_bytes())
     name = f"{array}/{file.name}"
-    if damage == "deleted":
-        assert open_dataset(store)[array].isel(process=0).isnull().all()
-    else:
-        with pytest.raises(sweep.SweepError, match=f"{name} is damaged"):
-            open_dataset(store).load()
+    with pytest.raises(sweep.SweepError, match=f"{name}.* Run the study again"):
+        open_dataset(store).load()
     assert main(["status", str(store)]) == 1
     assert name in capsys.readouterr().err
 

@@ -26,7 +26,8 @@ def study():
 
 def test_it_opens(store):
     ds = audit.snapshot(store)
-    assert open_dataset(store).load().identical(ds)
+    for name, variable in ds.variables.items():
+        np.testing.assert_array_equal(open_dataset(store)[name], variable)
     cell = {"process": "kou", "method": "FGM", "filter": "exp(12)", "N": 52, "M": 2048}
     price = ds["price"].sel(cell).sel(tol=1e-10, upper=1.2)
     assert price == pytest.approx(exact("kou", 52), abs=1e-11)

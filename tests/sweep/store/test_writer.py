@@ -22,7 +22,7 @@ from support.sweeps import contents, made_up, small_study
 from sweep.interrupts import Interrupts
 from sweep.outcomes import Environment
 from sweep.plan import Cells, Grid, References
-from sweep.store import creation, files, open_dataset, schema
+from sweep.store import creation, folder, locate, open_dataset, schema
 from sweep.store.writer import open_writer
 
 STUDY = small_study(
@@ -31,14 +31,14 @@ STUDY = small_study(
 
 
 def dying_after(count):
-    replace, budget = files._replace, iter(range(count))
+    replace, budget = folder._replace, iter(range(count))
 
     def dying(file, content):
         if next(budget, None) is None:
             raise OSError("killed")
         replace(file, content)
 
-    return mock.patch.object(files, "_replace", dying)
+    return mock.patch.object(folder, "_replace", dying)
 
 
 @settings(max_examples=5)
@@ -48,8 +48,8 @@ def test_errors_end_up_right_in_any_order_of_arrival_and_death(chance, chunk_cel
     truth = {cells: np.arange(24.0) + 0.5, references: 100 + np.arange(12.0) ** 2}
     prices = truth[cells].reshape(cells.grid.shape)
     errors = truth[references].reshape(2, 1, 1, 2, 1, 1, 3) - prices
-    with tempfile.TemporaryDirectory() as folder:
-        store = Path(folder, "s.zarr")
+    with tempfile.TemporaryDirectory() as parent:
+        store = Path(parent, "s.zarr")
         with mock.patch.object(schema, "_CHUNK_CELLS", chunk_cells), open_writer(store, STUDY):
             pass
         for last in [False, False, False, True]:
@@ -104,14 +104,15 @@ def another_study(path):
 def a_newer_store(path):
     with open_writer(path, small_study()):
         metadata = json.loads((path / "zarr.json").read_text())
-    metadata["attributes"]["format_version"] = 2
+    metadata["attributes"]["format_version"] = 3
     (path / "zarr.json").write_text(json.dumps(metadata))
-    return "format_version 2"
+    return "format_version 3"
 
 
 def damaged_metadata(path):
     with open_writer(path, small_study()):
         (path / "zarr.json").write_text('{"attributes": {"form')
+        (path / "status" / "manifest.json").unlink()
     return "zarr.json is damaged"
 
 
@@ -169,14 +170,14 @@ def test_no_write_outlasts_a_failed_creation(tmp_path, writes):
 
     with mock.patch.object(Path, "mkdir", slowly):
         with dying_after(writes), pytest.raises(OSError, match="killed"):
-            creation.create(tmp_path / "s.zarr", STUDY)
+            creation.create(locate(tmp_path / "s.zarr"), STUDY)
         time.sleep(0.2)
     assert not list(tmp_path.iterdir())
 
 
 def test_what_a_killed_creation_left_does_not_reach_the_next_store(tmp_path):
     with dying_after(45), pytest.raises(OSError), mock.patch("shutil.rmtree"):
-        creation.create(tmp_path / "s.zarr", STUDY)
+        creation.create(locate(tmp_path / "s.zarr"), STUDY)
     assert (tmp_path / ".s.zarr.creating" / "strike").exists()
     with open_writer(tmp_path / "s.zarr", small_study()):
         assert audit.snapshot(tmp_path / "s.zarr")["strike"] == 1.1

@@ -1,0 +1,83 @@
+"""A store, or a saved part of one, as an xarray dataset."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep.errors import InputError
+from sweep.store import damage, migrations
+from sweep.store.opening import Stored, locate
+from sweep.store.place import StorePath
+
+if TYPE_CHECKING:
+    import xarray
+
+_NETCDF_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
+def open_dataset(
+    store: StorePath, *, chunked: bool = True, verify: bool = False
+) -> "xarray.Dataset":
+    """Open a store of any format, or a subset of one that was saved with xarray.
+
+    The variables are read lazily. A store of an older format is shown with today's coordinates,
+    and is not changed.
+
+    Args:
+        store: A folder, an ``s3://`` URL, or a netCDF file.
+        chunked: Give the variables as Dask arrays. With False, this process reads them itself.
+        verify: Test every file's checksum now, and not only when the file is read.
+
+    Raises:
+        ValueError: There is no store there, or it has a newer format.
+        SweepError: Part of the store is missing or damaged. The message says how to repair it.
+    """
+    import xarray
+
+    chunks: Any = {} if chunked else None
+    place = locate(store)
+    if place.folder is not None and is_netcdf(place.folder):
+        dataset = _open_netcdf(place.folder, chunks)
+    else:
+        stored = Stored(place)
+        damage.check(stored, thorough=verify)
+        dataset = xarray.open_zarr(stored.files, chunks=chunks, zarr_format=3)
+        dataset.attrs = stored.attributes
+    return migrations.shown(_with_plain_labels(dataset))
+
+
+def is_netcdf(file: Path) -> bool:
+    """Whether a path is a file that ``Dataset.to_netcdf`` could have written."""
+    if not file.is_file():
+        return False
+    with file.open("rb") as stream:
+        return stream.read(4) in _NETCDF_SIGNATURES
+
+
+def _open_netcdf(file: Path, chunks: Any) -> "xarray.Dataset":
+    import xarray
+
+    try:
+        dataset = xarray.open_dataset(file, chunks=chunks)
+    except (ValueError, OSError, ImportError) as error:
+        raise InputError(
+            f"cannot read {file}: it is damaged, or needs `pip install h5netcdf h5py` ({error})"
+        ) from error
+    if not {"format_version", "study"} <= dataset.attrs.keys():
+        raise InputError(f"{file} was not saved from a store made by levy-sweep")
+    # netCDF turns a list of one into its item, and an empty one into an array.
+    for key in {"versions", "cpu_models", "fft_libraries"} & dataset.attrs.keys():
+        dataset.attrs[key] = list(filter(None, np.ravel(dataset.attrs[key]).tolist()))
+    return dataset
+
+
+def _with_plain_labels(dataset: "xarray.Dataset") -> "xarray.Dataset":
+    """Labels of a fixed width. Much of xarray fails on NumPy's variable-width text."""
+    return dataset.assign_coords(
+        {
+            name: (each.dims, np.array(each.values.tolist(), str), each.attrs)
+            for name, each in dataset.coords.items()
+            if each.dtype.kind in "TO"
+        }
+    )

@@ -1,0 +1,205 @@
+"""All that is known of older formats: how to show one, and how to bring one up to date.
+
+Format 2 added to format 1: the coordinates ``pricer``, ``rebate``, ``rebate_at`` and
+``<filter>_<field>``, a role for each coordinate, labels of a fixed width, ``reference_method``,
+the manifest, a file for every blank chunk beside a status, and digests of all of a class's code.
+"""
+
+import json
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep.errors import InputError
+from sweep.outcomes import OUTPUTS, priced
+from sweep.store import creation, metadata, schema
+from sweep.store.deviations import Deviations
+from sweep.store.digest import UNVOUCHED, digests
+from sweep.store.old_digest import format_1_digests
+from sweep.store.opening import Stored
+from sweep.store.place import ROOT
+from sweep.store.table import Table
+from sweep.study import Study
+from sweep.study.keys import ABSENT_COORDINATES
+
+if TYPE_CHECKING:
+    import xarray
+
+ORIGIN = "migrated_from"
+"""The attribute that holds the format in which a store was made, if that is an older one."""
+
+# Under these names a new array's chunks lie beside those of the array that it replaces.
+_OTHER_NAMING = {"name": "v2", "separator": "."}
+_OUR_FIELDS = {"order": "exp", "epsilon": "planck"}
+
+
+def shown(dataset: "xarray.Dataset") -> "xarray.Dataset":
+    """A dataset of any format, with the coordinates and variables of today's."""
+    if dataset.attrs["format_version"] != 1:
+        return dataset
+    record = json.loads(dataset.attrs["study"])
+    added: dict[str, Any] = {name: ((), value, {}) for name, value in ABSENT_COORDINATES.items()}
+    if "method" in dataset.coords:
+        added["pricer"] = (dataset["method"].dims, dataset["method"].values, {})
+    added = {name: each for name, each in added.items() if name not in dataset.variables}
+    if "filter" in dataset.coords:
+        added |= _filter_fields(dataset["filter"], record)
+    dataset = dataset.assign_coords(added)
+    methods = record["axes"]["method"]
+    for name, each in dataset.coords.items():
+        role = schema.role(str(name), list(map(str, each.dims)))
+        if role == "alias" and any(
+            str(name).startswith(f"{p['model']}_") for p in record["processes"]
+        ):
+            role = "parameter"
+        owners = {"methods": " ".join(m for m in methods if name != "tol" or m == "FGM")}
+        about = schema.attributes(str(name)) | {"role": role}
+        each.attrs = about | (owners if role == "setting" else {}) | each.attrs
+    for output in OUTPUTS:
+        if output.text and output.name not in dataset and "reference" in dataset:
+            import xarray
+
+            absent = np.array(output.absent, schema.dtype(output.name))
+            values = xarray.where(dataset["reference"].notnull(), absent, "", keep_attrs=False)
+            dataset[output.name] = values.variable.copy()
+            dataset[output.name].attrs = schema.attributes(output.name)
+    return dataset
+
+
+def _filter_fields(labels: "xarray.DataArray", record: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 had one coordinate for the fields of one name, whatever their filters."""
+    entries = {entry["label"]: entry for entry in record["filters"]}
+    fields = {(kind, field) for field, kind in _OUR_FIELDS.items()}
+    fields |= {
+        (entry["kind"], field) for entry in entries.values() for field in entry["parameters"]
+    }
+    found = {}
+    for kind, field in sorted(fields):
+        chosen = [entries.get(label, {"kind": None}) for label in labels.values.ravel().tolist()]
+        values = [e["parameters"][field] if e["kind"] == kind else np.nan for e in chosen]
+        if any(isinstance(value, str) for value in values):
+            continue
+        name, column = f"{kind}_{field}", np.array(values, float).reshape(labels.shape)
+        ours = _OUR_FIELDS.get(field) == kind
+        attrs = (schema.attributes(field) if ours else {}) | {"filter": kind, "field": field}
+        found[name] = (labels.dims, column, attrs | {"role": "filter"})
+        if ours:
+            found[field] = (labels.dims, column, attrs | {"role": "alias", "alias_of": name})
+    return found
+
+
+def vouched_digests(stored: Stored, study: Study) -> dict[str, str]:
+    """A store's digests, in a form that can be compared with those of `study`.
+
+    Format 1's left out methods like ``__call__``, which is all that a filter is.
+    """
+    kept: dict[str, str] = json.loads(stored.attributes.get("digests", "{}"))
+    if stored.version > 1:
+        return kept
+    then, now = format_1_digests(study), digests(study)
+    today = {digest: now[key] for key, digest in then.items()}
+    return {
+        key: (UNVOUCHED if key.startswith("filter/") else "") + today.get(digest, digest)
+        for key, digest in kept.items()
+    }
+
+
+def has_sound_references(stored: Stored) -> bool:
+    """Whether the references are of a version that knew the cases in `warn_of_references`."""
+    return stored.version > 1 and ORIGIN not in stored.attributes
+
+
+def warn_of_references(stored: Stored, study: Study) -> None:
+    """Warn if a store keeps references that version 0.1.0 could have got wrong unawares."""
+    if has_sound_references(stored):
+        return
+    doubts = {label: why for label, p in study.processes.items() if (why := _doubt(p, study))}
+    if doubts:
+        label, why = next(iter(doubts.items()))
+        more = f" (and {len(doubts) - 1:,} more)" if len(doubts) > 1 else ""
+        warnings.warn(
+            f"this store keeps references from version 0.1.0, which may be wrong for process "
+            f"{label}{more}: {why}. To compute them anew and keep the prices, run the study into "
+            "a new store, and name this one with --reuse",
+            stacklevel=2,
+        )
+
+
+def _doubt(process: Any, study: Study) -> str:
+    return ""
+
+
+def migrate(stored: Stored, study: Study) -> None:
+    """Bring a locked store of `study` up to date, without touching a price.
+
+    No file that the old root describes is changed, and the new root is written in one step. So a
+    kill leaves one format or the other, whole.
+    """
+    place = stored.place
+    old = metadata.members(place.read(ROOT) or b"") or {
+        key: place.read(key) or b"" for key in place.listing() if key.endswith(f"/{ROOT}")
+    }
+    coordinates = schema.coordinates(study)
+    new = {}
+    for name, (dims, values, attrs) in coordinates.items():
+        if name in stored.arrays and (stored.arrays[name].metadata.dimension_names or ()) != dims:
+            raise _clash(stored, name)
+        new |= metadata.array(name, dims, values, attrs, naming=_OTHER_NAMING)
+    for key, content in creation.variables(study, coordinates).items():
+        links = json.loads(content)["attributes"]
+        if key in old:
+            new[key] = metadata.with_attributes(old[key], links)
+        else:
+            chunks = stored.arrays[schema.REFERENCES.status].metadata.to_dict()["chunk_grid"]
+            new[key] = metadata.encoded(json.loads(content) | {"chunk_grid": chunks})
+    attributes = stored.attributes | {
+        "format_version": metadata.FORMAT_VERSION,
+        ORIGIN: stored.version,
+        "digests": json.dumps(vouched_digests(stored, study)),
+    }
+    root = metadata.root(old | new, attributes)
+    documents = {key: content for key, content in new.items() if key.endswith(f"/{ROOT}")}
+    place.write({key: content for key, content in new.items() if key not in documents})
+    _fill_in(stored, root)
+    # An array's own metadata is for readers that ignore the root's, and is sound in either state.
+    place.write(documents)
+    manifest = creation.manifest(new, coordinates, attributes)
+    place.write({metadata.MANIFEST: metadata.encoded(manifest)})
+    place.write({ROOT: root})
+
+
+def _fill_in(stored: Stored, root: bytes) -> None:
+    """Store the blank chunks that format 1 left out, and those of the new variables."""
+    future = Stored(stored.place, writable=True, root=root)
+    assert stored.references is not None and future.references is not None
+    deviations = Deviations(stored.cells, stored.references, stored.references.read)
+    keys = stored.place.listing()
+    pairs: list[tuple[Table, Table]] = [
+        (stored.references, future.references),
+        (stored.cells, future.cells),
+    ]
+    for table, later in pairs:
+        for region in table.regions():
+            files = later.files(region)
+            if keys.isdisjoint(files.values()):
+                continue
+            chunk = table.read(region)
+            if table is stored.cells and any(files[n] not in keys for n in table.layout.errors):
+                deviations.stale(chunk, chunk.faults)
+            unneeded = [table.layout.message] if chunk.messages is None else []
+            for name, key in files.items():
+                if name in later.layout.values.values() and name not in table.files(region):
+                    later.stage(
+                        name, region, np.where(priced(chunk.status), schema.absent(name), "")
+                    )
+                elif key not in keys and key not in chunk.faults and name not in unneeded:
+                    later.stage(name, region, future.arrays[name].fill_value)
+            future.files.commit()
+
+
+def _clash(stored: Stored, name: str) -> InputError:
+    return InputError(
+        f"{stored.place} has a variable of your own called {name}, and this version needs that "
+        "name; run the study into a new store, and name this one with --reuse"
+    )

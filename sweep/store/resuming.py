@@ -1,0 +1,171 @@
+"""Whether a study may go on in a store, and putting right what a kill or damage left there."""
+
+import json
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import InputError
+from sweep.plan import Cells, References
+from sweep.store import creation, metadata, schema
+from sweep.store.digest import MIXED, digests
+from sweep.store.files import DamageError
+from sweep.store.opening import DamagedRootError, LostStudyError, Stored, locate
+from sweep.store.place import ROOT, Place, StorePath
+from sweep.store.table import storing_blanks
+from sweep.study import Study, differences
+
+_WAY_OUT = (
+    "Give this one a new store with -o, and keep the cells that they share by naming the old "
+    "store with --reuse."
+)
+
+
+def admit(place: Place, study: Study, *, writable: bool = False) -> tuple[Stored, Study]:
+    """Open the store of `study`, and refuse anything else. Nothing is written.
+
+    The study that is returned has the defaults of the version that made the store.
+    """
+    try:
+        stored = Stored(place, writable=writable)
+    except DamagedRootError:
+        stored = Stored(place, writable=writable, root=_rebuilt_root(place))
+    except LostStudyError:
+        stored = _adopted(place, study, writable)
+    if stored.is_copy:
+        raise InputError(
+            f"{place} is a copy saved with xarray, and has no log of its run, so it cannot be "
+            "resumed. Give the run a new store with -o, and name this one with --reuse."
+        )
+    if hasattr(study, "resuming"):
+        study = study.resuming(stored.record)
+    if changes := differences(stored.record, study.to_dict()) or _moved_axes(stored, study):
+        lines = [f"{place} holds a different study:", *(f"  {each}" for each in changes), _WAY_OUT]
+        raise InputError("\n".join(lines))
+    return stored, study
+
+
+def statuses(store: StorePath, study: Study) -> tuple[Study, NDArray[np.int8], NDArray[np.int8]]:
+    """The study as a run would resume it, and the status of its cells and its references."""
+    place = locate(store)
+    found = [np.zeros(work(study).grid.shape, np.int8) for work in (Cells, References)]
+    if not place.is_vacant():
+        stored, study = admit(place, study)
+        for status, table in zip(found, (stored.cells, stored.references), strict=True):
+            assert table is not None
+            for chunk in place.map(table.read, table.regions()):
+                status[chunk.region] = chunk.status
+    return study, found[0], found[1]
+
+
+def restore(stored: Stored, study: Study) -> list[str]:
+    """Write again whichever coordinates and metadata are not as they should be, and name them."""
+    place, coordinates = stored.place, schema.coordinates(study)
+    faults = []
+    for name, (_, values, _) in coordinates.items():
+        if name in stored.arrays and not _holds(stored.arrays[name], values):
+            storing_blanks(stored.arrays[name])[...] = values
+            faults.append(name)
+    stored.files.commit()
+    root = stored.files.read(ROOT) or b""
+    keys = place.listing()
+    lost = {key: content for key, content in metadata.members(root).items() if key not in keys}
+    lost = {key: content for key, content in lost.items() if _is_ours(stored, key)}
+    place.write(lost)
+    faults += lost
+    if stored.manifest is None:
+        faults.append(metadata.MANIFEST)
+        arrays = creation.variables(study, coordinates) | {f"{n}/{ROOT}": b"" for n in coordinates}
+        stored.manifest = creation.manifest(arrays, coordinates, {})
+    filled = creation.manifest({}, coordinates, {})["coordinates"]
+    if (
+        stored.files.root is not None
+        or metadata.MANIFEST in faults
+        or stored.manifest["coordinates"] != filled
+        or dict(stored.root.attrs) != stored.attributes
+    ):
+        stored.manifest["coordinates"] = filled
+        store_attributes(stored, {})
+    return faults
+
+
+def store_attributes(stored: Stored, changes: dict[str, Any]) -> None:
+    """Change attributes, in the manifest and at the root."""
+    assert stored.manifest is not None
+    stored.attributes |= changes
+    stored.manifest["attributes"] = stored.attributes
+    stored.place.write({metadata.MANIFEST: metadata.encoded(stored.manifest)})
+    # Read again, to keep a variable that a user has added since the store was opened.
+    root = stored.files.read(ROOT) or _rebuilt_root(stored.place)
+    stored.place.write({ROOT: metadata.with_attributes(root, stored.attributes)})
+    stored.files.root = None
+
+
+def _is_ours(stored: Stored, key: str) -> bool:
+    name = key.removesuffix(f"/{ROOT}")
+    return stored.manifest is None or name == "log" or name in stored.manifest["arrays"]
+
+
+def _chunk(stored: Stored, name: str) -> str:
+    array = stored.arrays[name]
+    return f"{name}/{array.metadata.encode_chunk_key((0,) * array.ndim)}"
+
+
+def _holds(array: Any, values: NDArray[Any]) -> bool:
+    try:
+        return np.array_equal(array[...], values, equal_nan=values.dtype.kind == "f")
+    except DamageError:
+        return False
+
+
+def _moved_axes(stored: Stored, study: Study) -> list[str]:
+    """How the stored axes differ from the study's. One that is damaged or missing does not."""
+    if stored.cells.dims != tuple(study.axes):
+        return [f"its dimensions are {', '.join(stored.cells.dims)}"]
+    found = []
+    for (dim, values), size in zip(study.axes.items(), stored.cells.shape, strict=True):
+        same = size == len(values)
+        with suppress(DamageError):
+            same &= stored.arrays[dim][...].tolist() == list(values) or (
+                _chunk(stored, dim) in stored.files.absent
+            )
+        if not same:
+            found.append(f"its coordinate {dim} has other values, or another order")
+    return found
+
+
+def _rebuilt_root(place: Place) -> bytes:
+    manifest = metadata.read_manifest(place) or {"attributes": {}}
+    files = {key: place.read(key) or b"" for key in place.listing() if key.endswith(f"/{ROOT}")}
+    return metadata.root(files, manifest["attributes"])
+
+
+def _adopted(place: Place, study: Study, writable: bool) -> Stored:
+    """A format 1 store that has lost its attributes, with those of `study` if it fits."""
+    record = study.to_dict()
+    # Nothing is left to vouch for the code of a user's classes.
+    attributes = creation.attributes(study) | {
+        "format_version": 1,
+        "digests": json.dumps(dict.fromkeys(digests(study), MIXED)),
+        "versions": ["levy-sweep 0.1.0"],
+    }
+    root = metadata.with_attributes(place.read(ROOT) or b"", attributes)
+    stored = Stored(place, writable=writable, root=root)
+    coordinates = schema.coordinates(study)
+    linked = stored.arrays[schema.CELLS.status].attrs.get("coordinates", "").split()
+    names = {*linked, *stored.cells.dims, *record["scalars"], *record["axes"]}
+    if wrong := sorted(
+        name
+        for name in names
+        if name not in coordinates
+        or name not in stored.arrays
+        or not _holds(stored.arrays[name], coordinates[name].values)
+    ):
+        raise InputError(
+            f"{place} has lost its attributes, and with them its study, as happens when a variable "
+            'is added with to_zarr(mode="a"). Running the very study that made it puts them back, '
+            f"but this one differs in {', '.join(wrong)}."
+        )
+    return stored
