@@ -29,7 +29,10 @@ _BLUR = 4e-16
 # The share of a target that one meeting may take.
 _SHARE = 1 / 8
 # Edges on the fronts leave the value smooth, so their cells need few polynomials.
-_EDGE_ORDER, _CELL_ORDER = 5, 8
+EDGE_ORDER = 5
+# The unknowns that a small cell ends up costing, with the refinement that follows.
+_CELL_COST = 20
+_EXACT = 1e-300
 
 
 class Stretch(NamedTuple):
@@ -125,13 +128,18 @@ class Meetings:
         if gap.min() >= self.width or front.place in self._cured:
             return
         stake = self._stake(front, T)
-        stake[:, : _index(_RESOLVES / self.width)] = 0
-        lost = np.maximum.accumulate(stake, axis=1)[:, _index(_RESOLVES / gap)] * (gap < self.width)
-        if gap.size == 1:
-            width = max(self._width_for(stake), float(gap[0, 0]), 1e-14)
-            if self._harmless(lost) or self._cure(front, float(claim.x[0]), T, width):
-                return
-        self.doubt += lost
+
+        def lost(width: float) -> Real:
+            """With an edge between them, the estimate of the misfit can be trusted."""
+            unresolved = stake * (np.arange(FREQUENCIES.size) >= _index(_RESOLVES / width))
+            worst = np.maximum.accumulate(unresolved, axis=1)[:, _index(_RESOLVES / gap)]
+            return np.asarray(worst * (gap < width))
+
+        left = lost(self.width)
+        if gap.size == 1 and not self._harmless(left):
+            wanted = max(self._width_for(stake), float(gap[0, 0]) / self._cells_apart(left), 1e-14)
+            left = lost(self._cure(front, float(claim.x[0]), T, wanted))
+        self.doubt += left
 
     def _ripples(self, front: _Front, sources: Real, share: float) -> None:
         """A spike that dies on a barrier's fronts, or a barrier's steps that pass a front."""
@@ -145,21 +153,27 @@ class Meetings:
         stake = self._stake(front, t) * share * (self._leak() if front.repeats else 1.0)
         # Even dates make ripples of one frequency and its multiples, the first few of which count.
         pitch = 2 * math.pi / abs(self.velocity * calendar.steps[0])
-        lowest = _RESOLVES / self.width if calendar.kinds is not None else pitch
-        stake[:, : _index(lowest)] = stake[:, _index(8 * pitch) + 1 :] = 0
-        lost = stake.max(axis=1)[:, None, None]
-        longest = float(arrivals[meets].max())
-        if self._harmless(lost) or (
-            places.size == 1
-            and self._cure(
-                front, front.place - self.velocity * longest, longest, self._width_for(stake)
-            )
-        ):
-            return
-        self.doubt += lost * meets
+        stake[:, _index(8 * pitch) + 1 :] = 0
+        if calendar.kinds is None:
+            stake[:, : _index(pitch)] = 0
+
+        def lost(width: float) -> Real:
+            unresolved = stake[:, _index(_RESOLVES / width) :]
+            return np.asarray(unresolved.max(axis=1)[:, None, None] * meets)
+
+        left = lost(self.width)
+        if places.size == 1 and not self._harmless(left):
+            longest = float(arrivals[meets].max())
+            start = front.place - self.velocity * longest
+            left = lost(self._cure(front, start, longest, self._width_for(stake)))
+        self.doubt += left
 
     def _harmless(self, lost: Real) -> bool:
         return bool(np.all(lost.max(axis=(1, 2)) <= _SHARE * self.targets))
+
+    def _cells_apart(self, lost: Real) -> float:
+        """The cells to put between a spike and a front. Each takes about a digit off the error."""
+        return max(0.75 * math.log10(max(np.max(lost.ravel() / self.targets), 1)) - 1, 1)
 
     def _width_for(self, stake: Real) -> float:
         """The width of cells that resolve all that matters."""
@@ -167,24 +181,30 @@ class Meetings:
         last = min(int(matters.max(initial=0)) + 1, FREQUENCIES.size - 1)
         return float(_RESOLVES / FREQUENCIES[last])
 
-    def _cure(self, front: _Front, start: float, t: float, width: float) -> bool:
-        """Treat the path from `start` for t years, in the cheaper way, if there is room."""
+    def _cure(self, front: _Front, start: float, t: float, width: float) -> float:
+        """Treat the path from `start` for t years in the cheaper way, as far as there is room.
+
+        It returns the width that the cells will have, which is as good as 0 with edges.
+        """
         calendar = self.claim.calendar
+        if calendar.N == 1:  # The one step is taken at the spot itself, with no projection.
+            return _EXACT
         low, high = sorted((start, start + self.velocity * t))
-        by_width = _CELL_ORDER * (high - low) / width if calendar.N > 1 else 0
-        most = int(min(self.room, by_width) // _EDGE_ORDER)
+        most = int(min(self.room, _CELL_COST * (high - low) / width) // EDGE_ORDER)
         lags = calendar.lags(t + 2 * calendar.steps[-1], most, to_maturity=not front.repeats)
         if lags is not None and lags.size:
             self.edges.append(front.place - self.velocity * lags)
             self.stretches.append(Stretch(low, high, abs(self.velocity) * calendar.steps[-1]))
-            self.room -= _EDGE_ORDER * lags.size
+            self.room -= EDGE_ORDER * lags.size
             self._cured.add(front.place)
-        elif by_width > self.room:
-            return False
-        elif calendar.N > 1:
+            return _EXACT
+        # Cells that cannot be made small enough would cost much and settle little.
+        affordable = _CELL_COST * (high - low) / max(self.room, 1)
+        width = width if affordable <= width else affordable * (1 if affordable < 8 * width else 8)
+        if width < self.width:
             self.stretches.append(Stretch(low, high, width))
-            self.room -= int(by_width)
-        return True
+            self.room -= int(_CELL_COST * (high - low) / width)
+        return min(width, self.width)
 
 
 def _index(frequency: Real | float) -> Whole:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pricers.arrays import Real
 from pricers.galerkin.claim import Claim
-from pricers.galerkin.fronts import Meetings
+from pricers.galerkin.fronts import EDGE_ORDER, Meetings
 from pricers.galerkin.law import FREQUENCIES
 from pricers.galerkin.mesh import Mesh
 
@@ -73,7 +73,7 @@ def first_mesh(claim: Claim, meetings: Meetings) -> Mesh:
     digits = np.log10(np.maximum(stake / claim.tolerance, 1))
     orders = np.rint(_BASE_ORDER + _ORDER_PER_DIGIT * digits).astype(np.int64)
     if meetings.edges:
-        orders[np.isin(edges[:-1], fixed) & np.isin(edges[1:], fixed)] = 5
+        orders[np.isin(edges[:-1], fixed) & np.isin(edges[1:], fixed)] = EDGE_ORDER
     return Mesh(edges, np.clip(orders, _LEAST_ORDER, _MOST_ORDER))
 
 
@@ -87,7 +87,7 @@ def refine(claim: Claim, mesh: Mesh, excess: Real) -> Mesh:
     usual = min(_BASE_ORDER + _ORDER_PER_DIGIT * digits + 1, _MOST_ORDER - 2)
     raised = marked & (mesh.orders <= usual)
     # A cell that has its share of polynomials, or is far off, holds something that is not smooth.
-    split = marked & (~raised | (times > 1e4))
+    split = marked & (~raised | (times > 1e4) & (mesh.orders > EDGE_ORDER + 2))
     split &= mesh.widths > 16 * _APART * (np.abs(mesh.edges[1:]) + abs(claim.law.drift))
     orders = mesh.orders + raised * np.where(times > 10, 2, 1)
     where = np.full(orders.size, 0.5)

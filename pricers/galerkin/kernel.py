@@ -75,6 +75,9 @@ def fit_kernel(law: Law, t: float, tolerance: float, length: float) -> Kernel:
     modulus = np.exp(t * law.decay)
     # A contour that ends at ξ loses what Φ has still to fall, over the next few octaves.
     fall = modulus - np.append(modulus[12:], np.full(12, modulus[-1]))
+    if modulus[-1] > tolerance:
+        # Near an atom's mass, Φ's phase settles only as the root of its modulus does.
+        fall = np.maximum(fall, np.sqrt(np.abs(fall) * (1 - modulus[-1])))
     lost = fall > 0.1 * tolerance * np.maximum(FREQUENCIES * length, 1)
     last = min(int(np.flatnonzero(lost).max(initial=0)) + 1, FREQUENCIES.size - 1)
     end = min(float(FREQUENCIES[last]), _FARTHEST)
