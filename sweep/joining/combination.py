@@ -1,5 +1,6 @@
 """The outer join of stores."""
 
+import json
 import math
 import os
 import uuid
@@ -16,6 +17,7 @@ from sweep.joining.layout import outer_join
 from sweep.joining.matching import Match, occupied
 from sweep.joining.source import MACHINES, Given, Source
 from sweep.outcomes import ERRORS, OUTPUTS, Status, priced
+from sweep.store.metadata import FORMAT_VERSION
 
 _CHUNK_CELLS = 2**20
 
@@ -57,8 +59,12 @@ def combine(stores: Iterable[Given]) -> xr.Dataset:
     declared = ["status", *(each.name for each in OUTPUTS), *(each.name for each in ERRORS)]
     names = [name for name in declared if any(name in source.ds for source in sources)]
     ds = target.ds.assign({name: lazy(cells, name) for name in names})
+    title = " + ".join(dict.fromkeys(s.ds.attrs.get("name", s.name) for s in sources))
+    methods = {m["label"]: m for s in reversed(sources) for m in s.record.get("methods", ())}
     ds.attrs |= {
-        "name": " + ".join(dict.fromkeys(s.ds.attrs.get("name", s.name) for s in sources)),
+        "format_version": FORMAT_VERSION,
+        "name": title,
+        "study": json.dumps({"name": title, "methods": list(methods.values())}),
         "sources": [source.name for source in sources],
         **{k: sorted({t for s in sources for t in s.texts(k)}) for k in (*MACHINES, "versions")},
     }

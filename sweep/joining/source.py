@@ -6,7 +6,6 @@ A cell is a case (a process and a contract) priced by a scheme (a method and its
 import dataclasses
 import json
 import math
-import os
 from collections.abc import Collection, Iterable
 from functools import cached_property
 from typing import Any
@@ -16,13 +15,14 @@ import xarray as xr
 
 from pricers import Method
 from sweep.errors import InputError
-from sweep.store import open_dataset
+from sweep.store import StorePath, open_dataset
+from sweep.store.migrations import shown
 from sweep.store.schema import absent
 from sweep.study.coordinates import role
 from sweep.study.keys import ABSENT_COORDINATES, CONTRACT
 from sweep.study.loading import known
 
-Given = str | os.PathLike[str] | xr.Dataset
+Given = StorePath | xr.Dataset
 Columns = dict[str, xr.Variable]
 
 MACHINES = {"cpu_models": "machines", "fft_libraries": "FFT libraries"}
@@ -41,10 +41,10 @@ class Source:
     def open(cls, given: Given, otherwise: str) -> "Source":
         """Open a store lazily. A dataset has no path, and is called `otherwise`."""
         if isinstance(given, xr.Dataset):
-            source = cls(given, otherwise)
+            source = cls(shown(given) if "format_version" in given.attrs else given, otherwise)
         else:
-            source = cls(open_dataset(given, chunked=False), os.fspath(given))
-        stated = (source._record.get(part, {}) for part in ("axes", "scalars"))
+            source = cls(open_dataset(given, chunked=False), str(given))
+        stated = (source.record.get(part, {}) for part in ("axes", "scalars"))
         needed = [n for n in _NEEDED if n not in ABSENT_COORDINATES]
         needed += [name for part in stated for name in part]
         if lacking := [name for name in dict.fromkeys(needed) if name not in source.ds.variables]:
@@ -55,7 +55,8 @@ class Source:
         return source
 
     @cached_property
-    def _record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
+        """The study that was run. That of a join has only its name and users' methods."""
         return dict(json.loads(self.ds.attrs.get("study", "{}")))
 
     def role(self, name: str) -> str:
@@ -148,7 +149,7 @@ class Source:
 
     def defaults(self, method: str) -> dict[str, Any]:
         """A method's fields and their defaults, where that is known. None is automatic."""
-        for entry in self._record.get("methods", ()):
+        for entry in self.record.get("methods", ()):
             if entry["label"] == method:
                 return dict(entry["parameters"])
         fields = dataclasses.fields(known(Method)[method]) if method in known(Method) else ()
