@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
+from sweep.errors import InputError
+
 Dims = str | Sequence[str]
 Array = NDArray[Any]
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
@@ -24,10 +26,10 @@ def spanning(ds: xr.Dataset, dims: Dims) -> xr.Dataset:
     for dim in listed(dims):
         if dim not in ds.dims:
             if dim not in ds.coords or ds[dim].ndim:
-                raise ValueError(f"no dimension {dim!r}; the dataset has {list(ds.dims)}")
+                raise InputError(f"no dimension {dim!r}; the dataset has {list(ds.dims)}")
             ds = ds.expand_dims(dim)
         if not ds.sizes[dim]:
-            raise ValueError(f"the selection leaves nothing along {dim!r}")
+            raise InputError(f"the selection leaves nothing along {dim!r}")
     return ds
 
 
@@ -81,7 +83,7 @@ def block_shape(sizes: dict[str, int], room: int) -> dict[str, int]:
 
 def spread(variable: xr.Variable, sizes: dict[str, int]) -> xr.Variable:
     """`variable` repeated to fill these dimensions, in this order."""
-    filled: xr.Variable = variable.set_dims(sizes)  # type: ignore[no-untyped-call]
+    filled: xr.Variable = variable.set_dims(sizes)
     return filled
 
 
@@ -120,7 +122,7 @@ def grouped(
         return analyse(ds)
     ds = spanning(ds, "process")
     if by not in ds.coords or ds[by].dims not in ((), ("process",)) or by == "process":
-        raise ValueError(f"by must be a coordinate along process, such as 'model', not {by!r}")
+        raise InputError(f"by must be a coordinate along process, such as 'model', not {by!r}")
     keys = np.broadcast_to(ds[by].values, ds.sizes["process"]).tolist()
     groups = members(keys)
     parts = [analyse(ds.isel(process=places).drop_vars(by)) for places in groups.values()]

@@ -7,6 +7,7 @@ import xarray as xr
 
 from sweep.analysis import quantities
 from sweep.analysis.axes import described
+from sweep.errors import InputError
 from sweep.outcomes import Status, priced
 
 Accuracy = float | Sequence[float] | xr.DataArray
@@ -22,7 +23,7 @@ _NEEDED = ("status", "error", "cpu_time", "reference", "reference_error")
 def checked(ds: xr.Dataset) -> xr.Dataset:
     """`ds`, if it is a study's dataset."""
     if missing := [name for name in _NEEDED if name not in ds]:
-        raise ValueError(f"this is not a study's dataset: it lacks {', '.join(missing)}")
+        raise InputError(f"this is not a study's dataset: it lacks {', '.join(missing)}")
     return ds
 
 
@@ -61,7 +62,7 @@ def verdicts(ds: xr.Dataset, accuracy: Accuracy) -> tuple[xr.DataArray, xr.DataA
 def _targets(accuracy: Accuracy) -> xr.DataArray:
     values = np.asarray(accuracy)
     if values.dtype.kind not in "fiu" or not np.all((values > 0) & np.isfinite(values)):
-        raise ValueError(f"accuracy must be a positive number, or a list of them, not {accuracy!r}")
+        raise InputError(f"accuracy must be a positive number, or a list of them, not {accuracy!r}")
     if isinstance(accuracy, xr.DataArray):
         return accuracy
     dims = ["accuracy"] if values.ndim else []

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from sweep.errors import InputError
+
 # How often each quantity is differentiated by the spot.
 ORDERS = {"price": 0, "delta": 1, "gamma": 2}
 SCALES = ("spot", "price")
@@ -53,25 +55,25 @@ def measure(ds: xr.Dataset) -> str:
 
 def of(ds: xr.Dataset, name: str) -> xr.Dataset:
     if name not in ORDERS:
-        raise ValueError(f"of takes 'delta' or 'gamma', not {name!r}")
+        raise InputError(f"of takes 'delta' or 'gamma', not {name!r}")
     if name == quantity(ds):
         return ds
     if name == "price":
-        raise ValueError(f"{quantity(ds)} has replaced the price here; use the original dataset")
+        raise InputError(f"{quantity(ds)} has replaced the price here; use the original dataset")
     names = _names(name)
     if any(each not in ds for each in names):
-        raise ValueError(f"the dataset has no {name}; run the study with greeks = true under [run]")
+        raise InputError(f"the dataset has no {name}; run the study with greeks = true under [run]")
     found = ds.assign({new: ds[old].variable for new, old in zip(_PRICE, names, strict=True)})
     return found.assign(error=found["error"].assign_attrs(of=name).variable)
 
 
 def relative_to(ds: xr.Dataset, scale: str) -> xr.Dataset:
     if scale not in SCALES:
-        raise ValueError(f"errors can be relative to 'spot' or 'price', not {scale!r}")
+        raise InputError(f"errors can be relative to 'spot' or 'price', not {scale!r}")
     if relative(ds) == scale:
         return ds
     if relative(ds):
-        raise ValueError(f"these errors are relative to the {relative(ds)} already")
+        raise InputError(f"these errors are relative to the {relative(ds)} already")
     scaled = {}
     for name in ORDERS:
         names = _names(name)
@@ -93,7 +95,7 @@ def _divided(values: xr.Variable, divisor: xr.Variable, scale: str) -> xr.Variab
 def unit(ds: xr.Dataset, name: str) -> xr.Variable:
     """Each case's size (its spot, or 1 if it pays 1), over the spot for each derivative by it."""
     if missing := [key for key in ("spot", "payoff") if key not in ds.coords]:
-        raise ValueError(f"the dataset lacks {missing[0]}; select without drop=True to keep it")
+        raise InputError(f"the dataset lacks {missing[0]}; select without drop=True to keep it")
     spot, payoff = (ds[key].variable.to_base_variable().compute() for key in ("spot", "payoff"))
     pays_one = xr.Variable(payoff.dims, np.isin(payoff.values.astype(object), _PAYING_ONE))
     spot = spot.astype(float)

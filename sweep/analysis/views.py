@@ -8,6 +8,7 @@ import xarray as xr
 
 from sweep.analysis import axes, roles
 from sweep.analysis.evidence import checked
+from sweep.errors import InputError
 from sweep.outcomes import Status
 
 _STANDARD = ("process", "method", "filter", "M", "tol")
@@ -44,7 +45,7 @@ def standard(ds: xr.Dataset) -> xr.Dataset:
     """
     ds = roles.annotated(axes.cleared(checked(ds), "accuracy", "parameter", "quantile", "rank"))
     if missing := [name for name in (*_STANDARD, "N", "model", "label") if name not in ds.coords]:
-        raise ValueError(f"the dataset lacks {missing[0]}; select without drop=True to keep it")
+        raise InputError(f"the dataset lacks {missing[0]}; select without drop=True to keep it")
     ds = axes.spanning(ds, _STANDARD)
     homes = {"model": ["process"], "label": ["method", "filter"]}
     if "schedule" in ds.coords:

@@ -1,7 +1,7 @@
 """Pictures of what the analysis found: the drivers of the error, and where a scheme fails."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -54,6 +54,7 @@ def failure_region(found: Explanation) -> Figure:
     names = (*found.leading, None)[:2]
     scales = [_Scale(found.table.columns[name] if name else None) for name in names]
     x, y = (scale.scattered(len(found.failing), rng) for scale in scales)
+    look: dict[str, Any]
     for marks, label, look in (
         (~found.failing, "reaches it", {"color": _REACHES, "marker": "o", "mew": 0}),
         (found.failing, "misses it", {"color": _MISSES, "marker": "x", "mew": 0.8}),

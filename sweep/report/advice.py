@@ -9,14 +9,16 @@ import xarray as xr
 from sweep.analysis import quantities, roles, rules
 from sweep.analysis.evidence import verdicts
 from sweep.analysis.schemes import Scheme
-from sweep.report import choice, wording
+from sweep.report import wording
 from sweep.report.cases import case_dims
+from sweep.report.choice import Choice
 from sweep.report.explanations import Finding
 from sweep.report.wrong import GROSS, Blunders
 
 _MOST_NAMED = 3
-# A scheme is to be avoided if it misses this many times as often as the best.
-_MUCH_WORSE = 2
+# A scheme to avoid misses twice as often as the best or reaches half as often, and differs from it
+# in this share of the cases at least.
+_CLEARLY_MORE = 0.1
 
 
 class Advice(NamedTuple):
@@ -27,9 +29,9 @@ class Advice(NamedTuple):
     rule: str = ""
 
 
-def to_use(ds: xr.Dataset, every: list[Scheme], accuracies: list[float]) -> Iterator[Advice]:
+def to_use(every: list[Scheme], choices: dict[float, Choice]) -> Iterator[Advice]:
     """For each accuracy, the one scheme and M that serve the whole study best."""
-    for accuracy, found in choice.choose(ds, every, accuracies, case_dims(ds)).items():
+    for accuracy, found in choices.items():
         target, cases = f"an error of {wording.accuracy(accuracy)}", _cases(found.cases)
         if not found.cases:
             why = "No case has both an answer and a reference that is certain enough to judge it."
@@ -38,50 +40,48 @@ def to_use(ds: xr.Dataset, every: list[Scheme], accuracies: list[float]) -> Iter
             yield Advice(f"No scheme is shown to reach {target}.", "Try larger values of M.")
         else:
             best = found.best[0]
-            name = best.scheme.name + ("" if best.M is None else f" with M = {best.M}")
+            name = _name(best.scheme, every) + ("" if best.M is None else f" with M = {best.M}")
             unsure = "" if best.confirmed or best.M is None else " No larger M bears that out."
             if best.share == 1:
                 why = f"It is the quickest scheme that reaches it in {cases}.{unsure}"
                 yield Advice(f"For {target}, use {name}.", why)
             else:
-                reached = round(best.share * found.cases)
-                why = (
-                    f"It reaches it in {reached:,} of {found.cases:,} cases, and no scheme in all."
-                )
-                yield Advice(f"For {target}, {name} does best.", why)
+                count = f"{round(best.share * found.cases):,} of {found.cases:,} cases"
+                why = f"It gets there in {count}, and no scheme is shown to in all.{unsure}"
+                yield Advice(f"For {target}, the best is {name}.", why)
 
 
 def _cases(count: int) -> str:
     return {1: "the one case", 2: "both cases"}.get(count, f"all {count:,} cases")
 
 
-def to_avoid(ds: xr.Dataset, every: list[Scheme], accuracy: float) -> Iterator[Advice]:
+def to_avoid(
+    ds: xr.Dataset, every: list[Scheme], accuracy: float, chosen: Choice
+) -> Iterator[Advice]:
     """The schemes that miss the accuracy far more often than the best, even at their largest M."""
     counts = [(s, *found) for s in every if (found := _misses(ds.isel(s.place), accuracy))]
     least = min((missed / judged for _, missed, judged in counts), default=0)
-    limit = min(_MUCH_WORSE * least, (1 + least) / 2)
-    worse = sorted((c for c in counts if c[1] / c[2] > limit), key=lambda c: -c[1] / c[2])
+    limit = max(least + _CLEARLY_MORE, min(2 * least, (1 + least) / 2))
+    advised = [offer.scheme for offer in chosen.best]
+    worse = [each for each in counts if each[1] / each[2] > limit and each[0] not in advised]
     if not worse:
         return
-    # One for each method and kind of filter comes first, so that no family hides the others.
-    first = {each[0].label: each for each in reversed(worse)}.values()
-    worse = sorted(worse, key=lambda each: each not in first)
-    names = wording.listing([_name(scheme, every) for scheme, _, _ in worse], _MOST_NAMED)
-    shares = wording.listing([f"{m:,} of {n:,}" for _, m, n in worse[:_MOST_NAMED]])
-    they = (
-        "it misses"
-        if len(worse) == 1
-        else "they miss"
-        if len(worse) <= _MOST_NAMED
-        else "the first three miss"
+    worse.sort(key=lambda each: -each[1] / each[2])
+    _, missed, judged = worse[-1]
+    # The worst of each method and kind of filter comes first, so that no family hides the others.
+    first = {scheme.label: scheme for scheme, _, _ in reversed(worse)}.values()
+    named = sorted((scheme for scheme, _, _ in worse), key=lambda scheme: scheme not in first)
+    if len(named) > 1:
+        who, often = "each", f"{wording.share(missed / judged)} of the cases"
+        often += " or more" if missed < judged else ""
+    else:
+        who, often = "it", _cases(judged) if missed == judged else f"{missed:,} of {judged:,} cases"
+    gridless = roles.lacking(ds, "M").values[[scheme.place["method"] for scheme in named]].all()
+    who = who.capitalize() if gridless else f"Even at the largest M, {who}"
+    yield Advice(
+        f"Avoid {wording.listing([_name(scheme, every) for scheme in named], _MOST_NAMED)}.",
+        f"{who} misses {wording.accuracy(accuracy)} in {often}.",
     )
-    finest = (
-        ""
-        if roles.lacking(ds, "M").values[[c[0].place["method"] for c in worse]].all()
-        else "even at the largest M, "
-    )
-    why = f"{finest}{they} {wording.accuracy(accuracy)} in {shares} cases."
-    yield Advice(f"Avoid {names}.", why[0].upper() + why[1:])
 
 
 def _misses(ds: xr.Dataset, accuracy: float) -> tuple[int, int] | None:
@@ -109,7 +109,7 @@ def wrong_answers(ds: xr.Dataset, every: list[Scheme], found: list[Blunders]) ->
     count, worst = sum(each.cells for each in found), max(found, key=lambda each: each.excess)
     name = quantities.quantity(ds)
     verb = "is" if count == 1 else "are"
-    lead = f"{wording.counted(count, name)} {verb} off by more than {GROSS:.0%}."
+    lead = f"{wording.counted(count, name)} {verb} grossly wrong, by more than {GROSS:.0%}."
     rest = (
         f"The worst is from {_name(worst.scheme, every)}, which gives {worst.value:.3g} for "
         f"{worst.reference:.3g} ({worst.where})."

@@ -8,7 +8,7 @@ from sweep.analysis import axes, cost, roles, schemes
 from sweep.analysis.schemes import Scheme
 from sweep.analysis.views import Dates
 from sweep.report import wording
-from sweep.report.cases import Cases
+from sweep.report.cases import Cases, case_dims
 from sweep.report.wording import Entry, Table
 
 _MOST_TIED = 3
@@ -41,13 +41,22 @@ class Choice(NamedTuple):
 Rows = list[tuple[Dates, dict[float, Choice]]]
 
 
-def choose(
+def choose(ds: xr.Dataset, every: list[Scheme], accuracies: list[float]) -> dict[float, Choice]:
+    """The choice at each accuracy, for all the cases together."""
+    return _choices(ds, every, _summary(ds, every, accuracies, case_dims(ds)))
+
+
+def by_dates(cases: Cases, every: list[Scheme], accuracies: list[float]) -> Rows:
+    summary = _summary(cases.data, every, accuracies, cases.pooled)
+    return [(d, _choices(cases.data, every, summary.isel(d.place))) for d in cases.dates()]
+
+
+def _summary(
     ds: xr.Dataset, every: list[Scheme], accuracies: list[float], over: list[str]
-) -> dict[float, Choice]:
-    """The choice at each accuracy, for all the cases along `over` together."""
+) -> xr.Dataset:
     found = schemes.picked(cost.least_cost(ds, accuracies), [scheme.place for scheme in every])
     reached = found["reached"] == 1
-    summary = xr.Dataset(
+    return xr.Dataset(
         {
             "count": reached.sum(over),
             "M": -axes.least(-found["M"], over),
@@ -57,9 +66,12 @@ def choose(
             "cases": found["reached"].notnull().any("scheme").sum(over),
         }
     ).compute()
+
+
+def _choices(ds: xr.Dataset, every: list[Scheme], summary: xr.Dataset) -> dict[float, Choice]:
     gridless = roles.lacking(ds, "M").values
     choices = {}
-    for at, accuracy in enumerate(accuracies):
+    for at, accuracy in enumerate(summary["accuracy"].values.tolist()):
         row = summary.isel(accuracy=at)
         columns = (row[name].values for name in ("count", "M", "cpu_time", "confirmed"))
         cases, most, offers = int(row["cases"]), int(row["count"].max()), []
@@ -71,13 +83,6 @@ def choose(
         tied = [each for each in offers if each.cpu_time <= (1 + cost.TIE) * offers[0].cpu_time]
         choices[accuracy] = Choice(tied, cases, not row["reached"])
     return choices
-
-
-def by_dates(cases: Cases, every: list[Scheme], accuracies: list[float]) -> Rows:
-    return [
-        (dates, choose(cases.data.isel(dates.place), every, accuracies, cases.pooled))
-        for dates in cases.dates()
-    ]
 
 
 def choice_table(chosen: list[tuple[Cases, Rows]], accuracies: list[float]) -> Table:

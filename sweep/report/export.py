@@ -9,6 +9,7 @@ import xarray as xr
 
 from sweep.analysis.axes import Array, block_shape, spread
 from sweep.analysis.evidence import vouched
+from sweep.errors import InputError
 from sweep.outcomes import ERRORS, OUTPUTS, Status
 
 _BLOCK_ROWS = 50_000
@@ -26,7 +27,7 @@ _OF_REFERENCES = [output.name for output in OUTPUTS if output.reference]
 def write_csv(ds: xr.Dataset, stream: TextIO) -> int:
     """Write every cell, and return how many. Text is quoted, and a missing number is empty."""
     if "status" not in ds:
-        raise ValueError("this is not a study's dataset: it lacks status")
+        raise InputError("this is not a study's dataset: it lacks status")
     dims = [str(dim) for dim in ds["status"].dims]
     # What a user has added along a dimension of their own has no place in a cell's row.
     ds = ds.drop_dims([dim for dim in ds.dims if dim not in dims])

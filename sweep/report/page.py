@@ -76,6 +76,7 @@ def _results(whole: xr.Dataset, asked: list[float]) -> dict[str, Any]:
     leading = [scheme for scheme in every if scheme.leading]
     chosen = [(part, choice.by_dates(part, every, accuracies)) for part in parts]
     tunings = [list(settings.tunings(part, floor)) for part in parts]
+    overall = choice.choose(ds, every, asked or [headline])
     blunders = wrong.blunders(ds, every)
     explained = explanations.explain(ds, every, headline)
     sentences = {
@@ -95,8 +96,8 @@ def _results(whole: xr.Dataset, asked: list[float]) -> dict[str, Any]:
     ]
     return {
         "advice": [
-            *advice.to_use(ds, every, asked or [headline]),
-            *advice.to_avoid(ds, every, headline),
+            *advice.to_use(every, overall),
+            *advice.to_avoid(ds, every, headline, overall[headline]),
             *advice.wrong_answers(ds, every, blunders),
             *advice.regions(explained, headline),
         ],

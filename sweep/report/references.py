@@ -25,7 +25,7 @@ def table(ds: xr.Dataset) -> Table:
     name = quantities.quantity(ds)
     value, uncertainty = column(ds["reference"]), column(ds["reference_error"])
     rows = np.flatnonzero(~np.isnan(value))
-    note = f"Every error is measured against these. Each {name} is given to its last certain digit."
+    note = f"Every error is measured against these. The last digit of each {name} is uncertain."
     if scale := quantities.relative(ds):
         note += f" Its uncertainty is relative to the {'spot' if scale == 'spot' else name}."
     if (missing := value.size - rows.size) > 0:

@@ -29,13 +29,15 @@ def dataset(
     error=1e-6, cpu_time=1e-3, status=Status.OK, floor=FLOOR, further=None, coords=None, **axes
 ):
     """Each value is a number, an array laid along dimensions by `on`, or a function of `ds`."""
-    arguments = {"processes": gaussians(1), "method": "FL", "M": [64]} | axes
-    study = sweep.Study(name="made up", market=MARKET, option=paper_option(4), **arguments)
+    one = {"processes": gaussians(1), "market": MARKET, "option": paper_option(4)}
+    arguments = ({} if "cases" in axes else one) | {"method": "FL", "M": [64]} | axes
+    study = sweep.Study(name="made up", **arguments)
     coordinates = {name: tuple(found) for name, found in schema.coordinates(study).items()}
     ds = xr.Dataset(coords=coordinates).assign_coords((further or {}) | (coords or {}))
     dims = [*study.axes, *(further or {})]
     cells = xr.DataArray(np.zeros([ds.sizes[dim] for dim in dims]), dims=dims)
-    references = cells.isel({"method": 0, "filter": 0, "M": 0, "tol": 0})
+    schemes = [dim for dim in dims if ds[dim].attrs.get("role") in ("method", "setting")]
+    references = cells.isel(dict.fromkeys(schemes, 0))
 
     def filled(like, value):
         value = value(ds) if callable(value) else value

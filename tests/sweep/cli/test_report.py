@@ -74,3 +74,37 @@ def test_a_damaged_store_leaves_the_old_output(command, suffix, store, tmp_path,
     assert "error/c" in capsys.readouterr().err
     assert output.read_text() == "old"
     assert set(tmp_path.iterdir()) == {copy, output}
+
+
+def test_the_report_takes_accuracies_and_a_scale(store, tmp_path):
+    path = tmp_path / "page.html"
+    options = ["--accuracy", "2.5e-3", "--accuracy", "0.1", "--relative-to", "price"]
+    assert main(["report", str(store), "-o", str(path), *options]) == 0
+    text = path.read_text(encoding="utf-8")
+    for part in ("an error of 2.5e-03", "an error of 1e-01", "error relative to the price"):
+        assert part in text
+    assert "1e-08" not in text
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--accuracy", "-1e-8"], "must be a positive number"),
+        (["--accuracy", "nan"], "must be a positive number"),
+        (["--relative-to", "strike"], "invalid choice"),
+        (["--of", "delta"], "greeks = true"),
+    ],
+)
+def test_bad_options_are_refused(options, message, store, tmp_path, capsys):
+    assert main(["report", str(store), "-o", str(tmp_path / "page.html"), *options]) == 2
+    assert message in capsys.readouterr().err
+    assert not contents(tmp_path)
+
+
+@both
+@pytest.mark.filterwarnings("ignore::zarr.errors.UnstableSpecificationWarning", "ignore:Consolidated")
+def test_a_saved_subset_will_do(command, suffix, store, tmp_path):
+    sweep.open(store).isel(M=0).to_zarr(tmp_path / "part.zarr")
+    output = tmp_path / f"part{suffix}"
+    assert main([command, str(tmp_path / "part.zarr"), "-o", str(output)]) == 0
+    assert output.stat().st_size
