@@ -1,147 +1,209 @@
-"""Find a grid that reaches a target, and price on it."""
+"""Find a grid that brings a claim within a target, and price on it."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from pricers.accuracy import ladder
-from pricers.accuracy.bounds import EPS, circle, points_needed
+from pricers.accuracy import work
+from pricers.accuracy.bounds import Truncation, circle
+from pricers.accuracy.claims import EPS, Claim
 from pricers.accuracy.recursion import Recursion
-from pricers.accuracy.window import Window, confine
+from pricers.accuracy.refinement import Estimate, aitken, by_spread, extrapolated
+from pricers.accuracy.revivals import SCAN, envelope
+from pricers.accuracy.spikes import Spikes
+from pricers.accuracy.window import Window, ceiling, confine
 from pricers.arrays import Real
-from pricers.contracts import BarrierOption, Market
 from pricers.filters import Exponential, Filter
 from pricers.frame import Frame
 from pricers.grid import Grid
 from pricers.grid_method import GridMethod, Outcome
 from pricers.limits import MAX_ACCURACY_M, MAX_WORK
-from pricers.method import Method
-from pricers.problem import Problem
-from pricers.processes import LevyProcess
-from pricers.result import LadderResult
 from pricers.tails import Tails
 from pricers.transforms.circulant import smooth_length
 
 # The target is cut into this many shares. Barriers added or removed take up to four, wrapping two
 # and truncation one, which leaves the rest for rounding.
-_SHARES = 12
+SHARES = 12
+# Beyond these a share is too coarse for Chernoff's bounds, or too fine for its logarithm's uses.
+_MOST_SLACK, _LEAST_SLACK = 1e-3, 1e-200
 # Of the orders 6 to 20, the low ones resolve VG's near-atoms on the coarsest grids.
 _FILTER = Exponential(order=8)
+# Where a bounded grid costs more than this share of the limit, filtered ones are tried first, up to
+# the second share of its cost.
+_COSTLY, _WORTH_TRYING = 1 / 16, 1 / 8
+# Grids with fewer radians across the window can all agree on nothing.
+_FEWEST_RADIANS = 100.0
+# Filtered grids start at 256 points, or at 8 with more dates than this.
+_MANY_DATES = 10_000
+# Each derivative aims at this many times the error of the one before.
+LOOSER = 10.0
+# For the derivatives' sake a bounded grid may grow, and filtered ones go on, by these factors.
+_FINER_BOUNDED, _FINER_FILTERED = 2, 8
+# A step's law has no feature finer than where its Ψ has fallen to e^−40. If it never does, what
+# lies far from the start is still smooth, and is taken to vary no faster than the second.
+_GONE, _SHARPEST_FAR_AWAY = -40.0, 3e4
+# A spike lighter than this on a strike or a barrier is left in the error of a derivative.
+_LIGHT = 1e-9
 
 
-@dataclass(frozen=True)
-class WindowedFL(GridMethod):
-    """What `accuracy=` runs: FL between two barriers, where far ones stand in for missing ones.
+class Settings(NamedTuple):
+    """All that it takes to find a claim's value again."""
 
-    `slack` is the error, in units of the spot, that each far barrier may cause.
-    """
-
-    slack: float = field(kw_only=True)
-
-    def ladder(
-        self,
-        option: BarrierOption,
-        market: Market,
-        process: LevyProcess,
-        spots: Real,
-        strikes: Real,
-        greeks: bool,
-    ) -> LadderResult:
-        kind = GridMethod if spots.size * strikes.size == 1 else Method
-        return kind.ladder(self, option, market, process, spots, strikes, greeks)
-
-    def solve(self, problem: Problem, grid: Grid, x: Real, k: Real, greeks: bool) -> Outcome:
-        window = confine(Tails.of(problem), self.slack)
-        value = window.offset
-        if window.problem is not None:
-            value += Recursion(window.problem, window, grid, self.filter).value()
-        return Outcome(np.full((1, 1, 1), value))
-
-    def european(self, frame: Frame, greeks: bool) -> Real:
-        return np.full((1, 1, 1), to_accuracy(frame.problem.european(), _SHARES * self.slack).value)
+    M: int
+    filter: Filter | None
+    x_max: float
+    damping: float
+    slack: float
+    extrapolated: bool = False
+    on_atoms: bool = False
 
 
 class Answer(NamedTuple):
-    value: float
-    error: float
-    method: WindowedFL
+    """Values and their errors, with the axes (order of derivative, start, strike)."""
+
+    value: Real
+    error: Real
+    settings: Settings
 
 
-def to_accuracy(problem: Problem, target: float) -> Answer:
-    """The price, within `target` if the limits on work and rounding allow."""
-    tails = Tails.of(problem)
-    ceiling = tails.ceiling(problem)
-    slack = max(min(target / _SHARES, 1e-3), EPS * ceiling / 8, 1e-200)
-    window = confine(tails, slack)
-    if window.problem is None:
-        answer = Answer(0.0, 0.0, WindowedFL(2, x_max=1.0, damping=0.0, slack=slack))
+def on_grids(
+    claim: Claim, tails: Tails, target: float, orders: int, budget: work.Budget
+) -> Answer:
+    """A claim's value, within `target` if the limits on work and rounding allow."""
+    most = ceiling(claim, tails, claim.payment_bound(tails))
+    share = max(min(target / SHARES, _MOST_SLACK), EPS * most / 8, _LEAST_SLACK)
+    # By Bernstein's inequality, a derivative magnifies an error by the highest frequency in it.
+    gain = np.ones((1, 1, 1)) if orders == 1 else _sharpness(claim) ** _column(orders)
+    slack = share * min(LOOSER ** (orders - 1) / float(gain[-1, 0, 0]), 1.0)
+    window, shape = confine(claim, tails, slack), (orders, claim.x.size, claim.k.size)
+    if window.claim is None:
+        answer = Answer(np.zeros(shape), np.zeros(shape), Settings(2, None, 1.0, 0.0, slack))
     else:
-        answer = _Search(window.problem, window, slack).run(max(target - window.error, slack))
-    value = window.offset + answer.value
-    error = answer.error + window.error
-    if window.offset:
-        error += (
-            4
-            * EPS
-            * (abs(window.offset) + np.exp(problem.k))
-            * (1 + abs(problem.drift * problem.T))
-        )
-    # The price lies between 0 and the ceiling, whatever the grids said.
-    value = min(max(0.0, value), ceiling)
-    error = float(np.fmin(error, max(value, ceiling * (1 + 1e-9) - value)))
-    return Answer(value, error, answer.method)
+        search = _Search(claim, window, tails, (share, slack), gain, budget)
+        answer = search.run(max(target - window.error, share))
+    value, error = window.sign * answer.value, answer.error + window.error * gain
+    if window.forward:
+        offset = _forward_value(claim, window, orders)
+        legs = np.abs(offset) + np.abs(window.forward.cash)
+        error = error + 4 * EPS * legs * (1 + abs(claim.problem.drift * claim.problem.T))
+        value = value + offset
+    if claim.coupons is None or claim.coupons.min() >= 0:
+        # The value lies between 0 and the ceiling, whatever the grids said.
+        value[0] = np.fmin(np.fmax(value[0], 0.0), most)
+        error[0] = np.fmin(error[0], np.maximum(value[0], most * (1 + 1e-9) - value[0]))
+    return Answer(value, error, answer.settings)
+
+
+def on_grid(claim: Claim, tails: Tails, settings: Settings, orders: int) -> Real:
+    """The value that `settings` give, with no estimate."""
+    window = confine(claim, tails, settings.slack)
+    value = _forward_value(claim, window, orders)
+    if window.claim is None:
+        return value
+    sizes = [settings.M // 4, settings.M // 2] * settings.extrapolated + [settings.M]
+    grids = (Grid(M, settings.x_max, settings.damping) for M in sizes)
+    values = [Recursion(window.claim, window, g, settings.filter, orders).values() for g in grids]
+    if settings.extrapolated:
+        values[-1][0] = aitken(*values)[0][0]
+    return value + window.sign * values[-1]
+
+
+def _forward_value(claim: Claim, window: Window, orders: int) -> Real:
+    """The value of the forward contract that parity has taken out of a window."""
+    value = np.zeros((orders, claim.x.size, claim.k.size))
+    if window.forward:
+        if window.forward.stock:
+            growth = claim.problem.cumulant(np.ones(1))
+            value += window.forward.stock * np.exp(claim.x + growth)[:, None]
+        value[0] += window.forward.cash
+    return value
+
+
+def _column(orders: int) -> Real:
+    return np.arange(float(orders))[:, None, None]
+
+
+def _sharpness(claim: Claim) -> float:
+    """The highest frequency in the first step's law."""
+    xi = np.append(0.0, SCAN[::16])
+    t = claim.dates.times[0] if claim.barriers else claim.problem.T
+    gone = t * envelope(claim.problem.process, xi, 0.0) < _GONE
+    sharpest = float(xi[gone.argmax()] if gone.any() else xi[-1])
+    return min(sharpest, _SHARPEST_FAR_AWAY) if claim.problem.decays_slowly() else sharpest
 
 
 class _Search:
     """Aliasing is bounded beforehand. Truncation is too if Ψ decays fast, and else is observed."""
 
-    def __init__(self, problem: Problem, window: Window, slack: float) -> None:
-        self.problem, self.window, self.slack = problem, window, slack
-        self.x_max, self.tilt, self.size = circle(problem, window, slack)
-        if not math.isfinite(self.x_max):
+    def __init__(
+        self,
+        claim: Claim,
+        window: Window,
+        tails: Tails,
+        slacks: tuple[float, float],
+        gain: Real,
+        budget: work.Budget,
+    ) -> None:
+        assert window.claim is not None
+        self.claim, self.window, self.budget, self.orders = window.claim, window, budget, len(gain)
+        self.whole, self.tails, (self.share, self.slack) = claim, tails, slacks
+        self.circle = circle(self.claim, window, tails, self.slack)
+        if not math.isfinite(self.circle.x_max):
             raise ValueError("the process's tails are too heavy to price this option")
-        self.aliasing = 2 * slack
-        # The price's bound under the pricing measure or the stock's, whichever is less.
-        tails = window.tails
-        self.most_paid = float(
-            np.exp(np.min((tails.kappa + window.c)[(tails.s == 0) | (tails.s == 1)]))
-        )
+        self.aliasing = 2 * self.slack * gain
 
     def run(self, target: float) -> Answer:
-        needed = points_needed(self.problem, self.x_max, self.tilt, self.slack / self.size)
-        bounded = None
+        truncation = Truncation(self.claim, self.circle, self.orders)
+        needed, bounded = truncation.points_needed(self.share), None
         if needed <= MAX_ACCURACY_M:
-            bounded = self._recursion(smooth_length(int(needed)), None)
-            if bounded.work > MAX_WORK:
-                bounded = None
-        if bounded is None or bounded.work > MAX_WORK / 16:
-            observed = self._climb(target, MAX_WORK if bounded is None else bounded.work // 8)
-            if bounded is None or observed.error <= target:
+            most = min(_FINER_BOUNDED * needed, MAX_ACCURACY_M)
+            for order in range(1, self.orders):
+                wanted = truncation.points_needed(self.share * LOOSER**order, order)
+                needed = max(needed, min(wanted, most))
+            if work.seconds(self.claim, needed, self.orders) <= self.budget.left:
+                bounded = self._recursion(smooth_length(int(needed)), None)
+        if bounded is None or bounded.work > MAX_WORK:
+            return self._climb(target, MAX_WORK)
+        if bounded.work > _COSTLY * MAX_WORK and math.isinf(self.budget.left):
+            observed = self._climb(target, _WORTH_TRYING * bounded.work)
+            if (observed.error <= target * LOOSER ** _column(self.orders)).all():
                 return observed
-        error = self.aliasing + self.slack + bounded.rounding()
-        return Answer(bounded.value(), error, self._method(bounded.M, None))
+        self.budget.spend(work.seconds(self.claim, needed, self.orders))
+        value = bounded.values()
+        error = self.aliasing + truncation.errors(bounded.M)[:, None, None] + bounded.rounding()
+        return Answer(value, error + np.zeros_like(value), self._settings(bounded.M, None))
 
-    def _climb(self, target: float, most_work: int) -> Answer:
-        """Filtered prices on finer and finer grids, until they settle or the work runs out."""
-        values: list[float] = []
-        best = Answer(0.0, math.inf, self._method(2, None))
-        for recursion in self._rungs(most_work):
-            M, rounding = recursion.M, recursion.rounding()
-            values.append(recursion.value())
-            value, truncation = self._judge(values, rounding, math.pi * M / (2 * self.x_max))
+    def _climb(self, target: float, most_work: float) -> Answer:
+        """Filtered values on finer and finer grids, until they settle or the work runs out."""
+        shape = self.orders, self.claim.x.size, self.claim.k.size
+        best = Answer(np.zeros(shape), np.full(shape, np.inf), self._settings(2, None))
+        values: list[Real] = []
+        targets, settled_at = target * LOOSER ** _column(self.orders), math.inf
+        for recursion in self._grids(most_work):
+            cost = work.seconds(self.claim, recursion.grid.M, self.orders)
+            if math.isinf(settled_at):
+                self.budget.spend(cost)
+            values.append(recursion.values())
+            rounding = recursion.rounding()
+            (value, truncation), by_law = self._judge(np.array(values), rounding, recursion.M)
             error = truncation + self.aliasing + rounding
             # A coarser grid's estimate still holds, once the move from its value is added.
-            error = min(error, best.error + abs(value - best.value))
-            best = Answer(value, error, self._method(M, _FILTER))
-            if error <= target or truncation <= rounding:
-                break
+            error = np.fmin(error, best.error + np.abs(value - best.value))
+            # A derivative's rounding grows with the grid, so a coarser one may be the better.
+            coarser = error[1:] > best.error[1:]
+            value[1:][coarser], error[1:][coarser] = best.value[1:][coarser], best.error[1:][coarser]
+            best = Answer(value, error, self._settings(recursion.M, _FILTER, by_law))
+            settled = (error <= targets) | (truncation <= rounding)
+            if settled[0].all():
+                settled_at = min(settled_at, recursion.M)
+                if settled.all() or recursion.M >= _FINER_FILTERED * settled_at:
+                    break
         return best
 
-    def _rungs(self, most_work: int) -> Iterator[Recursion]:
-        for octave in range(2 if self.problem.N > 10_000 else 7, 30):
+    def _grids(self, most_work: float) -> Iterator[Recursion]:
+        for octave in range(2 if self.claim.N > _MANY_DATES else 7, 30):
             for M in (2 << octave, 3 << octave):
                 if M > MAX_ACCURACY_M:
                     return
@@ -150,15 +212,43 @@ class _Search:
                     return
                 yield recursion
 
-    def _judge(self, values: list[float], rounding: float, xi_max: float) -> ladder.Estimate:
-        if xi_max * self.window.length < 100:  # Grids this coarse can all agree on nothing.
-            return ladder.Estimate(values[-1], math.inf)
-        spike = ladder.Spike(self.window.tails.problem, xi_max)
-        value, error = ladder.judge(values, rounding, spike.blur())
-        return ladder.Estimate(value, error + spike.undecided() * self.most_paid)
+    def _judge(self, values: Real, rounding: Real, M: int) -> tuple[Estimate, bool]:
+        """The best value with its truncation error, and whether the first was extrapolated."""
+        claim, h = self.whole, math.pi / self.circle.x_max
+        xi_max = h * M / 2
+        value, error = by_spread(values, rounding)
+        value, unknown = value.copy(), np.full_like(error, np.inf)
+        if xi_max * self.window.length < _FEWEST_RADIANS or np.isinf(error).all():
+            return Estimate(value, unknown), False
+        spikes, by_law = Spikes(claim, h, xi_max), False
+        if spikes.hidden:
+            return Estimate(value, unknown), False
+        if not spikes.many and claim.dates.steps.size == 1 and claim.problem.decays_slowly():
+            limit = extrapolated(values, rounding, spikes.blur())
+            better = limit.error < error
+            value[better], error[better] = limit.value[better], limit.error[better]
+            by_law = bool(better[0, 0, 0])
+        return Estimate(value, error + self._undecided(spikes, xi_max)), by_law
+
+    def _undecided(self, spikes: Spikes, xi_max: float) -> Real:
+        """What the spikes on barriers and strikes are worth. At an atom there is no derivative."""
+        claim, tails, orders = self.whole, self.tails, _column(self.orders)
+        # The most that is paid, under the pricing measure or the stock's.
+        paid = np.exp(np.min((tails.kappa + self.window.c)[(tails.s == 0) | (tails.s == 1)]))
+        on_barrier, on_strike = spikes.at_barriers()[:, None], spikes.at_strikes()
+        doubt = paid * on_barrier * xi_max**orders
+        if claim.digital:
+            doubt = doubt + on_strike * xi_max**orders
+        else:
+            kink = np.where(orders > 0, xi_max ** (orders - 1), spikes.kink)
+            doubt = doubt + on_strike * np.exp(claim.k) * kink
+        if self.orders > 1 and spikes.is_atom:
+            doubt[1:, on_barrier + on_strike > _LIGHT] = np.inf
+        return np.asarray(doubt)
 
     def _recursion(self, M: int, filter: Filter | None) -> Recursion:
-        return Recursion(self.problem, self.window, Grid(M, self.x_max, -self.tilt), filter)
+        grid = Grid(M, self.circle.x_max, -self.circle.tilt)
+        return Recursion(self.claim, self.window, grid, filter, self.orders)
 
-    def _method(self, M: int, filter: Filter | None) -> WindowedFL:
-        return WindowedFL(M, filter, x_max=self.x_max, damping=0.0 - self.tilt, slack=self.slack)
+    def _settings(self, M: int, filter: Filter | None, by_law: bool = False) -> Settings:
+        return Settings(M, filter, self.circle.x_max, 0.0 - self.circle.tilt, self.slack, by_law)

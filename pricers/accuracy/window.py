@@ -1,42 +1,50 @@
-"""Confine a problem to a finite window of log-prices, at a bounded cost in accuracy."""
+"""Confine a claim to a finite window of log-prices, at a bounded cost in accuracy."""
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from pricers.accuracy.claims import Claim
 from pricers.arrays import Real
-from pricers.problem import Problem
 from pricers.tails import Tails
 
 # A window up to this long is kept without trying parity, which has three sums to carry.
 _SHORT = 8.0
 
 
-@dataclass(frozen=True)
-class Window:
-    """The price is `offset`, plus `problem`'s, plus a rebate, to within `error`.
+class Forward(NamedTuple):
+    """The payment `stock`·e^x + `cash` at maturity. `cash` has a value for each strike."""
 
-    `problem`'s payoff has a finite support and, if N > 1, it has two barriers. It is None if it is
-    worthless. A path whose first exit lands in `rebate` gets the forward contract that has the sign
-    of `problem`'s payoff. `c` bounds all payments as `Tails.payoff_bound` does.
+    stock: float
+    cash: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The value is that of `forward`, plus `sign` times `claim`'s, to within `error`.
+
+    `claim` pays on a finite interval and, if N > 1, it has two barriers. It is None if it is
+    worthless. A path whose first exit lands in `exit` gives up what is left of `forward`.
+    `c` bounds all payments as `Claim.payment_bound` does.
     """
 
-    problem: Problem | None
-    tails: Tails
+    claim: Claim | None
     c: Real
     error: float
-    offset: float = 0.0
-    rebate: tuple[float, float] | None = None
+    forward: Forward | None = None
+    sign: int = 1
+    exit: tuple[float, float] | None = None
 
     @property
     def ends(self) -> tuple[float, float]:
         """The least interval that holds every position that counts."""
-        if self.problem is None:
+        claim = self.claim
+        if claim is None:
             return 0.0, 0.0
-        problem = self.problem
-        watched = problem.support if problem.N == 1 else (0.0, problem.lower, problem.upper)
-        points = (*watched, *(self.rebate or ()))
+        watched = claim.support() if claim.N == 1 else (*claim.starts, claim.lower, claim.upper)
+        points = (*watched, *(self.exit or ()))
         return min(points), max(points)
 
     @property
@@ -46,87 +54,126 @@ class Window:
 
     @property
     def reach(self) -> float:
-        """The furthest that it extends from the spot."""
-        return max(map(abs, self.ends))
+        """The furthest that it, or a start, lies from the reference spot."""
+        return max(map(abs, (*self.ends, *(self.claim.starts if self.claim else ()))))
 
 
-def confine(tails: Tails, slack: float) -> Window:
-    """A short window. Each barrier that it adds or removes moves the price by at most `slack`.
+def ceiling(claim: Claim, tails: Tails, c: Real) -> float:
+    """A bound on the value of a claim whose payments have the bound `c`."""
+    s, kappa = tails.s, tails.kappa
+    bound = (kappa + c).min()
+    low, high = claim.starts
+    for side, distance in ((1, claim.lower - high), (-1, low - claim.upper)):
+        if distance > 0:
+            # Every start is beyond this barrier, and has to be back by the first date.
+            gap, first = side * (s[:, None] - s), claim.dates.times[0] / claim.problem.T
+            back = first * kappa[:, None] + (1 - first) * kappa - gap * distance + c
+            bound = min(bound, np.min(back[gap >= 0]))
+    return float(np.exp(bound))
+
+
+def confine(claim: Claim, tails: Tails, slack: float) -> Window:
+    """A short window. Each barrier that it adds or removes moves the value by at most `slack`.
 
     A payoff that is open on one side needs the tail on that side to be light. Put-call parity turns
     it into one that needs the other tail instead.
     """
-    problem, dropped = _without_remote_barriers(tails, slack)
-    window = _direct(problem, tails, slack)
-    if window.length > 0 and math.isinf(problem.upper if problem.call else problem.lower):
-        twin = replace(problem, call=not problem.call)
-        forward = float(np.exp(tails.kappa[tails.s == 1][0]) - np.exp(problem.k))
-        offset = forward if problem.call else -forward
-        if not problem.barriers:
-            other = replace(_direct(twin, tails, slack), offset=offset)
-        elif window.length > _SHORT:
-            other = replace(_with_rebate(twin, tails, slack), offset=offset)
-        else:
-            other = window
-        window = min(window, other, key=lambda w: w.length)
-    return replace(window, error=window.error + dropped * slack)
+    watched = _without_remote_barriers(claim, tails, slack)
+    dropped = slack * claim.barriers * (watched.N < claim.N or watched.barriers < claim.barriers)
+    if claim.coupons is not None and not watched.barriers:
+        certain = Forward(0.0, claim.coupons.sum(keepdims=True))
+        return Window(None, tails.s, dropped, certain)
+    window = _direct(watched, tails, slack)
+    if window.length > 0 and math.isinf(watched.upper if claim.call else watched.lower):
+        twin = replace(watched, call=not claim.call)
+        if not watched.barriers or window.length > _SHORT:
+            forward = _open_side(watched)
+            other = (_with_exit if watched.barriers else _direct)(twin, tails, slack)
+            if other.length < window.length:
+                window = replace(other, forward=forward, sign=-1 if claim.digital else 1)
+    return replace(window, error=window.error + dropped) if dropped else window
 
 
-def _without_remote_barriers(tails: Tails, slack: float) -> tuple[Problem, int]:
-    """Stop watching barriers that only the last date, or none, can reach; and count them."""
-    problem = tails.problem
-    european = problem.european()
-    c = tails.payoff_bound(european)
+def _open_side(claim: Claim) -> Forward:
+    """What the claim pays deep in the money."""
+    if claim.coupons is not None:
+        return Forward(0.0, claim.coupons.sum(keepdims=True))
+    if claim.digital:
+        return Forward(0.0, np.ones_like(claim.k))
+    sign = 1.0 if claim.call else -1.0
+    return Forward(sign, -sign * np.exp(claim.k))
+
+
+def _without_remote_barriers(claim: Claim, tails: Tails, slack: float) -> Claim:
+    """Stop watching barriers that only the last date, or none, can reach."""
+    if not claim.barriers:
+        return claim.european()
+    free = replace(claim, lower=-math.inf, upper=math.inf)
+    c, shares = free.payment_bound(tails), claim.dates.times / claim.problem.T
 
     def remote(last: int) -> bool:
-        during = 1 / problem.N, last / problem.N
+        during = float(shares[0]), float(shares[last])
         return all(
-            math.isinf(barrier) or side * barrier >= side * _far(tails, side, c, slack, during)
-            for side, barrier in ((1, problem.upper), (-1, problem.lower))
+            math.isinf(barrier)
+            or side * barrier >= side * _far(claim, tails, side, c, slack, during)
+            for side, barrier in ((1, claim.upper), (-1, claim.lower))
         )
 
-    if problem.N > 1 and not remote(problem.N - 1):
-        return problem, 0
-    if remote(problem.N):
-        return european, problem.barriers
-    return replace(problem, N=1), problem.barriers * (problem.N > 1)
+    if claim.N > 1 and not remote(-2):
+        return claim
+    if remote(-1):
+        return claim.european()
+    return claim if claim.coupons is not None and claim.coupons[:-1].any() else claim.at_maturity()
 
 
-def _direct(problem: Problem, tails: Tails, slack: float) -> Window:
+def _direct(claim: Claim, tails: Tails, slack: float) -> Window:
     """Knock out the paths that stray too far to matter."""
-    c = tails.payoff_bound(problem)
-    ceiling = tails.ceiling(problem)
-    if ceiling <= slack:
-        return Window(None, tails, c, ceiling)
-    during = 1 / problem.N, 1.0
-    lower = max(problem.lower, _far(tails, -1, c, slack, during))
-    upper = min(problem.upper, _far(tails, 1, c, slack, during))
-    error = slack * ((lower != problem.lower) + (upper != problem.upper))
-    confined = replace(problem, lower=lower, upper=upper)
-    a, b = confined.support
-    return Window(confined if a < b else None, tails, tails.payoff_bound(confined), error)
+    c = claim.payment_bound(tails)
+    most = ceiling(claim, tails, c)
+    if most <= slack:
+        return Window(None, c, most)
+    during = float(claim.dates.times[0]) / claim.problem.T, 1.0
+    lower = max(claim.lower, _far(claim, tails, -1, c, slack, during))
+    upper = min(claim.upper, _far(claim, tails, 1, c, slack, during))
+    moved = (lower != claim.lower) + (upper != claim.upper)
+    if moved:
+        claim = replace(claim, lower=lower, upper=upper)
+        c = claim.payment_bound(tails)
+    a, b = claim.support()
+    return Window(claim if a < b else None, c, slack * moved)
 
 
-def _with_rebate(twin: Problem, tails: Tails, slack: float) -> Window:
-    """KO(payoff) = forward + KO(twin payoff) + the opposite forward on the paths that knock out.
+def _with_exit(twin: Claim, tails: Tails, slack: float) -> Window:
+    """KO(payoff) = forward ± KO(twin payoff) − the forward on the paths that knock out.
 
     Both of the last two are paid near the barrier, so paths far from it on the open side need not
     be followed.
     """
     side, barrier = (1, twin.upper) if twin.call else (-1, twin.lower)
     s, kappa = tails.s, tails.kappa
-    size = np.logaddexp(barrier + max(kappa[s == 1][0], 0), twin.k)
-    at_exit = np.where(s >= 1 if twin.call else s <= 0, size - s * barrier, np.inf)
-    # The rebate is paid at any date, so its bound must not count on κ being negative.
-    c = np.logaddexp(at_exit, tails.payoff_bound(twin)) + np.maximum(-kappa, 0)
-    far = side * min(side * _far(tails, -side, c, slack), side * barrier)
-    beyond = side * max(side * _far(tails, side, c, slack), side * barrier)
+    if twin.digital:
+        size = 0.0 if twin.coupons is None else float(np.log(np.abs(twin.coupons).sum()))
+        bounded = side * s >= 0
+    else:
+        size = np.logaddexp(barrier + max(kappa[s == 1][0], 0), twin.k[-1])
+        bounded = s >= 1 if twin.call else s <= 0
+    at_exit = np.where(bounded, size - s * barrier, np.inf) + twin.head_start(s)
+    # The exit comes at any date, so its bound must not count on κ being negative.
+    c = np.logaddexp(at_exit, twin.payment_bound(tails)) + np.maximum(-kappa, 0)
+    far = side * min(side * _far(twin, tails, -side, c, slack), side * barrier)
+    beyond = side * max(side * _far(twin, tails, side, c, slack), side * barrier)
     lower, upper = sorted((far, barrier))
-    rebate = (min(barrier, beyond), max(barrier, beyond))
-    return Window(replace(twin, lower=lower, upper=upper), tails, c, 2 * slack, rebate=rebate)
+    exit = (min(barrier, beyond), max(barrier, beyond))
+    return Window(replace(twin, lower=lower, upper=upper), c, 2 * slack, exit=exit)
 
 
 def _far(
-    tails: Tails, side: int, c: Real, slack: float, during: tuple[float, float] = (0.0, 1.0)
+    claim: Claim,
+    tails: Tails,
+    side: int,
+    c: Real,
+    slack: float,
+    during: tuple[float, float] = (0.0, 1.0),
 ) -> float:
-    return float(tails.far_barrier(side, c, np.array([math.log(slack)]), during)[0])
+    move = tails.far_barrier(side, c, np.array([math.log(slack)]), during)
+    return claim.starts[side > 0] + float(move[0])

@@ -1,0 +1,123 @@
+"""Recognise a process whose jumps have only a few sizes, give or take a little normal noise.
+
+A class of the user's is known only by its exponent, so the sizes are read off its spectrum, refined
+by Gauss-Newton over ever higher frequencies, and accepted only if they give it back to rounding.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricers.accuracy.revivals import first_revival, remembered
+from pricers.arrays import Complex, Real
+from pricers.processes import LevyProcess, Merton
+
+# Samples of ψ on each side of 0, and the factor by which their spectrum is padded.
+_SAMPLES, _PADDING = 2048, 8
+# Samples up to the first revival. The second try reaches rare jumps far larger than the usual.
+_DENSITIES = (16, 256)
+# Kaiser's window with this β leaks under 1e-5, so peaks above the second share are real.
+_BETA, _LEAST_PEAK = 14.0, 1e-4
+# With more sizes than this, the positions that a path can reach are too many to follow.
+_MOST_SIZES = 16
+# Each stage of the fit reaches this many times further, up to the last frequency.
+_STRIDE, _FURTHEST = 32.0, 2.0**30
+# The frequencies in a stage, and its steps: each doubles the digits.
+_POINTS, _STEPS = 256, 6
+# The misfit, as a share of ψ's terms, that rounding can explain.
+_ROUNDING = 1e-13
+
+
+class Atoms(NamedTuple):
+    """ψ = i·drift·ξ − `variance`·ξ²/2 + Σ `rates`·(exp(i·`sizes`·ξ − `spreads`·ξ²/2) − 1).
+
+    `misfit` is the relative error of the rates, if they were fitted.
+    """
+
+    rates: Real
+    sizes: Real
+    spreads: Real
+    variance: float
+    misfit: float = 0.0
+
+    @property
+    def noise(self) -> float:
+        """The deviation, after a year, of all that is not a jump of one of the sizes."""
+        return float(np.sqrt(self.variance + self.rates @ self.spreads))
+
+
+def atoms_of(process: LevyProcess) -> Atoms | None:
+    """The process in that form, or None if it has none or its jumps are plainly spread out."""
+    if type(process) is Merton:
+        if not (process.lam and process.mu):
+            return None
+        rates, sizes, spreads = np.array([[process.lam], [process.mu], [process.delta**2]])
+        return Atoms(rates, sizes, spreads, process.sigma**2)
+    return None if first_revival(process) is None else _fitted(process)
+
+
+@remembered
+def _fitted(process: LevyProcess) -> Atoms | None:
+    revival = first_revival(process)
+    assert revival is not None
+    for density in _DENSITIES:
+        h = revival / density
+        guess = _peaks(process, h)
+        if guess is not None and (atoms := _refined(process, h, *guess)) is not None:
+            return atoms
+    return None
+
+
+def _peaks(process: LevyProcess, h: float) -> tuple[Real, Real] | None:
+    """A first guess at the rates and sizes: the peaks of ψ's spectrum, less its polynomial part."""
+    j = np.arange(-_SAMPLES, _SAMPLES + 1)
+    psi, window = process.exponent(h * j + 0j), np.kaiser(j.size, _BETA)
+    if not np.isfinite(psi).all():
+        return None
+    powers = np.vander(j / _SAMPLES, 3) * window[:, None]
+    rest = window * psi - powers @ np.linalg.lstsq(powers, window * psi, rcond=None)[0]
+    length = 2 * _SAMPLES * _PADDING
+    height = np.abs(np.fft.fft(rest, length)) / window.sum()
+    peak = (height > np.roll(height, 1)) & (height >= np.roll(height, -1))
+    peak &= height > _LEAST_PEAK * height.max()
+    if not 0 < peak.sum() <= _MOST_SIZES:
+        return None
+    return height[peak], 2 * np.pi * np.fft.fftfreq(length, h)[peak]
+
+
+def _refined(process: LevyProcess, h: float, rates: Real, sizes: Real) -> Atoms | None:
+    # The drift, the variance, and then the rates, the sizes and the spreads.
+    p = np.concatenate([[0.0, 0.0], rates, sizes, np.zeros_like(sizes)])
+    variances = np.r_[1, p.size - sizes.size : p.size]
+    reach = h * _SAMPLES / 2
+    while True:
+        xi = np.geomspace(h, reach, _POINTS)
+        psi = process.exponent(xi + 0j)
+        scale = np.abs(psi) + rates.sum() * (1 + np.abs(sizes).max() * xi)
+        for _ in range(_STEPS):
+            model, slopes = _model(p, xi)
+            rows = np.vstack([(slopes / scale[:, None]).real, (slopes / scale[:, None]).imag])
+            misfit = (psi - model) / scale
+            if not (np.isfinite(rows).all() and np.isfinite(misfit).all()):
+                return None
+            norms = np.linalg.norm(rows, axis=0) + np.finfo(float).tiny
+            wanted = np.concatenate([misfit.real, misfit.imag])
+            p += np.linalg.lstsq(rows / norms, wanted, rcond=None)[0] / norms
+        # A variance too small to show at this reach would spoil the next stage's first guess.
+        p[variances] *= p[variances] * norms[variances] > _ROUNDING
+        worst = float(np.abs((psi - _model(p, xi)[0]) / scale).max())
+        if not worst < _ROUNDING:
+            return None
+        if reach > _FURTHEST:
+            rates, sizes, spreads = p[2:].reshape(3, -1)
+            return Atoms(rates, sizes, spreads, float(p[1]), worst) if rates.min() > 0 else None
+        reach *= _STRIDE
+
+
+def _model(p: Real, frequencies: Real) -> tuple[Complex, Complex]:
+    """ψ, and its derivative in each parameter."""
+    xi, (rates, sizes, spreads) = frequencies[:, None], p[2:].reshape(3, -1)
+    jump = np.exp(1j * sizes * xi - spreads * xi * xi / 2)
+    linear = np.hstack([1j * xi, -xi * xi / 2, jump - 1])
+    slopes = np.hstack([linear, 1j * xi * rates * jump, -xi * xi / 2 * rates * jump])
+    return linear @ p[: linear.shape[1]], slopes

@@ -1,0 +1,123 @@
+"""What a filtered grid cannot see: the parts of a law that are too sharp for it.
+
+A spike near a barrier looks half in and half out on every coarse grid, so their agreement says
+nothing. Its weight has to be added to their error.
+"""
+
+import math
+
+import numpy as np
+
+from pricers.accuracy.claims import Claim
+from pricers.accuracy.revivals import envelope, first_revival
+from pricers.accuracy.sums import fourier_sums
+from pricers.arrays import Real
+
+# A filtered grid tells two points apart from this many radians of ξ_max on.
+_RESOLVED = 40.0
+# Spikes are sought in a Gaussian band of frequencies with this centre and width, as shares of
+# ξ_max. One at a distance of _RESOLVED then counts for 4% of its weight, and one twice as far 4e-6.
+_CENTRE, _WIDTH = 0.5, 1 / 16
+# The band is sampled over this many widths each way, where it has fallen to 1e-14.
+_WIDTHS = 8
+# Ψ over the whole maturity may peak beyond the band by this factor more than within it.
+_HIGHER_PEAK = 2.0
+# Rises of |Ψ| below this are no revival: they move a price by less than its rounding.
+_FLAT = 1e-13
+# A filter rounds a kink off over about this many radians, which moves the value by as much.
+_KINK_RADIANS = 4.0
+
+
+class Spikes:
+    """The spikes of a claim's law on a grid with the spacing `h` that ends at `xi_max`.
+
+    With no revival there is one: the path with no jumps, or VG's pole. Its weight is |Ψ(ξ_max)|,
+    and its place is Ψ's phase velocity there. A law near a lattice has many, which are weighed by
+    what they leave in a band of high frequencies.
+    """
+
+    def __init__(self, claim: Claim, h: float, xi_max: float) -> None:
+        self._claim, self._xi_max, problem = claim, xi_max, claim.problem
+        xi = np.array([xi_max], np.complex128)
+        self._velocity = float(problem.exponent(xi)[0].imag) / xi_max
+        self._decay = float(problem.process.envelope(xi)[0])
+        self.many, self.hidden = False, False
+        if first_revival(problem.process) is not None:
+            self._h, half = h, _WIDTHS * _WIDTH * xi_max
+            self._xi = np.arange(_CENTRE * xi_max - half, _CENTRE * xi_max + half, h)
+            self._psi = problem.exponent(self._xi.astype(np.complex128))
+            decay = self._psi.real[self._xi > xi_max / _WIDTHS]
+            modulus = np.exp(claim.dates.steps[0] * decay)
+            self.many = bool((modulus - np.minimum.accumulate(modulus)).max() > _FLAT)
+            beyond = xi_max * np.append(0, np.geomspace(1, 2**20, 160))
+            highest = float(envelope(problem.process, beyond, 0.0)[2])
+            self.hidden = problem.T * (highest - decay.max()) > math.log(_HIGHER_PEAK)
+            self.hidden &= math.exp(claim.dates.times[0] * highest) > _FLAT
+
+    @property
+    def is_atom(self) -> bool:
+        """Whether a spike keeps its weight however fine the grid."""
+        far = np.array([self._xi_max * 2**20], np.complex128)
+        decay = float(self._claim.problem.process.envelope(far)[0])
+        return self.many or self._claim.problem.T * (self._decay - decay) < math.log(_HIGHER_PEAK)
+
+    def at_barriers(self) -> Real:
+        """For each start, the weight too near a barrier, on some date, to tell on which side.
+
+        If a lone spike drifts across between the first date and the last, only one step's escapes
+        and one date's coupon are in doubt.
+        """
+        claim, times = self._claim, self._claim.dates.times
+        barriers = np.array([b for b in (claim.lower, claim.upper) if math.isfinite(b)])
+        gaps = barriers - claim.x[:, None]
+        if self.many:
+            weights = (self._in_band(t, gaps).sum(axis=1) for t in times.tolist())
+            return sum(weights, np.zeros(claim.x.size))
+        weight = sum((self._lone(t, gaps) for t in {times[0], times[-1]}), np.zeros_like(gaps))
+        if self._velocity and claim.N > 2:
+            share = -math.expm1(claim.dates.steps[-1] * self._decay)
+            if claim.coupons is not None:
+                share += float(np.abs(claim.coupons[:-1]).max() / np.abs(claim.coupons).sum())
+            crossing = gaps / self._velocity
+            nearest = times[np.searchsorted((times[1:] + times[:-1]) / 2, crossing)]
+            between = (times[0] < nearest) & (nearest < times[-1])
+            weight += share * between * self._lone(nearest, gaps)
+        total: Real = weight.sum(axis=1)
+        return total
+
+    def at_strikes(self) -> Real:
+        """For each start and strike, the weight too near the strike at maturity."""
+        claim = self._claim
+        gaps = claim.k - claim.x[:, None]
+        if claim.coupons is not None:
+            return np.zeros_like(gaps)
+        weight = (self._in_band if self.many else self._lone)(claim.problem.T, gaps)
+        return weight * ((claim.lower <= claim.k) & (claim.k <= claim.upper))
+
+    @property
+    def kink(self) -> float:
+        """How far a unit spike on a strike moves a call. Only many can hide that from a spread."""
+        return self.many * _KINK_RADIANS / self._xi_max
+
+    def blur(self) -> Real:
+        """The largest distance that matters and is not resolved, in radians of ξ_max."""
+        claim, x = self._claim, self._claim.x[:, None]
+        distances = [self._radians(claim.problem.T, claim.k - x)]
+        if claim.N > 1:
+            gaps = (0 * x, claim.lower - x, claim.upper - x)
+            distances += [self._radians(claim.dates.times[0], gap) for gap in gaps]
+        radians = np.array(np.broadcast_arrays(*distances))
+        blur: Real = np.where(radians < _RESOLVED, radians, 0.0).max(axis=0)
+        return blur
+
+    def _lone(self, t: float | Real, gaps: Real) -> Real:
+        return np.exp(t * self._decay) * (self._radians(t, gaps) < _RESOLVED)
+
+    def _in_band(self, t: float, gaps: Real) -> Real:
+        band = np.exp(-0.5 * ((self._xi / self._xi_max - _CENTRE) / _WIDTH) ** 2)
+        terms = band * np.exp(t * self._psi) / band.sum()
+        # The band's own offset from 0 is a phase, which the modulus drops.
+        return np.abs(fourier_sums(terms[None], self._h, -gaps.ravel())).reshape(gaps.shape)
+
+    def _radians(self, t: float | Real, gaps: Real) -> Real:
+        return np.abs(t * self._velocity - gaps) * self._xi_max
