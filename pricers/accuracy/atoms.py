@@ -92,7 +92,7 @@ def _refined(process: LevyProcess, h: float, rates: Real, sizes: Real) -> Atoms 
     reach = h * _SAMPLES / 2
     while True:
         xi = np.geomspace(h, reach, _POINTS)
-        psi = process.exponent(xi + 0j)
+        psi = process.exponent(xi.astype(np.complex128))
         scale = np.abs(psi) + rates.sum() * (1 + np.abs(sizes).max() * xi)
         for _ in range(_STEPS):
             model, slopes = _model(p, xi)

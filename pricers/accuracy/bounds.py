@@ -24,6 +24,8 @@ ULPS_BESIDE_THE_DATES = 16
 _TILT_ROUNDING = 1 / 8
 # Rounding may take this share of the slack, or be e^1.5 times the least that any tilt gives.
 _ROUNDING_SHARE, _NEAR_LEAST_ROUNDING = 1 / 8, 1.5
+# Where Ψ decays slowly, the rounding of its phases adds up over this many terms that matter.
+_LONG_SUM = 1e4
 # Factors that are computed apart, and cancel later, must stay well short of overflow at e^709.
 _LARGEST_LOG = 200.0
 
@@ -65,9 +67,8 @@ def circle(claim: Claim, window: Window, tails: Tails, slack: float) -> Circle:
         noise[np.abs(s) * np.ptp(claim.x) > _LARGEST_LOG] = np.inf
     if window.exit or claim.coupons is not None:
         noise[np.abs(kappa) > _LARGEST_LOG] = np.inf
-    usable = noise <= max(
-        noise.min() + _NEAR_LEAST_ROUNDING, math.log(_ROUNDING_SHARE * slack / EPS)
-    )
+    share = _ROUNDING_SHARE / (_LONG_SUM if claim.problem.decays_slowly() else 1)
+    usable = noise <= max(noise.min() + _NEAR_LEAST_ROUNDING, math.log(share * slack / EPS))
     tilt, size = s[usable, None], size[usable, None]
     if N == 1:
         # The start is known, so the bound can count from the payoff's support.
@@ -91,8 +92,8 @@ class Truncation:
 
     The option's value keeps the payoff's variation, so its transform is at most 2/ξ. The first date
     then loses (2/π)∫|Ψ|/ξ beyond ξ_max, and each later one, by Cauchy-Schwarz against the density,
-    2‖Ψ‖₂·((1/π)∫|Ψ|²/ξ²)^½. A derivative multiplies the first date's Ψ by ξ. The integrals are upper
-    sums.
+    2‖Ψ‖₂·((1/π)∫|Ψ|²/ξ²)^½. A derivative multiplies the first date's Ψ by ξ. The integrals are
+    upper sums.
     """
 
     def __init__(self, claim: Claim, around: Circle, orders: int) -> None:

@@ -84,7 +84,9 @@ class AtomSum(WindowedFL):
         atoms = lattice_of(claim.problem)
         answer = atoms and on_atoms(claim, atoms, SHARES * self.slack, orders)
         if not answer:
-            raise ValueError(f"{claim.problem.process} is not close enough to a lattice for AtomSum")
+            raise ValueError(
+                f"{claim.problem.process} is not close enough to a lattice for AtomSum"
+            )
         return answer.value
 
 

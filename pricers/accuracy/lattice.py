@@ -44,7 +44,7 @@ def on_atoms(claim: Claim, atoms: Atoms, target: float, orders: int) -> Answer |
     # With these sizes the noise has E[e^noise] = 1, whichever jumps occur.
     sizes = atoms.sizes + atoms.spreads / 2
     growth = float(problem.cumulant(np.ones(1))[0])
-    drift = growth / T - atoms.rates @ np.expm1(sizes)
+    drift = growth / T - float(atoms.rates @ np.expm1(sizes))
     most = 1.0 if claim.coupons is None else float(np.abs(claim.coupons).sum())
     if not claim.digital:
         most = math.exp(claim.x[-1] + growth) + math.exp(claim.k[-1])
@@ -103,7 +103,7 @@ def _positions(sizes: Real, jumps: int) -> Real | None:
 
 
 def _noise_band(atoms: Atoms, rates: Real, T: float, chance: float) -> tuple[float, float]:
-    """The ε that the noise ever exceeds with at most this chance, and that chance's rate of fall."""
+    """The ε that the noise exceeds with at most this chance, and that chance's rate of fall."""
     deviation = math.sqrt(T * (atoms.variance + rates @ atoms.spreads))
     if deviation == 0:
         return 0.0, 0.0
@@ -175,7 +175,9 @@ def _worth(
     for j, k in enumerate(claim.k.tolist()):
         pays, near = sign * (x - k) > 0, np.abs(x - k) <= band
         stock = np.where(pays & (middle > 0), np.exp(x), 0.0) * (not claim.digital)
-        payoff = 1.0 * pays if claim.digital else sign * stock * -np.expm1(np.where(stock, k - x, 0))
+        payoff = (
+            1.0 * pays if claim.digital else sign * stock * -np.expm1(np.where(stock, k - x, 0))
+        )
         value[0, :, j], value[1:, :, j] = (middle * payoff).sum(0), sign * (middle * stock).sum(0)
         on_strike = (alive[:, 1] * near).sum(0)
         moved = on_strike * (1.0 if claim.digital else 2 * band * math.exp(k))

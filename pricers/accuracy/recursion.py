@@ -89,7 +89,8 @@ class Recursion:
             totals.append(terms @ power + _NORM_OVER_PEAK * peak * totals[0])
         damped = np.exp(-grid.damping * claim.x)[:, None]
         scale = 2 * EPS * grid.h / math.pi
-        return scale * np.array(totals)[:, None, None] * damped + self._cancelled
+        error: Real = scale * np.array(totals)[:, None, None] * damped + self._cancelled
+        return error
 
     @cached_property
     def _best_legs(self) -> tuple[Complex, Complex]:
@@ -155,7 +156,9 @@ class Recursion:
         primitive = size * fourier_sums(terms, grid.h, -ends).real
         span = fixed - ends[:-1]
         # The term at ξ = 0, whose two ends may cancel, is integrated whole.
-        mean = np.where(rate * span == 0, 1.0, -np.expm1(-np.abs(rate * span)) / np.abs(rate * span))
+        mean = np.where(
+            rate * span == 0, 1.0, -np.expm1(-np.abs(rate * span)) / np.abs(rate * span)
+        )
         flat = weights[0].real * np.maximum(size[:, :-1], size[:, -1:]) * span * mean
         stock, cash = primitive[:, -1:] - primitive[:, :-1] + flat
         reach = self.window.reach

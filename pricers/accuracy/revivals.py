@@ -62,11 +62,12 @@ def envelope(process: LevyProcess, xi: Real, tilt: float) -> Real:
 
     A user's class that oscillates need not say so: its peaks are then found by sampling.
     """
-    stated = process.envelope(xi - 1j * tilt)
+    stated = process.envelope(np.asarray(xi - 1j * tilt, np.complex128))
     if _is_ours(process) or first_revival(process) is None:
         return stated
     between = xi[:-1, None] + np.diff(xi)[:, None] * _BETWEEN
-    peaks = process.envelope((between - 1j * tilt).ravel()).reshape(between.shape).max(axis=1)
+    line = np.asarray(between - 1j * tilt, np.complex128)
+    peaks = process.envelope(line.ravel()).reshape(between.shape).max(axis=1)
     # Each frequency takes in the samples just before it, since it may itself lie in a trough.
     highest = np.maximum(stated, np.append(stated[0], peaks))
     return np.maximum.accumulate(highest[::-1])[::-1]

@@ -16,9 +16,7 @@ from pricers.accuracy.spikes import Spikes
 from pricers.accuracy.window import Window, ceiling, confine
 from pricers.arrays import Real
 from pricers.filters import Exponential, Filter
-from pricers.frame import Frame
 from pricers.grid import Grid
-from pricers.grid_method import GridMethod, Outcome
 from pricers.limits import MAX_ACCURACY_M, MAX_WORK
 from pricers.tails import Tails
 from pricers.transforms.circulant import smooth_length
@@ -68,9 +66,7 @@ class Answer(NamedTuple):
     settings: Settings
 
 
-def on_grids(
-    claim: Claim, tails: Tails, target: float, orders: int, budget: work.Budget
-) -> Answer:
+def on_grids(claim: Claim, tails: Tails, target: float, orders: int, budget: work.Budget) -> Answer:
     """A claim's value, within `target` if the limits on work and rounding allow."""
     most = ceiling(claim, tails, claim.payment_bound(tails))
     share = max(min(target / SHARES, _MOST_SLACK), EPS * most / 8, _LEAST_SLACK)
@@ -81,7 +77,7 @@ def on_grids(
     if window.claim is None:
         answer = Answer(np.zeros(shape), np.zeros(shape), Settings(2, None, 1.0, 0.0, slack))
     else:
-        search = _Search(claim, window, tails, (share, slack), gain, budget)
+        search = _Search(window, tails, (share, slack), gain, budget)
         answer = search.run(max(target - window.error, share))
     value, error = window.sign * answer.value, answer.error + window.error * gain
     if window.forward:
@@ -139,7 +135,6 @@ class _Search:
 
     def __init__(
         self,
-        claim: Claim,
         window: Window,
         tails: Tails,
         slacks: tuple[float, float],
@@ -148,7 +143,7 @@ class _Search:
     ) -> None:
         assert window.claim is not None
         self.claim, self.window, self.budget, self.orders = window.claim, window, budget, len(gain)
-        self.whole, self.tails, (self.share, self.slack) = claim, tails, slacks
+        self.tails, (self.share, self.slack) = tails, slacks
         self.circle = circle(self.claim, window, tails, self.slack)
         if not math.isfinite(self.circle.x_max):
             raise ValueError("the process's tails are too heavy to price this option")
@@ -193,12 +188,15 @@ class _Search:
             error = np.fmin(error, best.error + np.abs(value - best.value))
             # A derivative's rounding grows with the grid, so a coarser one may be the better.
             coarser = error[1:] > best.error[1:]
-            value[1:][coarser], error[1:][coarser] = best.value[1:][coarser], best.error[1:][coarser]
+            value[1:][coarser], error[1:][coarser] = (
+                best.value[1:][coarser],
+                best.error[1:][coarser],
+            )
             best = Answer(value, error, self._settings(recursion.M, _FILTER, by_law))
             settled = (error <= targets) | (truncation <= rounding)
             if settled[0].all():
                 settled_at = min(settled_at, recursion.M)
-                if settled.all() or recursion.M >= _FINER_FILTERED * settled_at:
+                if settled.all() or _FINER_FILTERED * settled_at <= recursion.M:
                     break
         return best
 
@@ -214,13 +212,13 @@ class _Search:
 
     def _judge(self, values: Real, rounding: Real, M: int) -> tuple[Estimate, bool]:
         """The best value with its truncation error, and whether the first was extrapolated."""
-        claim, h = self.whole, math.pi / self.circle.x_max
+        claim, h = self.claim, math.pi / self.circle.x_max
         xi_max = h * M / 2
         value, error = by_spread(values, rounding)
         value, unknown = value.copy(), np.full_like(error, np.inf)
         if xi_max * self.window.length < _FEWEST_RADIANS or np.isinf(error).all():
             return Estimate(value, unknown), False
-        spikes, by_law = Spikes(claim, h, xi_max), False
+        spikes, by_law = Spikes(claim, self.window.exit or (), h, xi_max), False
         if spikes.hidden:
             return Estimate(value, unknown), False
         if not spikes.many and claim.dates.steps.size == 1 and claim.problem.decays_slowly():
@@ -232,7 +230,7 @@ class _Search:
 
     def _undecided(self, spikes: Spikes, xi_max: float) -> Real:
         """What the spikes on barriers and strikes are worth. At an atom there is no derivative."""
-        claim, tails, orders = self.whole, self.tails, _column(self.orders)
+        claim, tails, orders = self.claim, self.tails, _column(self.orders)
         # The most that is paid, under the pricing measure or the stock's.
         paid = np.exp(np.min((tails.kappa + self.window.c)[(tails.s == 0) | (tails.s == 1)]))
         on_barrier, on_strike = spikes.at_barriers()[:, None], spikes.at_strikes()

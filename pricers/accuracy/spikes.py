@@ -31,13 +31,16 @@ _KINK_RADIANS = 4.0
 class Spikes:
     """The spikes of a claim's law on a grid with the spacing `h` that ends at `xi_max`.
 
+    Its payments jump at its barriers, and at any other `edges`.
+
     With no revival there is one: the path with no jumps, or VG's pole. Its weight is |Ψ(ξ_max)|,
     and its place is Ψ's phase velocity there. A law near a lattice has many, which are weighed by
     what they leave in a band of high frequencies.
     """
 
-    def __init__(self, claim: Claim, h: float, xi_max: float) -> None:
+    def __init__(self, claim: Claim, edges: tuple[float, ...], h: float, xi_max: float) -> None:
         self._claim, self._xi_max, problem = claim, xi_max, claim.problem
+        self._edges = np.array(sorted({claim.lower, claim.upper, *edges}))
         xi = np.array([xi_max], np.complex128)
         self._velocity = float(problem.exponent(xi)[0].imag) / xi_max
         self._decay = float(problem.process.envelope(xi)[0])
@@ -68,8 +71,7 @@ class Spikes:
         and one date's coupon are in doubt.
         """
         claim, times = self._claim, self._claim.dates.times
-        barriers = np.array([b for b in (claim.lower, claim.upper) if math.isfinite(b)])
-        gaps = barriers - claim.x[:, None]
+        gaps = self._edges[np.isfinite(self._edges)] - claim.x[:, None]
         if self.many:
             weights = (self._in_band(t, gaps).sum(axis=1) for t in times.tolist())
             return sum(weights, np.zeros(claim.x.size))

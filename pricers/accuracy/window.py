@@ -12,6 +12,9 @@ from pricers.tails import Tails
 
 # A window up to this long is kept without trying parity, which has three sums to carry.
 _SHORT = 8.0
+# A tail that can fall by e^3000 across the window is an edge, as where there are no jumps that way.
+# A far barrier keeps this share of the window away from it, so that coarse grids tell them apart.
+_ABRUPT, _MARGIN = 3000.0, 1 / 8
 
 
 class Forward(NamedTuple):
@@ -135,6 +138,9 @@ def _direct(claim: Claim, tails: Tails, slack: float) -> Window:
     during = float(claim.dates.times[0]) / claim.problem.T, 1.0
     lower = max(claim.lower, _far(claim, tails, -1, c, slack, during))
     upper = min(claim.upper, _far(claim, tails, 1, c, slack, during))
+    if (length := upper - lower) > 0:
+        lower = max(claim.lower, lower - _margin(tails, -1, length))
+        upper = min(claim.upper, upper + _margin(tails, 1, length))
     moved = (lower != claim.lower) + (upper != claim.upper)
     if moved:
         claim = replace(claim, lower=lower, upper=upper)
@@ -162,9 +168,18 @@ def _with_exit(twin: Claim, tails: Tails, slack: float) -> Window:
     c = np.logaddexp(at_exit, twin.payment_bound(tails)) + np.maximum(-kappa, 0)
     far = side * min(side * _far(twin, tails, -side, c, slack), side * barrier)
     beyond = side * max(side * _far(twin, tails, side, c, slack), side * barrier)
+    length = abs(beyond - far)
+    far -= side * _margin(tails, -side, length)
+    beyond += side * _margin(tails, side, length)
     lower, upper = sorted((far, barrier))
     exit = (min(barrier, beyond), max(barrier, beyond))
     return Window(replace(twin, lower=lower, upper=upper), c, 2 * slack, exit=exit)
+
+
+def _margin(tails: Tails, side: int, length: float) -> float:
+    """Room beyond a far barrier, where the law ends so abruptly that it would stand on an atom."""
+    steepest = abs(float(tails.s[-1 if side > 0 else 0]))
+    return _MARGIN * length if _ABRUPT < steepest * length < math.inf else 0.0
 
 
 def _far(

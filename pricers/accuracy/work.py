@@ -48,9 +48,9 @@ def least_seconds(claim: Claim, target: float, orders: int) -> float:
     claim = claim if claim.barriers else claim.european()
     decay = claim.problem.process.envelope(_LINE)
     level = claim.dates.steps[0] * decay - _FILTERED_ORDER * np.log(_XI)
-    xi_max = _XI[min(np.count_nonzero(level > math.log(target)), _XI.size - 1)]
+    xi_max = _XI[np.count_nonzero(level[:-1] > math.log(target))]
     bulk = np.count_nonzero(claim.problem.T * decay > -0.5)
     if bulk == _XI.size:  # An atom holds most of the law, and the rest sets the width.
         bulk = np.count_nonzero(decay > decay[-1] / 2)
-    length = min(_WIDTHS / _XI[min(bulk, _XI.size - 1)], claim.upper - claim.lower)
+    length = min(_WIDTHS / _XI[min(int(bulk), _XI.size - 1)], claim.upper - claim.lower)
     return seconds(claim, length * xi_max / math.pi, orders)

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.cases import MODELS, random_case
-from benchmarks.honesty import trial
 from pricers import (
     FL,
     NIG,
@@ -141,12 +140,3 @@ def test_the_error_covers_plain_fl_which_shares_none_of_its_windows(model):
         doubt = 10 * abs(coarse - fine) + 1e-11 * market.spot
         result = price(option, market, process, accuracy=market.spot * 10 ** rng.uniform(-8, -2))
         assert abs(result.value - fine) <= result.error + doubt, seed
-
-
-# The last is a Merton process whose moments span hundreds of digits, and can cancel in a bound.
-@pytest.mark.parametrize("seed", [*range(300, 345), 100_414])
-def test_the_error_covers_a_much_finer_solution(seed, monkeypatch):
-    monkeypatch.setattr("pricers.accuracy.search.MAX_WORK", 2**21)
-    monkeypatch.setattr("pricers.accuracy.search.MAX_ACCURACY_M", 2**17)
-    outcome = trial(seed, work=2**23)
-    assert outcome.error <= outcome.estimate

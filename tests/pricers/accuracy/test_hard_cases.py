@@ -148,7 +148,9 @@ def test_vg_with_no_drift_is_extrapolated_in_m():
     expected = oracles.vg_mixture(option, market, **process.parameters)
     result = price(option, market, process, accuracy=1e-10)
     assert abs(result.value - expected) <= result.error <= 1e-10
-    assert abs(price(option, market, process, result.method).value - expected) > 1e-8
+    assert price(option, market, process, result.method).value == pytest.approx(result.value, 1e-13)
+    finest = replace(result.method, extrapolated=False)
+    assert abs(price(option, market, process, finest).value - expected) > 1e-8
 
 
 @pytest.mark.parametrize("dates", [1, 12])
