@@ -22,13 +22,15 @@ _EPS = float(np.finfo(np.float64).eps)
 _MISFIT, _KERNEL, _ROUNDING = 4.0, 3.0, 3.0
 # The share of the tolerance that the kernels may take, and the limits on their own.
 _KERNEL_SHARE, _FINEST_KERNEL, _COARSEST_KERNEL = 1 / 30, 1e-17, 1e-5
+# A kernel's error oscillates, so each derivative magnifies it by up to this over a barrier's gap.
+_KERNEL_PER_DERIVATIVE, _OSCILLATION = 3e-3, 10.0
 # Each derivative in x is refined to this many times the tolerance of the one before.
 _PER_DERIVATIVE = 100.0
 _MOST_ROUNDS = 24
 # Refinement ends after this many rounds that do not halve the misfit.
 _PATIENCE = 4
 # Meshes are refined beyond this size for the price alone, and not for its derivatives.
-_MOST_FOR_GREEKS = 700
+_MOST_FOR_GREEKS = 1600
 # The share of the unknowns that may go to keeping spikes and fronts apart.
 _FOR_CURES = 0.8
 # A normal tail of 1e-18 falls by a factor of e in this many parts of its spread.
@@ -80,6 +82,7 @@ class Solver:
         scales = _PER_DERIVATIVE ** np.arange(derivatives + 1)
         self.targets = claim.tolerance / claim.weights.max() * scales
         share = _KERNEL_SHARE * self.targets[0] / (claim.bound * claim.calendar.N)
+        share *= _KERNEL_PER_DERIVATIVE**derivatives
         self.kernel_tolerance = min(max(share, _FINEST_KERNEL), _COARSEST_KERNEL)
         self.kernel: Callable[[int], Kernel] = cache(self._kernel)
 
@@ -130,6 +133,7 @@ class Solver:
             misfit = _MISFIT * solution.misfit
             floor = self.meetings.doubt + self._cut_off_error / self.claim.weights[:, None]
             floor += _KERNEL * self.kernel_tolerance * solution.exposure
+            floor += self._first_step_error
             floor += _ROUNDING * _EPS * solution.magnitude
             error = misfit + floor
             if best is not None:
@@ -162,6 +166,17 @@ class Solver:
         shift = abs(self.meetings.velocity) * self.claim.calendar.steps[-1]
         width = min([self.meetings.width, *(each.width for each in self.meetings.stretches)])
         return int(min(width / (2 * shift + 1e-300), self.claim.calendar.N))
+
+    @cached_property
+    def _first_step_error(self) -> Real:
+        """What the kernel's error does to the derivatives, where the value jumps at a barrier."""
+        claim, kernel = self.claim, self.kernel(self.claim.calendar.kind(0))
+        jumps = np.array([*claim.barriers.values(), np.inf])
+        gap = np.abs(claim.x[:, None] + kernel.shift - jumps).min(axis=1)
+        finest = max(abs(nodes[-1]) for nodes, _ in kernel.sides.values())
+        steepness = np.minimum(_OSCILLATION / gap, finest)[:, None]
+        order = np.arange(self.targets.size)[:, None, None]
+        return np.asarray((order > 0) * (self.kernel_tolerance + _EPS) * claim.bound * steepness**order)
 
     @property
     def _cut_off_error(self) -> Real:

@@ -20,6 +20,8 @@ from pricers.processes import LevyProcess
 
 # The share of the tolerance that the paths beyond each cut-off may be worth.
 _CUT_OFF = 1 / 64
+# The spreads from where the drift ends to a cut-off, at the least.
+_CLEARANCE = 4.0
 # Gauss nodes beyond a cell's order, for the payoff's exponentials.
 _SPARE_NODES = 12
 # Each payoff in the money, as a·S + b·K + c, and the side of the strike where it is so.
@@ -72,13 +74,19 @@ class Claim:
         self.weights = np.exp(law.tilt * self.x)
         size = (self.most_paid * float(self.weights.max()) + option.rebate) * self.growth
         chance = min(max(_CUT_OFF * self.tolerance / size, 1e-18), 1e-3)
-        self.ends, self.barriers = {}, {}
-        for side, level in self._levels.items():
-            laws = {law, plain} if option.rebate else {law}
-            far = float(np.max(side * self.x)) + max(each.reach(side, T, chance) for each in laws)
-            self.ends[side] = side * min(far, side * level)
-            if side * level <= far:
-                self.barriers[side] = level
+
+        def far(side: int, law: Law) -> float:
+            # A law with jumps to one side only ends at its spike, which a cut-off must not touch.
+            clear = side * law.velocity(T) * T + _CLEARANCE * law.spread(T)
+            return float(np.max(side * self.x)) + max(law.reach(side, T, chance), clear)
+
+        # A rebate is cash, so its paths are weighed without the tilt.
+        laws = {law, plain} if option.rebate else {law}
+        ends = {side: max(far(side, each) for each in laws) for side in self._levels}
+        self.barriers = {s: level for s, level in self._levels.items() if s * level <= ends[s]}
+        if len(laws) > 1 and not self.barriers:
+            ends = {side: far(side, law) for side in ends}
+        self.ends = {side: self.barriers.get(side, side * end) for side, end in ends.items()}
         self.cut_off_error = 2 * (2 - len(self.barriers)) * chance * size
         self.rebate = option.rebate if self.barriers else 0.0
         lift = float(np.exp(-law.tilt * self.ends[-1])) if self.rebate else 0.0

@@ -48,7 +48,7 @@ def first_mesh(claim: Claim, meetings: Meetings) -> Mesh:
         for side, end in claim.ends.items():
             reach = law.reach(side, calendar.T, claim.tolerance / claim.bound / 64)
             start = side * float(np.max(side * claim.x))
-            tail = sorted((start, end))
+            tail = sorted((start, side * min(side * end, side * start + reach)))
             features.append((*tail, max(reach / _TAIL_CELLS, meetings.width), 1.0))
     if calendar.N > 1:
         step = float(calendar.steps[0])

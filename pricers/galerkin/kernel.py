@@ -149,7 +149,7 @@ class _Step:
             )
             part = 0.5j * xi * (up + down.conj())
             phi += part if side > 0 else part.conj()
-        # The exponent's own rounding grows with the drift that is taken out of it.
-        noise = _NOISE + 1e-15 * self.t * (abs(self.law.drift) + abs(self.velocity)) * xi
+        # The exponent's rounding grows with the linear terms that cancel, inside it and out.
+        noise = _NOISE + 4e-15 * self.t * (1 + abs(self.law.drift) + abs(self.velocity)) * xi
         allowed = 3 * self.tolerance + noise
         return bool(np.all(np.abs(phi - exact) <= allowed * np.maximum(xi * self.length, 1)))
