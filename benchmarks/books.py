@@ -47,7 +47,9 @@ def main() -> None:
         "Commas, UTF-8": lambda text: text.encode(),
         "Decimal commas, UTF-16": lambda t: t.replace(",", ";").replace(".", ",").encode("utf-16"),
     }
-    heading("File", f"CPU seconds, {ROWS[1]:,} rows", "MB", f"Time over {ROWS[0]:,} rows'", "Memory")
+    heading(
+        "File", f"CPU seconds, {ROWS[1]:,} rows", "MB", f"Time over {ROWS[0]:,} rows'", "Memory"
+    )
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "book.toml")
         study.write_text(STUDY)

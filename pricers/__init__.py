@@ -1,6 +1,7 @@
 """Hilbert-transform pricers for discretely monitored barrier options under Lévy processes."""
 
 from pricers.contracts import BarrierOption, Market
+from pricers.cos import COS
 from pricers.fgm import FGM
 from pricers.filters import Exponential, Filter, Planck
 from pricers.fl import FL
@@ -25,6 +26,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "CGMY",
+    "COS",
     "FGM",
     "FL",
     "NIG",

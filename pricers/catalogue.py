@@ -1,5 +1,6 @@
 """The built-in methods."""
 
+from pricers.cos import COS
 from pricers.fgm import FGM
 from pricers.fl import FL
 from pricers.galerkin import Galerkin
@@ -11,4 +12,4 @@ DEFAULT_METHODS = ("FL", "FGM")
 
 def methods() -> dict[str, type[Method]]:
     """The methods of this package, by the name that studies use."""
-    return {kind.__name__: kind for kind in (FL, FGM, Galerkin)}
+    return {kind.__name__: kind for kind in (FL, FGM, COS, Galerkin)}

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import operator
 from collections.abc import Mapping, Sized
 
 import numpy as np
@@ -14,28 +13,23 @@ def real(
     name: str,
     value: object,
     *,
-    above: float | None = None,
-    least: float | None = None,
-    below: float | None = None,
-    most: float | None = None,
+    above: float = -math.inf,
+    least: float = -math.inf,
+    below: float = math.inf,
+    most: float = math.inf,
 ) -> float:
     """Return `value` as a finite float within the bounds, or raise ValueError."""
-    tests = [
-        (above, ">", operator.gt),
-        (least, ">=", operator.ge),
-        (below, "<", operator.lt),
-        (most, "<=", operator.le),
-    ]
     number = _as_float(value)
-    if math.isfinite(number) and all(b is None or holds(number, b) for b, _, holds in tests):
+    if above < number < below and least <= number <= most:
         return number
-    bounds = " and".join(f" {sign} {b:g}" for b, sign, _ in tests if b is not None)
+    limits = ((">", above), (">=", least), ("<", below), ("<=", most))
+    bounds = " and".join(f" {sign} {b:g}" for sign, b in limits if math.isfinite(b))
     raise ValueError(f"{name} must be a finite number{bounds}, not {shown(value)}")
 
 
 def is_list(value: object) -> bool:
     """Whether `value` holds things in order, as a list or an array does and text does not."""
-    if isinstance(value, str | bytes | Mapping | set | frozenset):
+    if value is None or isinstance(value, (float, int, str, bytes, set, frozenset, Mapping)):
         return False
     return isinstance(value, Sized) and getattr(value, "ndim", 1) > 0
 
@@ -45,7 +39,7 @@ def reals(name: str, values: object, *, above: float) -> Real:
     items = np.asarray(values, object) if is_list(values) else np.empty(0)
     if items.ndim != 1 or not items.size:
         raise ValueError(f"{name} must be a flat list of one or more numbers, not {shown(values)}")
-    array = np.array([item if type(item) is float else _as_float(item) for item in items])
+    array = np.array([_as_float(item) for item in items])
     for n in np.flatnonzero(~(np.isfinite(array) & (array > above)))[:1]:
         real(f"{name}[{n}]", items[n], above=above)
     return array
@@ -82,6 +76,8 @@ def instance(name: str, value: object, kind: type, example: str) -> None:
 
 def _as_float(value: object) -> float:
     """NaN for whatever is not one real number, so that every range test fails on it."""
+    if type(value) is float:
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return math.nan
     try:

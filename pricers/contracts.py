@@ -106,7 +106,7 @@ class BarrierOption:
 
 
 def _refuse_list(name: str, value: object) -> None:
-    if type(value) is not float and is_list(value):
+    if is_list(value):
         raise ValueError(
             f"{name} must be a finite number, not a list: "
             f"to price several at once, use price_ladder(..., {name}s=[...])"

@@ -111,6 +111,10 @@ class Problem:
         """The same payoff with no barriers, and hence no rebate."""
         return replace(self, N=1, lower=-math.inf, upper=math.inf, rebate=0.0, uneven=None)
 
+    def struck(self, k: Real) -> list[Self]:
+        """The problem at each of these log-strikes."""
+        return [self if each == self.k else replace(self, k=each) for each in k.tolist()]
+
     def moved(self, x: float, k: float) -> Self:
         """The problem with the log-strike k, as seen from a spot at x and in that spot's units."""
         rebate = self.rebate if self.digital else self.rebate * math.exp(-x)

@@ -8,8 +8,8 @@ every spot and the Greeks. A rebate is a coupon on each date to the paths that s
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
@@ -25,34 +25,56 @@ from pricers.transforms.hilbert import interval
 _KEPT_STEPS = 16
 
 
+class Recurrence(Protocol):
+    """A linear map between a start and a payoff, both as transforms on `grid`."""
+
+    problem: Problem
+    grid: Grid
+    sure: float
+    """The part of the rebate that does not depend on the path."""
+
+    def forward(self, start: Complex) -> tuple[Complex, float]:
+        """The transform at T of the paths that survive the earlier dates; and the coupons."""
+
+    def back(self, payoff: Complex) -> Complex:
+        """The transform of today's value, as a function of the log-spot."""
+
+
 def fl(problem: Problem, grid: Grid, filter: Filter | None, x: Real, k: Real, greeks: bool) -> Real:
-    """The values, as `Frame` defines them, in whichever direction takes fewer passes."""
+    """FL's values, as `Frame` defines them."""
     if not problem.barriers:
         problem = problem.european()
-    recurrence = _Recurrence(problem, grid, filter)
-    payoffs = (grid.payoff(p) for p in _struck(problem, k))
-    orders = 3 if greeks else 1
-    values = np.empty((orders, x.size, k.size))
+    return ladder_values(_Hilbert(problem, grid, filter), x, k, greeks)
+
+
+def ladder_values(recurrence: Recurrence, x: Real, k: Real, greeks: bool) -> Real:
+    """The values at the log-spots x and log-strikes k, in the direction with fewer passes."""
+    grid, orders = recurrence.grid, 3 if greeks else 1
+    payoffs = (grid.payoff(problem) for problem in recurrence.problem.struck(k))
+    starts = (start for spot in x.tolist() for start in grid.starts(spot, greeks))
+    # The shorter side is kept, and the longer one streamed past it, to bound the memory.
     if orders * x.size <= k.size:
-        weights = np.array([grid.plancherel(payoff) for payoff in payoffs])
-        for i, spot in enumerate(x.tolist()):
-            for order, start in enumerate(grid.starts(spot, greeks)):
-                density, coupons = recurrence.forward(start)
-                values[order, i] = (weights * density).real.sum(axis=1) + coupons
+        densities, coupons = map(np.array, zip(*map(recurrence.forward, starts), strict=True))
+        table = np.array([_paired(densities, grid.plancherel(p)) + coupons for p in payoffs]).T
     else:
         weights = np.array([grid.plancherel(recurrence.back(payoff)) for payoff in payoffs])
-        for i, spot in enumerate(x.tolist()):
-            for order, start in enumerate(grid.starts(spot, greeks)):
-                values[order, i] = (weights * start).real.sum(axis=1)
+        table = np.array([_paired(weights, start) for start in starts])
+    values = table.reshape(x.size, orders, k.size).transpose(1, 0, 2)
     values[0] += recurrence.sure
     return values
 
 
-def _struck(problem: Problem, k: Real) -> list[Problem]:
-    return [problem if each == problem.k else replace(problem, k=each) for each in k.tolist()]
+def characteristic(exponent: Complex, factor: Real | float = 1.0) -> Callable[[float], Complex]:
+    """`factor`·Ψ, as a function of the step's length."""
+    return lru_cache(_KEPT_STEPS)(lambda step: factor * exp(step * exponent))
 
 
-class _Recurrence:
+def _paired(rows: Complex, other: Complex) -> Real:
+    sums: Real = (rows * other).real.sum(axis=1)
+    return sums
+
+
+class _Hilbert:
     def __init__(self, problem: Problem, grid: Grid, filter: Filter | None) -> None:
         self.problem, self.grid, self.sigma = problem, grid, grid.sigma(filter)
         self.exponent = problem.exponent(grid.line)
@@ -63,9 +85,8 @@ class _Recurrence:
             self.alive = grid.indicator(problem.lower, problem.upper)
 
     def forward(self, start: Complex) -> tuple[Complex, float]:
-        """The transform at T of the paths that survive the earlier dates; and the coupons."""
         problem, coupons = self.problem, self.coupons
-        Psi = _characteristic(self.exponent)
+        Psi = characteristic(self.exponent)
         if self.alike:
             f, last = start, Psi(problem.dt)
             if problem.N > 1:
@@ -84,9 +105,8 @@ class _Recurrence:
         return f, float(np.sum(self.grid.plancherel(self.alive) * (paid + coupons[-1] * f)).real)
 
     def back(self, payoff: Complex) -> Complex:
-        """The transform of today's value, as a function of the log-spot."""
         problem, coupons = self.problem, self.coupons
-        Psi = _characteristic(self.exponent.conj())
+        Psi = characteristic(self.exponent.conj())
         *steps, last = problem.steps.tolist()
         v = Psi(last) * (payoff if coupons is None else payoff + coupons[-1] * self.alive)
         if not steps:
@@ -105,10 +125,6 @@ class _Recurrence:
     def _restriction(self, factor: Complex) -> HermitianProduct:
         grid = self.grid
         return interval(grid.M, grid.h, *_corridor(self.problem, grid.x_max), factor=factor)
-
-
-def _characteristic(exponent: Complex) -> Callable[[float], Complex]:
-    return lru_cache(_KEPT_STEPS)(lambda step: exp(step * exponent))
 
 
 def _corridor(problem: Problem, x_max: float) -> tuple[float, float]:
