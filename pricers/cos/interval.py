@@ -2,8 +2,7 @@
 
 A cosine series is that of the function mirrored in both ends, so a short interval lets paths reach
 a mirror image. A long one lowers the highest frequency, πM/(b − a). We take the interval where the
-two errors are equal, with Chernoff bounds for the first. Fang and Oosterlee's rule, some multiple
-of the cumulants' width whatever M is, needs several times the terms.
+two errors are equal, with Chernoff bounds for the first.
 """
 
 import math
@@ -18,19 +17,21 @@ from pricers.filters import Filter
 from pricers.frame import Frame
 from pricers.tails import Tails, least_distance
 
-# A unit of account may make the payments e^this times larger than the other does. More would
-# cost digits, as the series then cancels.
-_MOST_GROWTH = 2.0
-# The level of error at which the two units of account are compared.
+# A tilt may make the payments e^this times larger than they need be. More would cost digits.
+_MOST_GROWTH = 3.0
+# An option far out of the money is not given a shorter interval than one of e^this times its size.
+_LEAST_SIZE = -7.0
+# Tilts are compared at this one of LEVELS, an error near 1e-11.
 _COMPARED = -2
-# The least margin, in log-price, around the spots and within the interval.
-_LEAST = 1e-9
+# The interval reaches at least this far beyond the spots, so that it is never empty.
+_MARGIN = 1e-9
 
 
 class Interval(NamedTuple):
     """The series is that of e^{−tilt·x} times the value, on a < x < b.
 
-    Tilt 0 counts in cash, and 1 in shares. In shares a call is bounded, and needs no parity.
+    Tilt 0 counts in cash, and 1 in shares. In shares a call is bounded, and needs no parity. A
+    greater tilt lightens a left tail that has no exponential moment.
     """
 
     a: float
@@ -41,76 +42,83 @@ class Interval(NamedTuple):
 def choose_interval(frame: Frame, M: int, filter: Filter | None) -> Interval:
     """The interval that suits M terms, for all of a ladder's spots and strikes."""
     tails = Tails.of(frame.problem)
-    units = [_Mirrors(frame, tails, tilt) for tilt in (0.0, 1.0)]
-    least = max(min(unit.size for unit in units), 0.0)
-    ends = {u.tilt: (u.end(-1), u.end(1)) for u in units if u.size <= least + _MOST_GROWTH}
-    tilt = min(ends, key=lambda t: ends[t][1][_COMPARED] - ends[t][0][_COMPARED])
-    a, b = ends[tilt]
-    lost = truncation(frame.problem, filter, math.pi * M / (b - a), False)
+    sizes = _sizes(frame, tails)
+    plain = (tails.s == 0) | (tails.s == 1)
+    usable = sizes <= max(sizes[plain].min(), 0.0) + _MOST_GROWTH
+    tilts = set(np.flatnonzero(usable & plain))
+    if tails.s[0] == 0:
+        tilts.add(np.flatnonzero(usable)[-1])
+    candidates = [_Mirrors(frame, tails, n, sizes[n]) for n in sorted(tilts)]
+    best = min(candidates, key=lambda mirrors: (mirrors.b - mirrors.a)[_COMPARED])
+    lost = truncation(frame.problem, filter, math.pi * M / (best.b - best.a), False)
     excess = np.maximum.accumulate(np.log(LEVELS / np.minimum(lost, -0.1)))
-    a, b = (math.exp(np.interp(0.0, excess, np.log(end))) for end in (-a, b))
-    return Interval(-a, b, tilt)
+    below, above = (math.exp(np.interp(0.0, excess, np.log(end))) for end in (-best.a, best.b))
+    return Interval(-below, above, best.tilt)
+
+
+def _sizes(frame: Frame, tails: Tails) -> Real:
+    """For each order of `tails` as the tilt, the log of a bound on what the series adds up."""
+    problem, k = frame.problem, np.array([frame.k.min(), frame.k.max()])
+    bounds = [tails.payoff_bound(struck) for struck in problem.struck(k)]
+    if problem.rebate:
+        alive = tails.indicator_bound(problem.lower, problem.upper)
+        bounds.append(math.log(problem.rebate) + alive)
+    at_spots = np.maximum(tails.s * frame.x.min(), tails.s * frame.x.max())
+    sizes: Real = np.max(bounds, axis=0) + np.maximum(tails.kappa, 0) + at_spots
+    return sizes
 
 
 class _Mirrors:
-    """Where a mirror must stand, for its image to move the price by no more than each level."""
+    """Where the ends a and b must lie, for their images to move the price by each of LEVELS."""
 
-    def __init__(self, frame: Frame, tails: Tails, tilt: float) -> None:
-        self.frame, self.tails, self.tilt = frame, tails, tilt
-        problem, at_tilt = frame.problem, tails.s == tilt
-        bounds = [
-            tails.payoff_bound(p)
-            for p in problem.struck(frame.k[[frame.k.argmin(), frame.k.argmax()]])
-        ]
-        if problem.rebate:
-            alive = tails.indicator_bound(problem.lower, problem.upper)
-            bounds.append(math.log(problem.rebate) + alive)
-        self.size = float((np.max(bounds, axis=0) + tails.kappa)[at_tilt][0])
-        """The log of a bound on the value, in this unit of account."""
-        self.growth = np.maximum(tails.kappa - tails.kappa[at_tilt], 0)
+    def __init__(self, frame: Frame, tails: Tails, n: int, size: float) -> None:
+        self.frame, self.problem, self.s = frame, frame.problem, tails.s
+        self.tilt = float(tails.s[n])
+        self.growth = np.maximum(tails.kappa - tails.kappa[n], 0)
+        self.levels = np.minimum(LEVELS - max(size, _LEAST_SIZE), LEVELS / 10)
+        self.a, self.b = -self._end(-1), self._end(1)
 
-    def end(self, side: int) -> Real:
-        """b for `side` = 1, and a for −1. Below, x is measured towards that side."""
-        problem, orders = self.frame.problem, side * (self.tails.s - self.tilt)
+    def _end(self, side: int) -> Real:
+        """Here and below, x is measured towards this side: up for 1, and down for −1."""
+        problem, orders = self.problem, side * (self.s - self.tilt)
         spot = float(np.max(side * self.frame.x))
         barrier = side * (problem.upper if side > 0 else problem.lower)
-        levels = np.minimum(LEVELS - max(self.size, LEVELS[2]), LEVELS[0])
         outward, growth = orders[orders > 0], self.growth[orders > 0]
-        end = spot + self._distance(growth, outward, levels)
+        unreached = spot + self._distance(growth, outward)
         if math.isfinite(barrier):
             # The value is 0 beyond the barrier, so a path has to reach the image in one step.
-            longest = float(problem.steps.max())
-            cost = growth * longest / problem.T + math.log(problem.N)
-            step = self._distance(cost, outward, levels)
-            end = np.minimum(end, np.maximum(barrier, (barrier + max(barrier, spot) + step) / 2))
+            cost = growth * problem.steps.max() / problem.T + math.log(problem.N)
+            step = self._distance(cost, outward)
+            enough = (barrier + max(barrier, spot) + step) / 2
         else:
-            end = np.minimum(end, self._open_end(side, spot, levels))
-        return side * np.maximum(end, _LEAST + max(spot, 0.0))
+            enough = self._flat_from(side, spot)
+        end: Real = np.maximum(np.minimum(unreached, enough), spot + _MARGIN)
+        return end
 
-    def _open_end(self, side: int, spot: float, levels: Real) -> Real:
-        """Far out the value is nearly flat, and so nearly its own image.
+    def _flat_from(self, side: int, spot: float) -> Real:
+        """Far out on a side with no barrier the value is nearly flat, and so nearly its own image.
 
         A path goes out to the end b at the order s, and the value there is within e^{−r(b − edge)}
         of its limit, for r ≤ s. The edge is the furthest strike or barrier.
         """
-        problem, orders = self.frame.problem, side * (self.tails.s - self.tilt)
+        problem, orders = self.problem, side * (self.s - self.tilt)
         features = side * np.array([*self.frame.k, problem.lower, problem.upper])
         edge = max(features[np.isfinite(features)], default=spot)
-        # What is paid out there either is flat in this unit of account, or flattens like e^{−|x|}.
-        pays_there = problem.call == (side > 0) or math.isinf(problem.k)
-        sloped = (pays_there and (self.tilt or not problem.digital)) or (
-            self.tilt and problem.rebate
-        )
-        out, back = orders > 0, (orders <= 0) & (orders >= (-1 if sloped else -math.inf))
-        s, r = orders[out, None], np.minimum(-orders[back], orders[out, None])
+        # A payment of e^{px} out there nears its limit no faster than e^{−|p − tilt|·x}.
+        pays = problem.call == (side > 0) or math.isinf(problem.k)
+        paid = {0.0: pays or problem.rebate > 0, 1.0: pays and not problem.digital}
+        rates = [abs(p - self.tilt) for p in paid if paid[p] and p != self.tilt]
+        out, back = orders > 0, orders <= 0
+        s = orders[out, None]
+        r = np.minimum(np.minimum(-orders[back], s), min(rates, default=math.inf))
         cost = np.maximum(self.growth[out, None], self.growth[back]) + s * spot + r * edge
-        return least_distance(cost.ravel(), (s + r).ravel(), levels)
+        return least_distance(cost.ravel(), (s + r).ravel(), self.levels)
 
-    def _distance(self, cost: Real, orders: Real, levels: Real) -> Real:
+    def _distance(self, cost: Real, orders: Real) -> Real:
         if orders.size:
-            return least_distance(cost, orders, levels)
+            return least_distance(cost, orders, self.levels)
         # With no exponential moment, the mass beyond x is about −T·Re ψ(1/x).
-        problem, x = self.frame.problem, np.geomspace(1e-3, 1e6, 10)
-        mass = -problem.T * problem.process.envelope(1 / x.astype(np.complex128))
-        distance: Real = np.exp(np.interp(-levels, -np.log(mass), np.log(x)))
+        x = np.geomspace(1e-3, 1e6, 10)
+        mass = -self.problem.T * self.problem.process.envelope(1 / x.astype(np.complex128))
+        distance: Real = np.exp(np.interp(-self.levels, -np.log(mass), np.log(x)))
         return distance

@@ -1,8 +1,8 @@
 """The option's value as a series in cos(u_j(x − a)), with u_j = jπ/(b − a), from date to date.
 
-If V_j are the coefficients on one date, the value a step earlier is Σ′ Re(Ψ(u_j) e^{iu_j(x−a)}) V_j.
-The coefficients of its part between the barriers are a Toeplitz and a Hankel product with Ψ·V. The
-two matrices are the halves j ≥ 0 and j < 0 of one Toeplitz matrix, so one real FFT does both.
+With the coefficients V_j on one date, the value a step before is Σ′ Re(Ψ(u_j) e^{iu_j(x−a)}) V_j.
+Those of its part between the barriers are a Toeplitz and a Hankel product with Ψ·V. The two
+matrices are the halves j ≥ 0 and j < 0 of one Toeplitz matrix, so one real FFT does both.
 """
 
 from dataclasses import replace
