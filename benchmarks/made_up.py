@@ -1,6 +1,7 @@
 """Large cheap studies, and workers that make up their results, to load all but the pricing."""
 
 import pickle
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ import numpy as np
 
 import sweep
 from sweep.execution import fitness, task
-from sweep.outcomes import OUTCOME, Environment, Status, blank
+from sweep.outcomes import OUTPUTS, Environment, Status, blank
 from sweep.studies import bundled
 
 # A thousand cells for each sampled process, on the demo's contract.
@@ -64,9 +65,17 @@ def _answer(seconds: float, wait: bool, arguments: dict[str, bytes | None]) -> t
     count = min(len(request.parts[0].positions), int(1.5 * request.seconds / seconds) + 1)
     outcomes, chance = blank(count), np.random.default_rng()
     # Random digits do not compress, so the store's work is no less than with real prices.
-    for name in OUTCOME.names:
-        if OUTCOME[name].kind == "f":
-            outcomes[name] = chance.random(count)
+    for field in {output.field for output in OUTPUTS if not (output.text or output.greeks)}:
+        outcomes[field] = chance.random(count)
     outcomes["status"], outcomes["wall_time"] = Status.OK, seconds
     time.sleep(wait * count * seconds)
     return task.Report(outcomes, None, Environment((), (), ()))
+
+
+if __name__ == "__main__":
+    # SECONDS WAIT ARGUMENT...: the `sweep` command. Workers must find `_answer` in a module.
+    from benchmarks import made_up
+    from sweep.cli.main import main
+
+    with made_up.results(float(sys.argv[1]), wait=sys.argv[2] == "1"):
+        sys.exit(main(sys.argv[3:]))

@@ -1,10 +1,10 @@
-"""From a hundred thousand cheap cells to a million, and the most that one run can take in.
+"""How large a study, and how many workers, one run can take.
 
-python -m benchmarks.scale
+python -m benchmarks.scale [real] [projection] [workers] [ten-million]
+
+Only ``real`` prices anything. In the others, real Dask workers make their results up.
 """
 
-import os
-import pickle
 import subprocess
 import sys
 import tempfile
@@ -12,120 +12,123 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
-import numpy as np
 import psutil
 
-import sweep
-from benchmarks import audit
-from sweep.execution import fitness, task
-from sweep.execution.clusters import cluster_for
-from sweep.outcomes import OUTCOME, Environment
+from benchmarks import audit, made_up
+from benchmarks.crowd import crowd
 from sweep.store import census
-from sweep.studies import bundled
 
 WORKERS = 2
 
-# A thousand cells for each sampled process, on the demo's contract.
-STUDY = """
-[process.gaussian]
-samples = {processes}
-seed = 1
-sigma = {{ min = 0.1, max = 0.4 }}
-[grid]
-method = "FL"
-filter = {filters}
-N = [2, 4]
-M = {sizes}
-x_max = 2.0
-damping = 0.0
-[run]
-reference_accuracy = 1e-10
-"""
 
-
-def write_study(folder: Path, cells: int) -> Path:
-    file = folder / f"{cells}.toml"
-    filters = [f"exp({order})" for order in range(2, 42, 2)]
-    sizes = list(range(32, 82, 2))
-    contract = bundled()["demo"].read_text().partition("[process.")[0]
-    file.write_text(contract + STUDY.format(processes=cells // 1000, filters=filters, sizes=sizes))
-    return file
-
-
-def _sweep(*arguments: Any) -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-m", "sweep", *map(str, arguments)]
+def _start(*arguments: Any, made_up_as: tuple[Any, ...] = ()) -> subprocess.Popen[bytes]:
+    module = ["benchmarks.made_up", *made_up_as] if made_up_as else ["sweep"]
+    command = [sys.executable, "-m", *map(str, [*module, *arguments])]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
-def _watch(study: Path, store: Path) -> tuple[float, float, float]:
-    """Run to the end: seconds to the first new chunk, seconds in all, and the writer's peak MB."""
-    known = len(list(store.glob("status/c.*")))
-    start = time.perf_counter()
-    run = _sweep("run", study, "-o", store, "--workers", WORKERS)
-    audit.wait_for(lambda: len(list(store.glob("status/c.*"))) > known)
-    first = time.perf_counter() - start
-    peak = 0
-    while run.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            peak = max(peak, psutil.Process(run.pid).memory_info().rss)
-        time.sleep(0.05)
-    assert run.returncode == 0 and census(store).pending == 0
-    return first, time.perf_counter() - start, peak / 1e6
+class Watch:
+    """Follows a run to its end. Times are in seconds from the command's start."""
+
+    def __init__(self, run: subprocess.Popen[bytes], store: Path) -> None:
+        known, start = len(list(store.glob("status/c.*"))), time.perf_counter()
+        audit.wait_for(lambda: len(list(store.glob("status/c.*"))) > known, seconds=600)
+        self.first = time.perf_counter() - start
+        self.megabytes = self.cpu = 0.0
+        writer = psutil.Process(run.pid)
+        while run.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                self.megabytes = max(self.megabytes, writer.memory_info().rss / 1e6)
+                self.cpu = _cpu(writer)
+            time.sleep(0.05)
+        self.total = time.perf_counter() - start
+        assert run.returncode == 0 and census(store).pending == 0
 
 
-def real_run(folder: Path, cells: int) -> None:
-    study, store = write_study(folder, cells), folder / f"{cells}.zarr"
-    first, total, megabytes = _watch(study, store)
-    # The machine's speed drifts between runs. That moves both of these, and not their ratio.
-    spent, pricing = WORKERS * (total - first), float(audit.snapshot(store)["cpu_time"].sum())
-    size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+def _cpu(process: psutil.Process) -> float:
+    return float(sum(process.cpu_times()[:2]))
+
+
+def _status_seconds(store: Path) -> float:
     start = time.perf_counter()
-    assert _sweep("status", store).wait() == 0
-    status = time.perf_counter() - start
-    # With a chunk pending again, a resume has the whole store to check and then work to do.
-    next(store.glob("status/c.*")).unlink()
-    resumed = _watch(study, store)[0]
+    assert _start("status", store).wait() == 0
+    return time.perf_counter() - start
+
+
+def _megabytes(store: Path) -> float:
+    return sum(file.stat().st_size for file in store.rglob("*") if file.is_file()) / 1e6
+
+
+def real(folder: Path) -> None:
+    for cells in (100_000, 1_000_000):
+        study, store = made_up.write_study(folder, cells), folder / f"{cells}.zarr"
+        command = ("run", study, "-o", store, "--workers", WORKERS)
+        run = Watch(_start(*command), store)
+        # The machine's speed drifts between runs. That moves both of these, and not their ratio.
+        spent = WORKERS * (run.total - run.first)
+        pricing = float(audit.snapshot(store)["cpu_time"].sum())
+        print(
+            f"{cells:>9,} cells: {run.total:.0f} s, first results at {run.first:.1f} s, then "
+            f"{1e6 * spent / WORKERS / cells:.0f} us a cell, {spent / pricing:.2f} times the "
+            f"pricing; writer {run.megabytes:.0f} MB; store {_megabytes(store):.1f} MB; "
+            f"status {_status_seconds(store):.1f} s"
+        )
+
+
+def _made_up_run(
+    folder: Path, cells: int, seconds: float, workers: int, threads: int, *, wait: bool
+) -> tuple[Watch, float, Path]:
+    """The run, the scheduler's CPU time, and the store."""
+    study, store = made_up.write_study(folder, cells), Path(tempfile.mkdtemp(dir=folder), "s.zarr")
+    with crowd(workers, threads) as (address, scheduler):
+        before = _cpu(scheduler)
+        command = ("run", study, "-o", store, "--cluster", address)
+        run = Watch(_start(*command, made_up_as=(seconds, int(wait))), store)
+        return run, _cpu(scheduler) - before, store
+
+
+def projection(folder: Path) -> None:
+    """Workers answer at once, so only the rest of the run takes time.
+
+    They have as many threads as the cluster that is projected, so batches are of its size.
+    """
+    for cells, seconds, threads in ((8_000_000, 1e-3, 300), (6_000_000, 1e-2, 1000)):
+        run, scheduler, _ = _made_up_run(
+            folder, cells, seconds, WORKERS, threads // WORKERS, wait=False
+        )
+        rate = cells / run.total
+        print(
+            f"Made-up cells of {1e3 * seconds:g} ms, in batches for {threads:,} workers: "
+            f"{rate:,.0f} a second, enough for {rate * seconds:,.0f} workers (a projection). "
+            f"With a core each, the writer's CPU time allows {cells * seconds / run.cpu:,.0f} and "
+            f"the scheduler's {cells * seconds / scheduler:,.0f}; writer {run.megabytes:.0f} MB"
+        )
+
+
+def workers(folder: Path) -> None:
+    """Each of many workers waits as long as its prices would take."""
+    for cells, seconds, count in ((10_000_000, 1e-3, 300), (10_000_000, 1e-2, 1000)):
+        run, scheduler, _ = _made_up_run(folder, cells, seconds, count, 1, wait=True)
+        print(
+            f"Made-up cells of {1e3 * seconds:g} ms on {count:,} workers: {run.total:.0f} s, of "
+            f"which each waited on its cells for {cells * seconds / count:.0f} s; CPU time of the "
+            f"writer {run.cpu:.0f} s, and of the scheduler {scheduler:.0f} s; "
+            f"writer {run.megabytes:.0f} MB"
+        )
+
+
+def ten_million(folder: Path) -> None:
+    run, _, store = _made_up_run(folder, 10_000_000, 1e-3, WORKERS, 150, wait=False)
     print(
-        f"{cells:>9,} cells: {total:.0f} s, first results at {first:.1f} s, then "
-        f"{1e6 * (total - first) / cells:.0f} us a cell, {spent / pricing:.2f} times the pricing; "
-        f"writer {megabytes:.0f} MB; store {size / 1e6:.1f} MB; status {status:.1f} s; "
-        f"resumed in {resumed:.1f} s"
+        f"10,000,000 made-up cells: {run.total:.0f} s; writer {run.megabytes:.0f} MB; "
+        f"store {_megabytes(store):.0f} MB; status {_status_seconds(store):.1f} s"
     )
 
 
-def capacity(folder: Path, client: Any, cells: int, seconds: float) -> None:
-    """Workers answer at once, claiming `seconds` a cell, so only the rest of the run takes time."""
-
-    def pretend(request: bytes | None) -> task.Report | None:
-        if request is None:
-            return None
-        outcomes = np.ones(len(pickle.loads(pickle.loads(request).jobs)), OUTCOME)
-        for name in ("price", "cpu_time", "x_max_used", "damping_used"):
-            outcomes[name] = np.random.default_rng(os.getpid()).random(len(outcomes))
-        outcomes["wall_time"] = seconds
-        return task.Report(outcomes, None, Environment((), (), ()))
-
-    study = sweep.Study.from_toml(write_study(folder, cells))
-    with mock.patch.object(fitness, "guarded_task", return_value=pretend):
-        start = time.perf_counter()
-        sweep.run(study, tempfile.mkdtemp(dir=folder), client, progress=False)
-        rate = cells / (time.perf_counter() - start)
-    print(
-        f"Cells of {1e3 * seconds:g} ms: writer and scheduler take {rate:,.0f} a second, "
-        f"enough for {rate * seconds:,.0f} workers (a projection)"
-    )
-
-
-def main() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        for cells in (100_000, 1_000_000):
-            real_run(Path(name), cells)
-        with cluster_for(None, WORKERS) as client:
-            for cells, seconds in ((1_000_000, 1e-3), (200_000, 1e-2), (20_000, 1e-1)):
-                capacity(Path(name), client, cells, seconds)
-
+PARTS = {"real": real, "projection": projection, "workers": workers, "ten-million": ten_million}
 
 if __name__ == "__main__":
-    main()
+    for part in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as name:
+            PARTS[part](Path(name))

@@ -10,10 +10,15 @@ from sweep.errors import SweepError
 from sweep.execution.dispatch import Arrival, Dispatcher
 from sweep.interrupts import Interrupts
 from sweep.outcomes import failed
+from sweep.plan.backlog import batch_seconds
 from sweep.plan.remainder import Remainder
 from sweep.progress import Progress, note
 from sweep.store.writer import Writer
 
+# A flush rewrites every chunk that has gained a cell, and a large cluster fills many at once. So
+# there it flushes only a few times in the life of a batch, or when this many cells are waiting.
+_FLUSHES = 4
+_MOST_UNSTORED = 200_000
 _RESUME = "Finished cells are stored; run the same command again to resume."
 
 
@@ -76,18 +81,17 @@ class Run:
                 writer.credit(environment)
 
         with bar, Dispatcher(self._client, backlog, note) as dispatcher:
-            flushed, roster = time.monotonic(), dispatcher.roster
+            flushed, stored, roster = time.monotonic(), bar.done, dispatcher.roster
             try:
                 while not (dispatcher.finished or self._interrupts.requested):
                     for arrival in dispatcher.step():
                         keep(arrival)
                     left, link = backlog.seconds_left, dispatcher.dashboard
                     bar.update(roster.threads, left, link, roster.idle_because)
-                    if (
-                        time.monotonic() - flushed >= writer.flush_seconds
-                        and not dispatcher.finished
-                    ):
-                        flushed = time.monotonic()
+                    pause = max(writer.flush_seconds, batch_seconds(roster.threads) / _FLUSHES)
+                    due = time.monotonic() - flushed >= pause or bar.done - stored >= _MOST_UNSTORED
+                    if due and not dispatcher.finished:
+                        flushed, stored = time.monotonic(), bar.done
                         writer.flush()
             finally:
                 writer.sign()

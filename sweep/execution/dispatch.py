@@ -33,6 +33,7 @@ _MOST_PER_THREAD = 32
 # By about this factor an adaptive cluster grows, each time that its new workers have arrived.
 _GROWTH = 2.5
 _DURATIONS_KEPT = 64
+_RESULTS_HELD = 64
 
 Key = tuple[str, int]
 
@@ -76,6 +77,7 @@ class Dispatcher:
         self._in_flight: dict[Key, _Flight] = {}
         self._durations: deque[float] = deque(maxlen=_DURATIONS_KEPT)
         self._inbox: queue.SimpleQueue[tuple[Key, Any]] = queue.SimpleQueue()
+        self._places = asyncio.Semaphore(_RESULTS_HELD)
         self._error: SweepError | None = None
 
     def __enter__(self) -> Self:
@@ -155,6 +157,7 @@ class Dispatcher:
         return flight.batch
 
     def _receive(self, key: Key, result: Any) -> Iterator[Arrival]:
+        self._client.loop.add_callback(self._places.release)
         if key not in self._in_flight:
             return
         batch = self._land(key)
@@ -188,6 +191,9 @@ class Dispatcher:
         return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
 
     async def _collect(self, key: Key, future: "Future[Any]") -> None:
+        # Results wait on the workers while the writer is behind, and not in its memory.
+        await future._state.wait()
+        await self._places.acquire()
         try:
             result = await future
         except (Exception, asyncio.CancelledError) as error:

@@ -9,7 +9,6 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
@@ -18,6 +17,7 @@ import psutil
 from sweep.errors import SweepError
 from sweep.execution.child import CODE
 from sweep.execution.memory import Budget
+from sweep.execution.report import Report
 from sweep.execution.request import Request, pack
 from sweep.execution.spawn import spawn
 from sweep.outcomes import OUTCOME, Environment, Outcome, Outcomes, Status
@@ -40,27 +40,6 @@ GRACE_SECONDS = 300.0
 
 _BUDGET = Budget()
 _THREAD = threading.local()
-
-
-@dataclass(frozen=True)
-class Report:
-    """The outcomes of a batch's first prices, and the crash or timeout of the next, if any."""
-
-    outcomes: Outcomes
-    culprit: Outcome | None
-    environment: Environment
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # NumPy would pickle a table that holds text one value at a time.
-        columns = {name: self.outcomes[name].copy() for name in OUTCOME.names or ()}
-        return _report, (columns, self.culprit, self.environment)
-
-
-def _report(columns: dict[str, Any], culprit: Outcome | None, environment: Environment) -> Report:
-    outcomes = np.zeros(len(columns["status"]), OUTCOME)
-    for name, column in columns.items():
-        outcomes[name] = column
-    return Report(outcomes, culprit, environment)
 
 
 class Pricer:

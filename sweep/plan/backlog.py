@@ -12,10 +12,11 @@ from sweep.plan.queue import Queue
 _BATCH_SECONDS = 1.0
 # Each batch costs the scheduler and the writer a few milliseconds, so on a large cluster they are
 # made longer to keep to this rate. The longest bounds what a kill can lose.
-_BATCHES_A_SECOND = 100
+_BATCHES_A_SECOND = 50
 _LONGEST_BATCH_SECONDS = 10.0
-# The last batches of a run, as a share of a full one.
-_SHORTEST_SHARE = 0.05
+# The last batches of a run are shorter, but keep to these limits.
+_SHORTEST_BATCH_SECONDS = 0.05
+_LAST_BATCHES_A_SECOND = 100
 _PIECES_OF_A_LOST_BATCH = 16
 
 
@@ -60,8 +61,8 @@ class Backlog:
             queue = max(waiting, key=lambda queue: queue.unsent / queue.total)
             # Batches shrink towards the end, so that all workers finish together.
             share = sum(queue.seconds_unsent for queue in waiting) / (4 * max(threads, 1))
-            full = batch_seconds(threads)
-            return Batch(queue, queue.take(min(full, max(_SHORTEST_SHARE * full, share))))
+            shortest = max(_SHORTEST_BATCH_SECONDS, threads / _LAST_BATCHES_A_SECOND)
+            return Batch(queue, queue.take(min(batch_seconds(threads), max(shortest, share))))
         if self._quarantine and not in_flight:
             self._alone = True
             return self._quarantine.popleft()

@@ -9,6 +9,8 @@ from sweep.outcomes import Index
 from sweep.plan.work import Work
 
 _LARGEST_BATCH = 16384
+# A first guess can be far out, so few prices travel together until one like them is measured.
+_LARGEST_UNMEASURED_BATCH = 256
 _WINDOW = 65536
 # Sending and recording a price takes about this long, however quick the price is.
 _HANDLING_SECONDS = 3e-5
@@ -45,6 +47,8 @@ class Queue:
             costs = np.cumsum(self._costs(self._ahead[:most]))
             if (count := max(1, int(np.searchsorted(costs, seconds)))) < most:
                 break
+        if not self._guessed[self.work.group(self._ahead[:count])].all():
+            count = min(count, _LARGEST_UNMEASURED_BATCH)
         self._last_count = count
         index, self._ahead = self._ahead[:count].copy(), self._ahead[count:]
         self.unsent -= count

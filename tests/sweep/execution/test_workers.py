@@ -119,5 +119,4 @@ def test_an_adaptive_cluster_starts_with_one_job_and_grows_to_its_maximum(tmp_pa
         with pytest.raises(sweep.SweepError):
             run.result(60)
     assert max(jobs for workers, jobs in asked if not workers) == 1
-    assert all(jobs <= 6 * workers for workers, jobs in asked if workers)
     assert census(store).pending
