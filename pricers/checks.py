@@ -50,13 +50,17 @@ def set_real(owner: object, name: str, **bounds: float) -> None:
     object.__setattr__(owner, name, real(name, getattr(owner, name), **bounds))
 
 
-def set_integer(owner: object, name: str, least: int, most: int, *, even: bool = False) -> None:
-    """Check that a field is a whole number from `least` to `most`."""
+def set_integer(
+    owner: object, name: str, least: int, most: int, *, even: bool = False, otherwise: str = ""
+) -> None:
+    """Check that a field is a whole number in a range. `otherwise` says what else it may be."""
     value = getattr(owner, name)
     number = _as_float(value)
     if not least <= number <= most or number % (2 if even else 1):
         kind = "an even integer" if even else "an integer"
-        raise ValueError(f"{name} must be {kind} from {least} to {most}, not {shown(value)}")
+        raise ValueError(
+            f"{name} must be {kind} from {least} to {most}{otherwise}, not {shown(value)}"
+        )
     object.__setattr__(owner, name, int(number))
 
 

@@ -71,7 +71,7 @@ class BarrierOption:
         if is_list(self.dates):
             object.__setattr__(self, "dates", checked_times(self.dates, self.maturity))
         else:
-            set_integer(self, "dates", 1, MAX_DATES)
+            set_integer(self, "dates", 1, MAX_DATES, otherwise=", or a list of times")
         for name, unreachable in (("lower", 0.0), ("upper", math.inf)):
             level = getattr(self, name)
             if level is not False and isinstance(level, numbers.Real) and level == unreachable:

@@ -112,6 +112,33 @@ def result_of(
     )
 
 
+def ladder_of(
+    method: Method,
+    option: BarrierOption,
+    market: Market,
+    process: LevyProcess,
+    spots: Real,
+    strikes: Real,
+    greeks: bool,
+) -> LadderResult:
+    """What the method's `ladder` returns, if it has the right shape and is finite."""
+    name, shape = type(method).__name__, (spots.size, strikes.size)
+    result: object = method.ladder(option, market, process, spots, strikes, greeks)
+    needed = ("value", "delta", "gamma") if greeks else ("value",)
+    if not isinstance(result, LadderResult) or any(
+        getattr(getattr(result, field), "shape", None) != shape for field in needed
+    ):
+        raise TypeError(
+            f"{name}.ladder must return a LadderResult with arrays of shape {shape} for "
+            f"{', '.join(needed)}, not {shown(result)}"
+        )
+    for i, j in np.argwhere(~np.isfinite(result.value))[:1]:
+        raise ArithmeticError(
+            f"{name} gave {result.value[i, j]} at the spot {spots[i]:g} and strike {strikes[j]:g}"
+        )
+    return replace(result, method=method) if result.method is None else result
+
+
 def _number(number: object, name: str, field: str) -> float:
     if type(number) is float:
         return number

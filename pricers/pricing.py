@@ -10,7 +10,8 @@ from pricers.arrays import Real
 from pricers.checks import instance, real, reals
 from pricers.contracts import BarrierOption, Market
 from pricers.engines import to_accuracy
-from pricers.method import Method, one_price, result_of
+from pricers.kinks import without_missing_greeks
+from pricers.method import Method, ladder_of, one_price, result_of
 from pricers.processes import LevyProcess
 from pricers.processes.vetting import vet
 from pricers.result import AccuracyWarning, LadderResult, Result
@@ -47,10 +48,16 @@ def price(
         ArithmeticError: The method's value is not finite.
     """
     _check(option, market, process, method, accuracy, greeks)
-    if method is not None:
+    if method is not None and not greeks:
         return result_of(method, option, market, process, greeks)
     spots, strikes = one_price(option, market)
-    return _to_accuracy(option, market, process, accuracy, spots, strikes, greeks).single()
+    if method is None:
+        result = _to_accuracy(option, market, process, accuracy, spots, strikes, greeks)
+    else:
+        result = LadderResult.of([[result_of(method, option, market, process, greeks)]])
+    if greeks:
+        result = without_missing_greeks(result, option, market, process, spots, strikes)
+    return result.single()
 
 
 @np.errstate(all="ignore")
@@ -86,9 +93,9 @@ def price_ladder(
     if method is None:
         result = _to_accuracy(option, market, process, accuracy, rows, columns, greeks)
     else:
-        result = method.ladder(option, market, process, rows, columns, greeks)
-        if result.method is None:
-            result = replace(result, method=method)
+        result = ladder_of(method, option, market, process, rows, columns, greeks)
+    if greeks:
+        result = without_missing_greeks(result, option, market, process, rows, columns)
     return result.reshaped(rows.shape * (spots is not None) + columns.shape * (strikes is not None))
 
 

@@ -176,7 +176,9 @@ class Solver:
         finest = max(abs(nodes[-1]) for nodes, _ in kernel.sides.values())
         steepness = np.minimum(_OSCILLATION / gap, finest)[:, None]
         order = np.arange(self.targets.size)[:, None, None]
-        return np.asarray((order > 0) * (self.kernel_tolerance + _EPS) * claim.bound * steepness**order)
+        return np.asarray(
+            (order > 0) * (self.kernel_tolerance + _EPS) * claim.bound * steepness**order
+        )
 
     @property
     def _cut_off_error(self) -> Real:
