@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.cases import random_case
-from pricers import COS, FL, Exponential, Method, price
+from pricers import COS, Exponential, Method, price
 from pricers.cos.interval import Interval
 from pricers.cos.series import Series
 from pricers.problem import Problem
@@ -58,11 +58,12 @@ def test_the_fft_gives_the_papers_sums_term_by_term(M):
 
 
 @pytest.mark.parametrize("seed", range(300, 336))
-def test_it_covers_what_fl_does(seed):
+def test_it_covers_every_model(seed):
     """The tolerance is set by the slowest models: VG and its kin, and a log-stable put."""
     case = random_case(seed, dates=(1, 2, 5, 12))
-    cos, fl = (price(*case, kind(2**14, Exponential(12))).value for kind in (COS, FL))
-    assert cos == pytest.approx(fl, abs=1e-5 * case.market.spot)
+    expected = price(*case, accuracy=1e-7 * case.market.spot).value
+    found = price(*case, COS(2**14, Exponential(12))).value
+    assert found == pytest.approx(expected, abs=1e-5 * case.market.spot)
 
 
 def test_its_filter_speeds_it_up_under_vg():
