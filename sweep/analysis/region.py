@@ -21,6 +21,7 @@ FEWEST_OF_A_KIND = 6
 _MOST_ROWS = 10_000
 # A rule is given only if chance would seldom pick out failures as well.
 _SIGNIFICANCE = 0.05
+_NEARLY_ALL = 0.9
 
 
 class Region(NamedTuple):
@@ -79,7 +80,8 @@ def region(table: Table, hit: Array, miss: Array) -> Region:
     inside, missed = rules.covered(rule, table.take(held)), failing[held]
     caught = np.count_nonzero(inside & missed)
     if not caught or _by_chance(inside, missed) > _SIGNIFICANCE:
-        return without("no short rule tells the cases that fail from the rest")
+        nearly = "nearly all cases fail, and " if share > _NEARLY_ALL else ""
+        return without(f"{nearly}no short rule tells those that fail from the rest")
     message = f"fails where {rules.written(rule)}"
     return Region(rule, caught / inside.sum(), caught / missed.sum(), share, cases, message)
 

@@ -22,7 +22,7 @@ _CLEARLY_MORE = 0.1
 
 
 class Advice(NamedTuple):
-    """A sentence whose `lead` is in bold, then the `rest`, and then perhaps a rule."""
+    """A sentence whose `lead` is in bold, and the `rest`, which holds where the `rule` does."""
 
     lead: str
     rest: str
@@ -47,7 +47,7 @@ def to_use(every: list[Scheme], choices: dict[float, Choice]) -> Iterator[Advice
                 yield Advice(f"For {target}, use {name}.", why)
             else:
                 count = f"{round(best.share * found.cases):,} of {found.cases:,} cases"
-                why = f"It gets there in {count}, and no scheme is shown to in all.{unsure}"
+                why = f"It reaches that in {count}, and no other scheme in more.{unsure}"
                 yield Advice(f"For {target}, the best is {name}.", why)
 
 
@@ -121,17 +121,19 @@ def wrong_answers(ds: xr.Dataset, every: list[Scheme], found: list[Blunders]) ->
     yield Advice(lead, rest)
 
 
-def regions(found: list[Finding], accuracy: float) -> Iterator[Advice]:
+def regions(found: list[Finding], accuracy: float, chosen: Choice) -> Iterator[Advice]:
     """Where the best scheme of a method cannot be trusted, even at its largest M."""
     ruled = [each for each in found if each.region.rule and each.picture and each.finest]
-    ruled.sort(key=lambda each: -each.region.precision * each.region.recall)
+    advised = [offer.scheme.method for offer in chosen.best[:1]]
+    ruled.sort(
+        key=lambda f: (f.scheme.method not in advised, -f.region.precision * f.region.recall)
+    )
     several = len({each.group for each in found}) > 1
     for each in ruled[:_MOST_NAMED]:
         under = f" under {each.group}" if several else ""
-        rest = (
-            f"{wording.share(each.region.recall)} of its misses of {wording.accuracy(accuracy)} "
-            f"lie where this holds, and {wording.share(each.region.precision)} of such cases miss:"
-        )
+        precision, recall = map(wording.share, (each.region.precision, each.region.recall))
+        rest = f"it misses {wording.accuracy(accuracy)} in {precision} of the cases."
+        rest += f" Those are {recall} of all its misses."
         yield Advice(
             f"Take care with {each.subject}{under}.", rest, rules.written(each.region.rule)
         )

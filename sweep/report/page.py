@@ -1,11 +1,13 @@
 """The report: one HTML page that needs no other file and no network."""
 
+import re
 from collections.abc import Sequence
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 import jinja2
 import xarray as xr
+from markupsafe import Markup, escape
 
 from sweep.analysis import quantities, roles, schemes, views
 from sweep.outcomes import failed
@@ -52,6 +54,7 @@ def render(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["unbroken"] = _unbroken
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         name=ds.attrs.get("name", ""),
@@ -65,6 +68,11 @@ def render(
         quantity=quantities.quantity(ds),
         **_results(ds, list(dict.fromkeys(accuracies))),
     )
+
+
+def _unbroken(text: str) -> Markup:
+    """Text in which no line ends within 1e-08 or M = 512."""
+    return Markup(re.sub(r"[\d.]+e-\d+|\b[MN] = \d+", r"<span>\g<0></span>", escape(text)))
 
 
 def _results(whole: xr.Dataset, asked: list[float]) -> dict[str, Any]:
@@ -99,7 +107,7 @@ def _results(whole: xr.Dataset, asked: list[float]) -> dict[str, Any]:
             *advice.to_use(every, overall),
             *advice.to_avoid(ds, every, headline, overall[headline]),
             *advice.wrong_answers(ds, every, blunders),
-            *advice.regions(explained, headline),
+            *advice.regions(explained, headline, overall[headline]),
         ],
         "references": references.table(ds),
         "wrong": wrong.table(ds, blunders),

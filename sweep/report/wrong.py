@@ -78,10 +78,9 @@ def table(ds: xr.Dataset, found: list[Blunders]) -> Table:
     rows = [
         [
             Entry(each.scheme.name),
-            Entry(f"{each.cells:,} of {each.judged:,}"),
             Entry(
-                str(each.largest_M or "any"),
-                "the largest tried" if each.at_finest and each.largest_M else "",
+                f"{each.cells:,} of {each.judged:,}",
+                "" if each.largest_M is None else f"up to M = {each.largest_M}",
             ),
             Entry(f"{each.value:.3g} for {each.reference:.3g}", each.where),
         ]
@@ -93,4 +92,4 @@ def table(ds: xr.Dataset, found: list[Blunders]) -> Table:
     )
     if len(found) > _MOST_ROWS:
         note += f" Not listed: {wording.counted(len(found) - _MOST_ROWS, 'more scheme')}."
-    return Table("", note, ["scheme", "wrong", "up to M", "the worst"], rows)
+    return Table("", note, ["scheme", "wrong", "the worst"], rows)

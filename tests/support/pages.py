@@ -1,5 +1,6 @@
 """A report, as the text and tags that a browser would find in it."""
 
+import re
 from html.parser import HTMLParser
 
 from sweep.report import page
@@ -9,7 +10,7 @@ class Page(HTMLParser):
     def __init__(self, ds, failures=(), accuracies=()):
         super().__init__()
         self.tags, self.texts = [], []
-        self.feed(page.render(ds, failures, accuracies))
+        self.feed(re.sub("</?span>", "", page.render(ds, failures, accuracies)))
 
     def handle_starttag(self, tag, attributes):
         self.tags.append((tag, dict(attributes)))
