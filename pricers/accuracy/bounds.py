@@ -12,7 +12,7 @@ import numpy as np
 
 from pricers.accuracy.claims import EPS, Claim
 from pricers.accuracy.revivals import envelope
-from pricers.accuracy.window import Window
+from pricers.accuracy.window import Window, margin
 from pricers.arrays import Real
 from pricers.limits import MAX_M
 from pricers.tails import Tails
@@ -24,8 +24,6 @@ ULPS_BESIDE_THE_DATES = 16
 _TILT_ROUNDING = 1 / 8
 # Rounding may take this share of the slack, or be e^1.5 times the least that any tilt gives.
 _ROUNDING_SHARE, _NEAR_LEAST_ROUNDING = 1 / 8, 1.5
-# Where Ψ decays slowly, the rounding of its phases adds up over this many terms that matter.
-_LONG_SUM = 1e4
 # Factors that are computed apart, and cancel later, must stay well short of overflow at e^709.
 _LARGEST_LOG = 200.0
 
@@ -51,11 +49,11 @@ class Circle(NamedTuple):
     size: float
 
 
-def circle(claim: Claim, window: Window, tails: Tails, slack: float) -> Circle:
+def circle(claim: Claim, window: Window, tails: Tails, slack: float, terms: float = 1.0) -> Circle:
     """The shortest circle that wraps at most `slack` each way.
 
     One step wraps if it is longer than the gap that the window leaves on the circle. By Chernoff,
-    that has the damped weight exp(κ(s)·Δt/T − |s − θ|·gap).
+    that has the damped weight exp(κ(s)·Δt/T − |s − θ|·gap). Rounding adds up over `terms`.
     """
     s, kappa, N = tails.s, tails.kappa, claim.N
     size = kappa + window.c
@@ -67,7 +65,7 @@ def circle(claim: Claim, window: Window, tails: Tails, slack: float) -> Circle:
         noise[np.abs(s) * np.ptp(claim.x) > _LARGEST_LOG] = np.inf
     if window.exit or claim.coupons is not None:
         noise[np.abs(kappa) > _LARGEST_LOG] = np.inf
-    share = _ROUNDING_SHARE / (_LONG_SUM if claim.problem.decays_slowly() else 1)
+    share = _ROUNDING_SHARE / terms
     usable = noise <= max(noise.min() + _NEAR_LEAST_ROUNDING, math.log(share * slack / EPS))
     tilt, size = s[usable, None], size[usable, None]
     if N == 1:
@@ -84,6 +82,8 @@ def circle(claim: Claim, window: Window, tails: Tails, slack: float) -> Circle:
     slowest = np.minimum(speed.max(axis=1), -speed.min(axis=1))
     best = slowest.argmax()
     period = max(span + 1 / np.abs(slowest[best]), window.length)
+    # An atom that just fails to wrap onto the window would still be smeared into it by a filter.
+    period += max(margin(tails, side, period) for side in (-1, 1))
     return Circle(float(period / 2), float(tilt[best, 0]), float(np.exp(size[best, 0])))
 
 

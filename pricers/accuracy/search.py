@@ -33,6 +33,8 @@ _FILTER = Exponential(order=8)
 _COSTLY, _WORTH_TRYING = 1 / 16, 1 / 8
 # Grids with fewer radians across the window can all agree on nothing.
 _FEWEST_RADIANS = 100.0
+# Where Ψ decays slowly, the rounding of its phases adds up over this many terms that matter.
+_LONG_SUM = 1e4
 # Filtered grids start at 256 points, or at 8 with more dates than this.
 _MANY_DATES = 10_000
 # Each derivative aims at this many times the error of the one before.
@@ -68,12 +70,13 @@ class Answer(NamedTuple):
 
 def on_grids(claim: Claim, tails: Tails, target: float, orders: int, budget: work.Budget) -> Answer:
     """A claim's value, within `target` if the limits on work and rounding allow."""
-    most = ceiling(claim, tails, claim.payment_bound(tails))
+    c = claim.payment_bound(tails)
+    most = ceiling(claim, tails, c)
     share = max(min(target / SHARES, _MOST_SLACK), EPS * most / 8, _LEAST_SLACK)
     # By Bernstein's inequality, a derivative magnifies an error by the highest frequency in it.
     gain = np.ones((1, 1, 1)) if orders == 1 else _sharpness(claim) ** _column(orders)
     slack = share * min(LOOSER ** (orders - 1) / float(gain[-1, 0, 0]), 1.0)
-    window, shape = confine(claim, tails, slack), (orders, claim.x.size, claim.k.size)
+    window, shape = confine(claim, tails, c, slack), (orders, claim.x.size, claim.k.size)
     if window.claim is None:
         answer = Answer(np.zeros(shape), np.zeros(shape), Settings(2, None, 1.0, 0.0, slack))
     else:
@@ -94,7 +97,7 @@ def on_grids(claim: Claim, tails: Tails, target: float, orders: int, budget: wor
 
 def on_grid(claim: Claim, tails: Tails, settings: Settings, orders: int) -> Real:
     """The value that `settings` give, with no estimate."""
-    window = confine(claim, tails, settings.slack)
+    window = confine(claim, tails, claim.payment_bound(tails), settings.slack)
     value = _forward_value(claim, window, orders)
     if window.claim is None:
         return value
@@ -159,7 +162,11 @@ class _Search:
                 needed = max(needed, min(wanted, most))
             if work.seconds(self.claim, needed, self.orders) <= self.budget.left:
                 bounded = self._recursion(smooth_length(int(needed)), None)
+            elif needed * self.claim.N <= _COSTLY * MAX_WORK:
+                raise work.OutOfPatience
         if bounded is None or bounded.work > MAX_WORK:
+            if self.claim.problem.decays_slowly():
+                self.circle = circle(self.claim, self.window, self.tails, self.slack, _LONG_SUM)
             return self._climb(target, MAX_WORK)
         if bounded.work > _COSTLY * MAX_WORK and math.isinf(self.budget.left):
             observed = self._climb(target, _WORTH_TRYING * bounded.work)

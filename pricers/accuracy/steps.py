@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from pricers.accuracy.claims import EPS, Claim
+from pricers.accuracy.work import series_transforms
 from pricers.arrays import Complex, Real
 from pricers.filters import Filter
 from pricers.grid import Grid
@@ -18,8 +19,6 @@ from pricers.transforms.faber import FaberSeries
 from pricers.transforms.folding import fold
 from pricers.transforms.hilbert import interval
 
-# With fewer dates the series saves less than it costs.
-_FEWEST_DATES = 80
 # With no more dates than this, folding saves less than its two long FFTs cost.
 _FEWEST_TO_FOLD = 4
 # The series' own error is kept this far under the rounding error.
@@ -53,7 +52,7 @@ class Steps:
             self.exponent = self.exponent[np.arange(M // 2 + 1) * grid.M // M]
             self.grid = Grid(M, grid.x_max * (M / grid.M), grid.damping)
         self.series = None
-        if lengths == 1 and N >= _FEWEST_DATES and self.grid.M > 2:
+        if lengths == 1 and self.grid.M > 2 and series_transforms(N, self.grid.M) < N:
             tol = _SERIES_SHARE * EPS * math.sqrt(N / self.grid.M)
             self.series = FaberSeries.around(self._kept[0][1:], N - 1, tol)
         self._products: dict[int, HermitianProduct] = {}

@@ -12,6 +12,8 @@ from pricers.tails import Tails
 
 # A window up to this long is kept without trying parity, which has three sums to carry.
 _SHORT = 8.0
+# A barrier within this many deviations of the start is kept with no bound tried, to save the time.
+_NEAR = 3.0
 # A tail that can fall by e^3000 across the window is an edge, as where there are no jumps that way.
 # A far barrier keeps this share of the window away from it, so that coarse grids tell them apart.
 _ABRUPT, _MARGIN = 3000.0, 1 / 8
@@ -75,23 +77,28 @@ def ceiling(claim: Claim, tails: Tails, c: Real) -> float:
     return float(np.exp(bound))
 
 
-def confine(claim: Claim, tails: Tails, slack: float) -> Window:
+def confine(claim: Claim, tails: Tails, c: Real, slack: float) -> Window:
     """A short window. Each barrier that it adds or removes moves the value by at most `slack`.
 
     A payoff that is open on one side needs the tail on that side to be light. Put-call parity turns
-    it into one that needs the other tail instead.
+    it into one that needs the other tail instead. `c` is the claim's `payment_bound`.
     """
-    watched = _without_remote_barriers(claim, tails, slack)
+    near = _near_barriers(claim, tails)
+    watched = claim if any(near) else _without_remote_barriers(claim, tails, slack)
     dropped = slack * claim.barriers * (watched.N < claim.N or watched.barriers < claim.barriers)
     if claim.coupons is not None and not watched.barriers:
         certain = Forward(0.0, claim.coupons.sum(keepdims=True))
         return Window(None, tails.s, dropped, certain)
-    window = _direct(watched, tails, slack)
+    c = c if watched is claim else watched.payment_bound(tails)
+    window = _direct(watched, tails, c, slack, near)
     if window.length > 0 and math.isinf(watched.upper if claim.call else watched.lower):
         twin = replace(watched, call=not claim.call)
         if not watched.barriers or window.length > _SHORT:
             forward = _open_side(watched)
-            other = (_with_exit if watched.barriers else _direct)(twin, tails, slack)
+            if watched.barriers:
+                other = _with_exit(twin, tails, slack)
+            else:
+                other = _direct(twin, tails, twin.payment_bound(tails), slack, near)
             if other.length < window.length:
                 window = replace(other, forward=forward, sign=-1 if claim.digital else 1)
     return replace(window, error=window.error + dropped) if dropped else window
@@ -105,6 +112,16 @@ def _open_side(claim: Claim) -> Forward:
         return Forward(0.0, np.ones_like(claim.k))
     sign = 1.0 if claim.call else -1.0
     return Forward(sign, -sign * np.exp(claim.k))
+
+
+def _near_barriers(claim: Claim, tails: Tails) -> list[bool]:
+    """Whether each barrier is so plainly within reach that no bound could move or remove it."""
+    s, kappa = tails.s.tolist(), tails.kappa
+    half, one = float(kappa[s.index(0.5)]), float(kappa[s.index(1.0)])
+    # The parabola through κ at 0, ½ and 1 gives the law's mean and variance well enough.
+    mean, reach = 4 * half - one, _NEAR * math.sqrt(max(4 * (one - 2 * half), 0.0))
+    low, high = claim.starts
+    return [max(abs(mean), abs(gap)) < reach for gap in (low - claim.lower, claim.upper - high)]
 
 
 def _without_remote_barriers(claim: Claim, tails: Tails, slack: float) -> Claim:
@@ -129,18 +146,17 @@ def _without_remote_barriers(claim: Claim, tails: Tails, slack: float) -> Claim:
     return claim if claim.coupons is not None and claim.coupons[:-1].any() else claim.at_maturity()
 
 
-def _direct(claim: Claim, tails: Tails, slack: float) -> Window:
+def _direct(claim: Claim, tails: Tails, c: Real, slack: float, near: list[bool]) -> Window:
     """Knock out the paths that stray too far to matter."""
-    c = claim.payment_bound(tails)
     most = ceiling(claim, tails, c)
     if most <= slack:
         return Window(None, c, most)
     during = float(claim.dates.times[0]) / claim.problem.T, 1.0
-    lower = max(claim.lower, _far(claim, tails, -1, c, slack, during))
-    upper = min(claim.upper, _far(claim, tails, 1, c, slack, during))
+    lower = claim.lower if near[0] else max(claim.lower, _far(claim, tails, -1, c, slack, during))
+    upper = claim.upper if near[1] else min(claim.upper, _far(claim, tails, 1, c, slack, during))
     if (length := upper - lower) > 0:
-        lower = max(claim.lower, lower - _margin(tails, -1, length))
-        upper = min(claim.upper, upper + _margin(tails, 1, length))
+        lower = max(claim.lower, lower - margin(tails, -1, length))
+        upper = min(claim.upper, upper + margin(tails, 1, length))
     moved = (lower != claim.lower) + (upper != claim.upper)
     if moved:
         claim = replace(claim, lower=lower, upper=upper)
@@ -169,15 +185,15 @@ def _with_exit(twin: Claim, tails: Tails, slack: float) -> Window:
     far = side * min(side * _far(twin, tails, -side, c, slack), side * barrier)
     beyond = side * max(side * _far(twin, tails, side, c, slack), side * barrier)
     length = abs(beyond - far)
-    far -= side * _margin(tails, -side, length)
-    beyond += side * _margin(tails, side, length)
+    far -= side * margin(tails, -side, length)
+    beyond += side * margin(tails, side, length)
     lower, upper = sorted((far, barrier))
     exit = (min(barrier, beyond), max(barrier, beyond))
     return Window(replace(twin, lower=lower, upper=upper), c, 2 * slack, exit=exit)
 
 
-def _margin(tails: Tails, side: int, length: float) -> float:
-    """Room beyond a far barrier, where the law ends so abruptly that it would stand on an atom."""
+def margin(tails: Tails, side: int, length: float) -> float:
+    """Room to leave beyond a bound on a tail that ends so abruptly that an atom may stand there."""
     steepest = abs(float(tails.s[-1 if side > 0 else 0]))
     return _MARGIN * length if _ABRUPT < steepest * length < math.inf else 0.0
 

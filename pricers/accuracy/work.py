@@ -9,12 +9,14 @@ from pricers.accuracy.claims import Claim
 # Fitted to the compiled loops on one core: seconds for a grid point in one Hilbert transform, for
 # one in setting a grid up, and for a grid of any size.
 _PER_POINT_AND_DATE, _PER_POINT, _PER_GRID = 6e-9, 1e-7, 4e-4
-# A Faber series has about this many terms times √N, each of which costs about two transforms.
-_TERMS = 2 * 7.0
+# A Faber series has about this many terms times √N. Each costs a transform, a share more for its
+# sums, and as much as so many points for the interpreter.
+_TERMS, _SUMS, _INTERPRETER = 7.0, 0.5, 1500
 # A filtered price errs by about |Ψ(ξ_max)|/ξ_max to this power: a fit to VG, from 4 to 504 dates.
 _FILTERED_ORDER = 1.5
-# A window is at least this many times the width of the law at maturity, or the corridor.
-_WIDTHS = 8.0
+# A period is about this many widths of the law at maturity for each factor e of accuracy. With two
+# barriers it is the corridor and a share of that.
+_WIDTHS, _BESIDE_A_CORRIDOR = 0.6, 1 / 3
 _XI = 2.0 ** np.arange(-2, 44, 0.5)
 _LINE = _XI.astype(np.complex128)
 
@@ -35,11 +37,16 @@ class Budget:
         self.left -= seconds
 
 
+def series_transforms(N: int, M: float) -> float:
+    """The cost of a Faber series for N dates, in Hilbert transforms."""
+    return _TERMS * math.sqrt(N) * (1 + _SUMS + _INTERPRETER / M)
+
+
 def seconds(claim: Claim, M: float, orders: int) -> float:
     """The time of one grid."""
     runs, transforms = min(claim.x.size * orders, claim.k.size), claim.N - 1.0
     if claim.dates.steps.size == 1:
-        transforms = min(transforms, _TERMS * math.sqrt(claim.N))
+        transforms = min(transforms, series_transforms(claim.N, M))
     return _PER_GRID + M * (_PER_POINT + runs * transforms * _PER_POINT_AND_DATE)
 
 
@@ -52,5 +59,6 @@ def least_seconds(claim: Claim, target: float, orders: int) -> float:
     bulk = np.count_nonzero(claim.problem.T * decay > -0.5)
     if bulk == _XI.size:  # An atom holds most of the law, and the rest sets the width.
         bulk = np.count_nonzero(decay > decay[-1] / 2)
-    length = min(_WIDTHS / _XI[min(int(bulk), _XI.size - 1)], claim.upper - claim.lower)
+    free = _WIDTHS * max(-math.log(target), 1.0) / _XI[min(int(bulk), _XI.size - 1)]
+    length = min(free, claim.upper - claim.lower + _BESIDE_A_CORRIDOR * free)
     return seconds(claim, length * xi_max / math.pi, orders)

@@ -40,7 +40,7 @@ def by_counts(option, market, rates, sizes):
             step = np.where(n >= n[:, None], stats.poisson.pmf(n, a * dt)[n - n[:, None]], 0)
             free, alive = ((p.swapaxes(axis, -1) @ step).swapaxes(axis, -1) for p in (free, alive))
         S = market.spot * np.exp(drift * t + jumped)
-        hit = (S <= (option.lower or 0)) | (S >= (option.upper or np.inf))
+        hit = ((option.lower or 0) >= S) | ((option.upper or np.inf) <= S)
         rebate += alive[hit].sum() * math.exp(-r * (t if option.rebate_at == "hit" else T))
         alive = alive * ~hit
     gain = (S - (option.strike or 0)) * (-1 if option.payoff.endswith("put") else 1)
