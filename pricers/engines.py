@@ -1,11 +1,31 @@
-"""Choose the engine that prices to a stated accuracy."""
+"""Choose the engine that prices to a stated accuracy, and fall back on the other.
+
+The Fourier engine is the quicker where the characteristic function falls fast, and the only one for
+jumps of nearly one size. Galerkin's time hardly depends on the process. The choice rests on counts
+of work and never on the clock, so a price is the same on a busy machine.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
 
 from pricers.accuracy.engine import fourier
+from pricers.accuracy.revivals import revives
 from pricers.arrays import Real
 from pricers.contracts import BarrierOption, Market
-from pricers.galerkin import galerkin
+from pricers.galerkin import NotAnalyticError, galerkin, typical_seconds
 from pricers.processes import LevyProcess
 from pricers.result import LadderResult
+
+# Before either engine is let run to its limits, each gets about a second.
+_MODEST_UNKNOWNS, _MODEST_SECONDS = 1800, 1.0
+# An error under this share of the case's size, for each date and a few more, is mostly rounding.
+_ROUNDING, _MORE_DATES = 2e-15, 50
+# A Greek is good enough within these multiples of the accuracy, per spot and per spot squared.
+_DELTA, _GAMMA = 1e3, 1e6
+_PAIRS = (("value", "error"), ("delta", "delta_error"), ("gamma", "gamma_error"))
 
 
 def to_accuracy(
@@ -18,7 +38,76 @@ def to_accuracy(
     greeks: bool,
 ) -> LadderResult:
     """Prices of shape (spots, strikes), each with an estimate of its error."""
+    best, heard = None, set()
+    for engine, result in _attempts(option, market, process, accuracy, spots, strikes, greeks):
+        heard.add(engine)
+        best = result if best is None else _better(best, result, accuracy)
+        if best.converged and ("galerkin" in heard or _greeks_suffice(best, accuracy, spots)):
+            break
+        size = option.size(replace(market, spot=float(spots.max())))
+        rounding = _ROUNDING * (option.count + _MORE_DATES) * size
+        if "galerkin" in heard and _worst(best) <= rounding:
+            break
+    assert best is not None
+    return best
+
+
+def _attempts(
+    option: BarrierOption,
+    market: Market,
+    process: LevyProcess,
+    accuracy: float,
+    spots: Real,
+    strikes: Real,
+    greeks: bool,
+) -> Iterator[tuple[str, LadderResult]]:
+    """Results from the cheapest to the dearest, each with its engine's name."""
     case = option, market, process, accuracy, spots, strikes, greeks
-    if greeks or option.rebate or not option.even or option.payoff not in ("call", "put"):
-        return galerkin(*case)
-    return fourier(*case)
+    usual = typical_seconds(option, spots.size + strikes.size, greeks)
+    done = False
+    for seconds, unknowns in ((usual, _MODEST_UNKNOWNS), (usual + _MODEST_SECONDS, None)):
+        if not done and (result := fourier(*case, patience=seconds)) is not None:
+            done = True
+            yield "fourier", result
+        # Each jump of a lattice law makes a spike of its own, which Galerkin does not watch.
+        if revives(process):
+            break
+        with suppress(NotAnalyticError):
+            yield "galerkin", galerkin(*case, unknowns)
+    if not done:
+        yield "fourier", fourier(*case)
+
+
+def _worst(result: LadderResult) -> float:
+    assert result.error is not None
+    return float(result.error.max())
+
+
+def _greeks_suffice(result: LadderResult, accuracy: float, spots: Real) -> bool:
+    if result.delta_error is None or result.gamma_error is None:
+        return True
+    spot = spots[:, None]
+    delta, gamma = result.delta_error * spot / _DELTA, result.gamma_error * spot * spot / _GAMMA
+    return bool(np.all(np.maximum(delta, gamma) <= accuracy))
+
+
+def _better(first: LadderResult, second: LadderResult, accuracy: float) -> LadderResult:
+    """Each number from the result with the smaller estimate. If they clash, it covers both."""
+    merged = {}
+    for name, estimate in _PAIRS:
+        if getattr(first, name) is None:
+            continue
+        a, b = getattr(first, name), getattr(second, name)
+        error_a, error_b = getattr(first, estimate), getattr(second, estimate)
+        keep = (error_a <= error_b) | np.isnan(error_b)
+        gap = np.abs(a - b)
+        covering = gap + np.maximum(error_a, error_b)
+        merged[name] = np.where(keep, a, b)
+        merged[estimate] = np.where(gap > error_a + error_b, covering, np.fmin(error_a, error_b))
+    missing = any(np.isnan(array).any() for array in merged.values())
+    return replace(
+        first if _worst(first) <= _worst(second) else second,
+        converged=bool(merged["error"].max() <= accuracy),
+        message=(first.message or second.message) if missing else "",
+        **merged,
+    )

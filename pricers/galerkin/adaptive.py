@@ -176,9 +176,8 @@ class Solver:
         finest = max(abs(nodes[-1]) for nodes, _ in kernel.sides.values())
         steepness = np.minimum(_OSCILLATION / gap, finest)[:, None]
         order = np.arange(self.targets.size)[:, None, None]
-        return np.asarray(
-            (order > 0) * (self.kernel_tolerance + _EPS) * claim.bound * steepness**order
-        )
+        size = (self.kernel_tolerance + _EPS) * claim.bound
+        return np.asarray((order > 0) * size * steepness**order)
 
     @property
     def _cut_off_error(self) -> Real:

@@ -114,6 +114,13 @@ class Claim:
         on_hit = self.option.rebate_at == "hit"
         return self.rebate * math.expm1(-self.market.rate * step) if on_hit else 0.0
 
+    def jump_at(self, x: float) -> float:
+        """The most that u jumps by at maturity, if there is a barrier at x."""
+        a, b, c = self.terms
+        paid = a * self.origin * np.exp(x) + b * self.strikes + c
+        paid = np.where(self.side * (x - self.k) >= 0, paid, 0)
+        return float(np.abs(paid - self.rebate).max() * np.exp(-self.law.tilt * x) * self.growth)
+
     def project(self, mesh: Mesh) -> tuple[Real, Real]:
         """The coefficients of u at maturity, with a column for each strike, and those of cash."""
         cells = np.arange(mesh.orders.size)

@@ -12,7 +12,7 @@ at each date. If neither is affordable, the stake is added to the error.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +79,8 @@ class Meetings:
         if ahead in claim.barriers and claim.calendar.N > 1:
             fronts.append(_Front(claim.barriers[ahead], claim.bound, False, True))
             self._ripples(fronts[0], claim.x, 1.0)
-            self._last_front(fronts[0], np.array([fronts[0].place]))
+            last = replace(fronts[0], height=claim.jump_at(fronts[0].place))
+            self._last_front(last, np.array([last.place]))
         if claim.side:
             kink = claim.terms[0] != 0
             height = float(claim.strikes.max()) if kink and not claim.law.tilt else claim.most_paid

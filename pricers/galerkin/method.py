@@ -1,17 +1,16 @@
-"""The engine's two faces: a method with a budget of unknowns, and prices to a stated accuracy."""
+"""The method, with a budget of unknowns."""
 
-import bisect
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from pricers.arrays import Real
 from pricers.checks import set_integer
 from pricers.contracts import BarrierOption, Market
-from pricers.galerkin.adaptive import Answer, Solver, solve
+from pricers.galerkin.adaptive import Answer, Solver
 from pricers.galerkin.assembly import loops
 from pricers.galerkin.claim import Claim
 from pricers.galerkin.contract import NO_GREEK, in_the_spot, whole
@@ -26,7 +25,9 @@ MOST_UNKNOWNS = 6000
 """A step's matrix then takes 290 MB."""
 
 # A budget is spent on the mesh for the most digits that it holds, up to this many.
-_MOST_DIGITS = 14
+_MOST_DIGITS = 13.0
+# The first guess at that mesh. If its size is off by more than this ratio, there is a second.
+_UNKNOWNS_PER_DIGIT, _LEEWAY = 15.0, 1.25
 # Their exponents are known to continue, so `check` need not try. Every price tries in any case.
 _ANALYTIC = (CGMY, NIG, VG, Gaussian, Kou, LogStable, Meixner)
 
@@ -73,17 +74,18 @@ class Galerkin(Method):
         size = option.size(replace(market, spot=float(spots.min())))
 
         def within_budget(part: BarrierOption, share: float) -> Answer:
-            @cache
-            def solver(digits: int) -> Solver:
+            def solver(digits: float) -> Solver:
                 claim = Claim(part, market, process, spots, strikes, size * 0.1**digits)
                 return Solver(claim, 2 * greeks, most)
 
-            digits = range(2, _MOST_DIGITS + 1)
-            fitting = bisect.bisect(digits, most, key=lambda d: solver(d).unknowns)
-            chosen = solver(digits[max(fitting - 1, 0)])
-            if fitting == len(digits):
-                return chosen.refined()
-            return chosen.raw()
+            digits = _digits(most / _UNKNOWNS_PER_DIGIT)
+            chosen = solver(digits)
+            ratio = most / max(chosen.unknowns, 1)
+            if not 1 / _LEEWAY < ratio < _LEEWAY and _digits(digits * ratio) != digits:
+                digits = _digits(digits * ratio)
+                chosen = solver(digits)
+            roomy = digits == _MOST_DIGITS and _LEEWAY * chosen.unknowns < most
+            return chosen.refined() if roomy else chosen.raw()
 
         with np.errstate(all="ignore"):
             value = whole(option, market, within_budget).value
@@ -101,93 +103,11 @@ class Galerkin(Method):
         loops()
 
 
+def _digits(wanted: float) -> float:
+    return min(max(wanted, 2.0), _MOST_DIGITS)
+
+
 @lru_cache(4096)
 def _try_contours(process: LevyProcess, step: float) -> None:
     with np.errstate(all="ignore"):
         fit_kernel(Law(process, Market(1, 0), 0.0), step, 1e-10, 1e-2)
-
-
-@dataclass(frozen=True)
-class Refined(Galerkin):
-    """What `accuracy=` ran. Passed back to `price`, it refines a mesh to `accuracy` again.
-
-    Args:
-        M: The unknowns that it ended with.
-        filter: None: it has no filter.
-        x_max: Half the width of its mesh, in the log-price.
-        damping: 0: it has no damping.
-        accuracy: The error that it aims at, in currency.
-        with_greeks: Whether the mesh is refined for the Greeks too.
-        most: The most unknowns that it may use.
-    """
-
-    filter: None = None
-    x_max: float = field(kw_only=True)
-    damping: float = field(default=0.0, kw_only=True)
-    accuracy: float = field(kw_only=True)
-    with_greeks: bool = field(default=False, kw_only=True)
-    most: int = field(default=MOST_UNKNOWNS, kw_only=True, repr=False)
-
-    def ladder(
-        self,
-        option: BarrierOption,
-        market: Market,
-        process: LevyProcess,
-        spots: Real,
-        strikes: Real,
-        greeks: bool,
-    ) -> LadderResult:
-        both = greeks or self.with_greeks
-        full = galerkin(option, market, process, self.accuracy, spots, strikes, both, self.most)
-        delta, gamma = (full.delta, full.gamma) if greeks else (None, None)
-        message = full.message if greeks else ""
-        return LadderResult(full.value, method=self, message=message, delta=delta, gamma=gamma)
-
-
-# A method goes by its class's name, and users know this one as Galerkin.
-Refined.__name__ = "Galerkin"
-
-
-@np.errstate(all="ignore")
-def galerkin(
-    option: BarrierOption,
-    market: Market,
-    process: LevyProcess,
-    accuracy: float,
-    spots: Real,
-    strikes: Real,
-    greeks: bool,
-    most: int = MOST_UNKNOWNS,
-) -> LadderResult:
-    """Prices of shape (spots, strikes) with estimates of their errors, on at most `most` unknowns.
-
-    Raises:
-        NotAnalyticError: The process does not allow this engine.
-    """
-
-    def refined(part: BarrierOption, share: float) -> Answer:
-        return solve(part, market, process, spots, strikes, accuracy * share, 2 * greeks, most)
-
-    answer = whole(option, market, refined)
-    value, error = np.maximum(answer.value[0], 0), answer.error[0]
-    error = np.where(np.isfinite(value + error), error + 4 * np.spacing(value), np.inf)
-    delta, gamma = in_the_spot(answer.value, spots, -1)
-    delta_error, gamma_error = in_the_spot(answer.error, spots, 1)
-    method = Refined(
-        max(answer.unknowns, 2),
-        x_max=answer.half_width,
-        accuracy=accuracy,
-        with_greeks=greeks,
-        most=most,
-    )
-    return LadderResult(
-        value,
-        error,
-        converged=bool(np.all(error <= accuracy)),
-        method=method,
-        message=NO_GREEK if np.isnan(answer.value[1:]).any() else "",
-        delta=delta,
-        gamma=gamma,
-        delta_error=delta_error,
-        gamma_error=gamma_error,
-    )
