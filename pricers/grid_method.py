@@ -22,6 +22,11 @@ from pricers.result import LadderResult, Result
 from pricers.transforms.backend import backend
 
 
+# A damping outside [−1, 0] magnifies rounding, by at most e^this from one end of a ladder to the
+# other.
+_LADDER_GROWTH = 4.0
+
+
 class Outcome(NamedTuple):
     """A scheme's raw values, as `Frame` defines them, and how the solve went."""
 
@@ -115,7 +120,14 @@ def _grid(
 ) -> Grid:
     """The grid that suits the middle of a ladder, widened to hold its ends."""
     grid = choose_grid(frame.problem, M, filter, x_max, damping, factorises)
-    if x_max is not None or frame.x.size * frame.k.size == 1:
+    if frame.x.size * frame.k.size == 1:
+        return grid
+    if damping is None:
+        strikes = np.ptp(frame.k) if np.isfinite(frame.k).all() else 0.0
+        room = _LADDER_GROWTH / np.float64(np.ptp(frame.x) + strikes)
+        damping = float(np.clip(grid.damping, -1 - room, room))
+        grid = choose_grid(frame.problem, M, filter, x_max, damping, factorises)
+    if x_max is not None:
         return grid
     ends = [choose_grid(p, M, filter, None, grid.damping, factorises) for p in frame.corners()]
     widest = max(each.x_max for each in (grid, *ends))

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pricers import COS, FL, BarrierOption, Market, price, price_ladder
+from pricers import COS, FL, BarrierOption, Gaussian, Market, price, price_ladder
+from support.oracles import black_scholes
 from support.published import MARKET, PROCESSES, paper_option
 from support.routes import ROUTES, takes
 
@@ -79,3 +80,15 @@ def test_an_array_in_a_contract_points_to_the_ladder():
         Market(np.array([1.0, 1.1]), 0.05)
     with pytest.raises(ValueError, match=r"price_ladder\(..., strikes="):
         replace(paper_option(4), strike=[1.0, 1.1])
+
+
+@pytest.mark.parametrize("method", [FL(2048), COS(2048)], ids=str)
+def test_a_wide_ladder_keeps_its_digits(method):
+    """At the middle alone a strong damping is best, and at the ends it would cost every digit."""
+    option, levels = BarrierOption("call", 100, 1.0, 1), np.geomspace(20, 500, 5)
+    ladder = price_ladder(option, SPOT_100, Gaussian(0.03), method, spots=levels, strikes=levels)
+    expected = [
+        [black_scholes(replace(option, strike=K), replace(SPOT_100, spot=S), 0.03) for K in levels]
+        for S in levels
+    ]
+    assert ladder.value == pytest.approx(np.array(expected), abs=1e-10)
