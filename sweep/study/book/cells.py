@@ -14,7 +14,7 @@ WORDS = ("model", "payoff", "knock", "rebate_at")
 NO_BARRIER = {"lower": 0.0, "upper": float("inf")}
 # 105% could be of the spot or of the strike, so it is not taken for these.
 _AMOUNTS = ("spot", "strike", "lower", "upper", "rebate", "maturity", "dates")
-_NOTHING = ("-", "–", "—", "na", "n/a", "none", "null")
+_NOTHING = ("-", "–", "—", "na", "n/a", "nan", "none", "null")
 
 # Stands in for a cell whose fault is already noted, so that it is not also called missing.
 BAD: Any = object()

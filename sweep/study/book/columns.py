@@ -129,7 +129,7 @@ def _texts(sheet: Sheet, position: int, found: Problems) -> list[str]:
 
 def as_text(cell: Any) -> str:
     """A cell as one line of text."""
-    text = values.plain(cell).replace("\n", " ").replace("\t", " ")
+    text = values.plain(cell).replace("\n", " ").replace("\t", " ").replace("\xa0", " ")
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
