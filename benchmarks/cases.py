@@ -33,11 +33,11 @@ class Case(NamedTuple):
 def random_case(seed: int, dates: tuple[int, ...] = DATES) -> Case:
     """The models take turns. One case in ten starts on or beyond a barrier."""
     rng = np.random.default_rng(seed)
-    process = _process(MODELS[seed % len(MODELS)], rng)
-    market = Market(_log(rng, 0.1, 200), rng.uniform(-0.02, 0.1), rng.uniform(0, 0.05))
-    maturity = _log(rng, 0.02, 10)
+    process = random_process(MODELS[seed % len(MODELS)], rng)
+    market = Market(log_uniform(rng, 0.1, 200), rng.uniform(-0.02, 0.1), rng.uniform(0, 0.05))
+    maturity = log_uniform(rng, 0.02, 10)
     width = 0.25 * maturity**0.4
-    below, above = (width * _log(rng, 0.08, 2.5) for _ in range(2))
+    below, above = (width * log_uniform(rng, 0.08, 2.5) for _ in range(2))
     shift = rng.choice([0, below, -above, 1.1 * below, -1.1 * above], p=[0.9, *[0.025] * 4])
     lower, upper = (market.spot * math.exp(x + shift) for x in (-below, above))
     lower, upper = [(lower, upper), (lower, None), (None, upper), (None, None)][
@@ -55,33 +55,35 @@ def random_case(seed: int, dates: tuple[int, ...] = DATES) -> Case:
     return Case(option, market, process)
 
 
-def _log(rng: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def _process(model: type[LevyProcess], rng: np.random.Generator) -> LevyProcess:
-    between, volatility = rng.uniform, _log(rng, 0.05, 0.6)
+def random_process(model: type[LevyProcess], rng: np.random.Generator) -> LevyProcess:
+    between, volatility = rng.uniform, log_uniform(rng, 0.05, 0.6)
     diffusion = 0.0 if rng.random() < 0.1 else volatility
-    up, down = _log(rng, 2.5, 50), _log(rng, 2, 40)
+    up, down = log_uniform(rng, 2.5, 50), log_uniform(rng, 2, 40)
     if model is Gaussian:
         return Gaussian(volatility)
     if model is Merton:
-        return Merton(diffusion, _log(rng, 0.1, 10), between(-0.25, 0.1), _log(rng, 0.01, 0.3))
+        return Merton(
+            diffusion, log_uniform(rng, 0.1, 10), between(-0.25, 0.1), log_uniform(rng, 0.01, 0.3)
+        )
     if model is Kou:
-        return Kou(diffusion, _log(rng, 0.1, 10), between(0, 1), up, down)
+        return Kou(diffusion, log_uniform(rng, 0.1, 10), between(0, 1), up, down)
     if model is NIG:
-        return NIG((up + down) / 2, (down - up) / 2, _log(rng, 0.1, 1.5))
+        return NIG((up + down) / 2, (down - up) / 2, log_uniform(rng, 0.1, 1.5))
     if model is VG:
-        return VG(between(-0.35, 0.15), volatility, _log(rng, 0.02, 0.8))
+        return VG(between(-0.35, 0.15), volatility, log_uniform(rng, 0.02, 0.8))
     if model is CGMY:
         Y = between(-0.3, 1.95)
         return CGMY(
             volatility**2 / math.gamma(2 - Y) / (up ** (Y - 2) + down ** (Y - 2)), down, up, Y
         )
     if model is Meixner:
-        return Meixner(_log(rng, 0.05, 0.8), between(-2, 1), _log(rng, 0.2, 4))
+        return Meixner(log_uniform(rng, 0.05, 0.8), between(-2, 1), log_uniform(rng, 0.2, 4))
     if model is LogStable:
         return LogStable(between(1.1, 2), volatility / 2)
-    a = _log(rng, 1, 20)
+    a = log_uniform(rng, 1, 20)
     sigma = volatility / math.sqrt(a)
     return MixedTemperedStable(between(-3, 1), sigma, a, between(0.2, 2), up, down)

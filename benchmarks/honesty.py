@@ -1,104 +1,193 @@
-"""How often does the true error of `price(accuracy=...)` exceed its estimate?
+"""The audit of `price(accuracy=...)`, in which each engine judges the other.
 
-Each seeded case asks for an accuracy between 1e-12 and 1e-3 of the spot. It is then solved again
-with a million times less aliasing, a finer ξ grid, another filter and no Faber series.
+Each seeded case is priced as a user would price it. The engine that was not chosen then prices it
+a hundred times more accurately, or as well as it can in a bounded time, and so does a closed form
+where there is one. An estimate is exceeded if two results differ by more than both their errors.
 """
 
 import argparse
+import json
 import math
 import multiprocessing
 import time
 import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases import Case, random_case
+from benchmarks.closed_forms import closed_form
+from benchmarks.edge_cases import Request, request
 from benchmarks.tables import heading, row
-from pricers import AccuracyWarning, Exponential, Result, price
-from pricers.accuracy.bounds import circle, points_needed
-from pricers.accuracy.recursion import Recursion
-from pricers.accuracy.window import confine
-from pricers.grid import Grid
-from pricers.problem import Problem
-from pricers.tails import Tails
-from pricers.transforms.circulant import smooth_length
+from pricers import AccuracyWarning, Galerkin, Result, price
+from pricers.accuracy.engine import fourier
+from pricers.galerkin import galerkin
+from pricers.method import one_price
 
-MOST_POINTS = 2**23
+FINER = 100
+FINEST, COARSEST = 1e-13, 1e-3
+"""The range of a judge's accuracy, as a share of the case's size."""
+PATIENCE, UNKNOWNS = 0.06, 700
+"""The bounds on a judge's work: the Fourier engine's modelled seconds, and Galerkin's unknowns."""
 
 
 class Trial(NamedTuple):
     seed: int
     model: str
-    converged: bool
-    error: float
-    estimate: float
-    seconds: float
+    engine: str = ""
+    converged: bool = False
+    judged: str = "not"
+    """By the other engine: "fully" (to the accuracy asked for), "coarsely" or "not"."""
+    closed_form: bool = False
+    greeks: int = 0
+    """How many Greeks were held against a judge's."""
+    ratio: float = 0.0
+    """The largest difference from a judge, over the sum of both estimates."""
+    worst: str = ""
+    seconds: float = 0.0
 
 
-def finer(problem: Problem, slack: float, xi_used: float, filtered: bool, work: int) -> float:
-    """The value where truncation is bounded by `slack`, or else at 2 to 16 times the ξ_max used."""
-    window = confine(Tails.of(problem), slack)
-    if window.problem is None:
-        return window.offset
-    x_max, tilt, size = circle(window.problem, window, slack)
-    used = 2 * x_max * xi_used / math.pi
-    M, filter = max(points_needed(window.problem, x_max, tilt, slack / size), 4 * used), None
-    most = min(max(work / window.problem.N, (2 if filtered else 8) * used), MOST_POINTS)
-    if most < M:
-        M, filter = min(most, max(16 * used, 2**16)), Exponential(10)
-    grid = Grid(smooth_length(int(M)), x_max, -tilt)
-    recursion = Recursion(window.problem, window, grid, filter)
-    recursion.series = None
-    return window.offset + recursion.value()
+def by_fourier(asked: Request, accuracy: float, patience: float = PATIENCE) -> Result | None:
+    case, _, greeks = asked
+    ladder = fourier(*case, accuracy, *one_price(*case[:2]), greeks, patience=patience)
+    return ladder.single() if ladder else None
 
 
-def truth(case: Case, result: Result, work: int) -> float:
-    option, market, _ = case
-    method = result.method
-    slack, xi_used = 1e-6 * method.slack, math.pi * method.M / (2 * method.x_max)
-    with np.errstate(all="ignore"):
-        problem = Problem.of(*case)
-        value = finer(problem, slack, xi_used, bool(method.filter), work)
-        if option.knock == "in":
-            value = finer(problem.european(), slack, xi_used, bool(method.filter), work) - value
-    return market.spot * math.exp(-market.rate * option.maturity) * value
+def by_galerkin(asked: Request, accuracy: float) -> Result | None:
+    case, _, greeks = asked
+    try:
+        return galerkin(*case, accuracy, *one_price(*case[:2]), greeks, most=UNKNOWNS).single()
+    except ValueError:  # The process does not allow it.
+        return None
 
 
-def trial(seed: int, work: int = 2**26) -> Trial:
-    case = random_case(seed)
-    accuracy = case.market.spot * 10 ** np.random.default_rng([1, seed]).uniform(-12, -3)
-    start = time.process_time()
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        result = price(*case, accuracy=accuracy)
+def second_opinion(asked: Request, engine: str) -> Result | None:
+    """The best that the other engine can do."""
+    size = asked.case.option.size(asked.case.market)
+    accuracy = max(asked.accuracy / FINER, FINEST * size)
+    if engine == "Fourier":
+        return by_galerkin(asked, accuracy)
+    while not (result := by_fourier(asked, accuracy)) and accuracy < COARSEST * size:
+        accuracy *= FINER
+    return result
+
+
+def ratios(result: Result, judge: Result) -> Iterator[tuple[float, str]]:
+    """For each number that both have, their difference over the sum of their estimates."""
+    for name, error in (("value", "error"), ("delta", "delta_error"), ("gamma", "gamma_error")):
+        numbers = [getattr(each, field) for field in (name, error) for each in (result, judge)]
+        if all(number is not None and math.isfinite(number) for number in numbers):
+            ours, theirs, *errors = numbers
+            yield float(abs(ours - theirs) / max(sum(errors), math.ulp(0))), name
+
+
+@np.errstate(all="ignore")
+def trial(seed: int, forced: str | None = None) -> Trial:
+    """With `forced`, that engine is on trial, where it can price the case in a bounded time."""
+    asked, start = request(seed), time.process_time()
+    result = None
+    if forced:
+        quickly = partial(by_fourier, patience=5 * PATIENCE) if forced == "Fourier" else by_galerkin
+        result = quickly(asked, asked.accuracy)
+        if result is None:
+            return Trial(seed, type(asked.case.process).__name__)
+    else:
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            result = price(*asked.case, accuracy=asked.accuracy, greeks=asked.greeks)
     seconds = time.process_time() - start
-    error = abs(result.value - truth(case, result, work))
-    return Trial(seed, type(case.process).__name__, result.converged, error, result.error, seconds)
+    engine = "Galerkin" if isinstance(result.method, Galerkin) else "Fourier"
+    other, exact = second_opinion(asked, engine), closed_form(*asked.case)
+    judges = {"the other engine": other, "a closed form": exact}
+    found = [
+        (ratio, name, by)
+        for by, judge in judges.items()
+        if judge
+        for ratio, name in ratios(result, judge)
+    ]
+    ratio, name, by = max(found, default=(0.0, "", ""))
+    doubt = other.error if other and other.error is not None else math.inf
+    size = asked.case.option.size(asked.case.market)
+    return Trial(
+        seed,
+        type(asked.case.process).__name__,
+        engine,
+        result.converged,
+        "fully" if doubt <= asked.accuracy else "coarsely" if doubt <= COARSEST * size else "not",
+        exact is not None,
+        len({name for _, name, _ in found} - {"value"}),
+        ratio,
+        f"{name}, against {by}",
+        seconds,
+    )
+
+
+def _survived(forced: str | None, seed: int) -> Trial:
+    """An exception counts as an estimate that was exceeded, and the run goes on."""
+    try:
+        return trial(seed, forced)
+    except Exception as error:
+        model = type(request(seed).case.process).__name__
+        return Trial(seed, model, "either", ratio=math.inf, worst=repr(error))
 
 
 def report(trials: list[Trial]) -> None:
-    heading("Model", "Converged", "Exceeded", "Worst error / estimate", "Unconverged", "Exceeded")
+    heading(
+        "Model",
+        "Cases",
+        "By Galerkin",
+        "Converged",
+        "Judged to the accuracy",
+        "Judged more coarsely",
+        "One engine only",
+        "Closed form",
+        "No judge",
+        "Greeks judged",
+        "Exceeded",
+    )
     for model in [*dict.fromkeys(t.model for t in trials), "All"]:
         own = [t for t in trials if model in (t.model, "All")]
-        good, rest = ([t for t in own if t.converged == flag] for flag in (True, False))
-        worst = max((t.error / t.estimate for t in good), default=math.nan)
-        over = [sum(not t.error <= t.estimate for t in group) for group in (good, rest)]
-        row(model, len(good), over[0], f"{worst:.2f}", len(rest), over[1])
+        row(
+            model,
+            len(own),
+            sum(t.engine == "Galerkin" for t in own),
+            f"{sum(t.converged for t in own) / len(own):.1%}",
+            *(sum(t.judged == how for t in own) for how in ("fully", "coarsely", "not")),
+            sum(t.closed_form for t in own),
+            sum(t.judged == "not" and not t.closed_form for t in own),
+            sum(t.greeks for t in own),
+            sum(t.ratio > 1 for t in own),
+        )
     median, slow, most = np.quantile([t.seconds for t in trials], [0.5, 0.9, 1])
     print(f"CPU seconds a price: median {median:.4f}, 90% {slow:.2f}, most {most:.1f}")
     for t in trials:
-        if not t.error <= t.estimate:
-            print("Exceeded:", t)
+        if t.ratio > 1:
+            print(f"Exceeded {t.ratio:.2g} times by {t.engine} ({t.worst}): seed {t.seed}")
+            print(f"    {request(t.seed)}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=2000)
-    parser.add_argument("--first", type=int, default=200_000, help="the first seed")
+    parser.add_argument("--cases", type=int, default=20_000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--engine", choices=["Fourier", "Galerkin"], help="try this engine alone")
+    parser.add_argument("--log", type=Path, help="a file that keeps each result, and resumes a run")
     args = parser.parse_args()
+    seeds = range(args.first, args.first + args.cases)
+    lines = args.log.read_text().split("\n")[:-1] if args.log and args.log.exists() else []
+    done = {t.seed: t for t in (Trial(*json.loads(line)) for line in lines)}
     with multiprocessing.Pool(args.workers) as pool:
-        report(pool.map(trial, range(args.first, args.first + args.cases), chunksize=1))
+        left = [seed for seed in seeds if seed not in done]
+        for t in pool.imap_unordered(partial(_survived, args.engine), left, chunksize=4):
+            done[t.seed] = t
+            if args.log:
+                with args.log.open("a") as log:
+                    log.write(json.dumps(t) + "\n")
+    trials = [done[seed] for seed in seeds if done[seed].engine]
+    report(trials)
+    raise SystemExit(any(t.ratio > 1 for t in trials))
 
 
 if __name__ == "__main__":

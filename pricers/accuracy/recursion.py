@@ -112,7 +112,7 @@ class Recursion:
     def _streams(self) -> list[Stream]:
         claim, window, coupons = self.claim, self.window, self.claim.coupons
         early = coupons is not None and coupons[:-1].any()
-        if not (window.exit or early):
+        if window.exit[0] >= window.exit[1] if window.exit else not early:
             return []
         times, problem = claim.dates.times, claim.problem
         growth, ones = np.exp(self.steps.growth * times), np.ones_like(claim.k)

@@ -1,0 +1,103 @@
+"""Prices by closed forms and Poisson sums, which share no code with the engines."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from benchmarks.cases import Case
+from pricers import VG, BarrierOption, Gaussian, Market, Merton, Result
+
+# The rounding of these sums, in units of the case's size, or of a Greek itself.
+ROUNDING = 2e-13
+
+
+def closed_form(option: BarrierOption, market: Market, process: Any) -> Result | None:
+    """For any contract if jumps have one size, and for Europeans if the law is a normal mixture."""
+    size = max(option.size(market), (option.strike or 0) * (option.payoff == "put"))
+    if isinstance(process, Merton) and process.sigma == process.delta == 0:
+        return Result(by_counts(option, market, [process.lam], [process.mu]), ROUNDING * size)
+    if option.lower or option.upper or option.knock == "in" or option.payoff == "cash":
+        return None
+    mixture = _mixture(Case(option, market, process))
+    if mixture is None:
+        return None
+    value, delta, gamma = (mixture[0] @ each for each in _normal(option, market, *mixture[1:]))
+    if isinstance(process, VG):  # Its quadrature is fitted to the price alone.
+        return Result(value, 10 * ROUNDING * size)
+    # A log-price is rounded by 1e-16, which a narrow normal magnifies.
+    sharp = ROUNDING / math.sqrt(mixture[2][mixture[2] > 0].min())
+    errors = (sharp * (abs(g) + size / market.spot**n) for n, g in ((1, delta), (2, gamma)))
+    return Result(value, ROUNDING * size, True, 0.0, None, "", delta, gamma, *errors)
+
+
+def _mixture(case: Case) -> tuple[Any, Any, Any] | None:
+    """The weights of normal laws, with the log of each one's forward over the spot's, and variance."""
+    process, T = case.process, case.option.maturity
+    if isinstance(process, Gaussian):
+        return np.ones(1), np.zeros(1), np.array([process.sigma**2 * T])
+    if isinstance(process, Merton):
+        n, jump = _counts(process.lam * T), process.mu + process.delta**2 / 2
+        shift = n * jump - process.lam * T * math.expm1(jump)
+        variance = process.sigma**2 * T + n * process.delta**2
+        return stats.poisson.pmf(n, process.lam * T), shift, variance
+    if isinstance(process, VG):
+        # The trapezoid rule in y, with the gamma clock at ν·exp(y − e^−y): both its ends fall fast.
+        shape, growth = T / process.nu, process.theta + process.sigma**2 / 2
+        y = np.arange(-12, 9, 2.0**-9)
+        log_clock = y - np.exp(-y)
+        density = shape * log_clock - np.exp(log_clock)
+        weights = np.exp(density - density.max()) * (1 + np.exp(-y))
+        clock = process.nu * np.exp(log_clock)[weights > 1e-200]
+        shift = growth * clock + shape * math.log1p(-process.nu * growth)
+        return weights[weights > 1e-200] / weights.sum(), shift, process.sigma**2 * clock
+    return None
+
+
+def _normal(option: BarrierOption, market: Market, shift: Any, variance: Any) -> tuple[Any, ...]:
+    """Black and Scholes's price, delta and gamma."""
+    assert option.strike is not None
+    S, K, T = market.spot, option.strike, option.maturity
+    sign, discount = -1 if option.payoff.endswith("put") else 1, math.exp(-market.rate * T)
+    growth, sd = (market.rate - market.dividend) * T + shift, np.sqrt(np.maximum(variance, 1e-100))
+    d2 = (math.log(S / K) + growth) / sd - sd / 2
+    cash, density = discount * special.ndtr(sign * d2), discount * stats.norm.pdf(d2) / (S * sd)
+    if option.payoff.startswith("digital"):
+        return cash, sign * density, -sign * density * (d2 + sd) / (S * sd)
+    delta = sign * discount * np.exp(growth + special.log_ndtr(sign * (d2 + sd)))
+    return S * delta - sign * K * cash, delta, K / S * density
+
+
+def _counts(mean: float) -> Any:
+    return np.arange(int(1.5 * mean + 11 * math.sqrt(mean)) + 22)
+
+
+def by_counts(
+    option: BarrierOption, market: Market, rates: Sequence[float], sizes: Sequence[float]
+) -> float:
+    """Any contract, under jumps of these sizes alone. The state is the count of each kind."""
+    T, r = option.maturity, market.rate
+    drift = r - market.dividend - sum(a * math.expm1(b) for a, b in zip(rates, sizes, strict=True))
+    counts = [_counts(rate * T) for rate in rates]
+    jumped: Any = sum(np.ix_(*(n * size for n, size in zip(counts, sizes, strict=True))))
+    free = np.zeros_like(jumped)
+    free.flat[0] = 1.0
+    alive, rebate = free.copy(), 0.0
+    for t, dt in zip(option.times, np.diff(option.times, prepend=0), strict=True):
+        for axis, (n, rate) in enumerate(zip(counts, rates, strict=True)):
+            chance = np.exp(special.xlogy(n, rate * dt) - rate * dt - special.gammaln(n + 1))
+            step = np.triu(chance[n - n[:, None]])
+            free, alive = ((p.swapaxes(axis, -1) @ step).swapaxes(axis, -1) for p in (free, alive))
+        level = market.spot * np.exp(drift * t + jumped)
+        hit = (level <= (option.lower or 0)) | (level >= (option.upper or np.inf))
+        rebate += alive[hit].sum() * math.exp(-r * (t if option.rebate_at == "hit" else T))
+        alive = alive * ~hit
+    gain = (level - (option.strike or 0)) * (-1 if option.payoff.endswith("put") else 1)
+    paid = np.maximum(gain, 0) if option.payoff in ("call", "put") else gain > 0
+    if option.payoff == "cash":
+        paid = np.ones_like(gain)
+    if option.knock == "in":
+        return math.exp(-r * T) * float(((free - alive) * paid).sum() + option.rebate * alive.sum())
+    return math.exp(-r * T) * float((alive * paid).sum()) + option.rebate * rebate
