@@ -1,126 +1,217 @@
-"""Kill a run with SIGKILL at seeded random moments, and check the store after each.
+"""Kill writers, workers, pricing processes and schedulers at seeded moments, and check the store.
 
-python -m benchmarks.kills [KILLS]
+python -m benchmarks.kills [KILLS [RECORD]]
+
+A round takes one study to its end, in a folder or on S3, from nothing or from a store of format 1.
+Each finished round is a line of the file RECORD, so the same command resumes.
 """
 
+import itertools
+import json
 import random
-import shutil
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
+from typing import Any
 
-import psutil
+import numpy as np
+import xarray
 
-from benchmarks import audit, probe
+import sweep
+from benchmarks import audit, probe, s3, tables, victims
+
+FORMAT_1 = Path(__file__).parents[1] / "tests" / "sweep" / "store" / "format_1"
+VICTIMS = (
+    "writer, creating",
+    "writer, migrating",
+    "writer, in a write",
+    "writer, at any time",
+    "worker",
+    "pricing process",
+    "scheduler",
+)
+_TIMED = dict(zip(VICTIMS[3:], (2, 4, 4, 1), strict=True))
+_STORED = ("price", "cpu_time", "iterations", "x_max_used", "damping_used", "status")
+_PATIENCE_SECONDS = 600
 
 
-@dataclass
-class Trial:
-    """One study, run and killed over and over. Every check is an assertion."""
+class Round:
+    """One study, killed over and over and then finished. Every check is an assertion."""
 
-    folder: Path
-    strikes: int = 60
-    pause: float = 0.01
-    lost_seconds: list[float] = field(default_factory=list)
-    lingered_seconds: list[float] = field(default_factory=list)
+    def __init__(self, seed: int, store: victims.Folder, folder: Path, strikes: int = 40) -> None:
+        self.kills: Counter[str] = Counter()
+        self._chance = random.Random(seed)
+        self._store, self._folder, self._strikes = store, folder, strikes
+        self._before: xarray.Dataset | None = None
+        self._references: Any = None
+        self._cluster = victims.Cluster(folder)
 
-    def __post_init__(self) -> None:
-        self.store, self._log = self.folder / "probe.zarr", self.folder / "log"
-        self._expected = audit.plain_loop(probe.probe_study(strikes=self.strikes))
+    def close(self) -> None:
+        self._cluster.close()
 
-    def kill_creating(self, delay: float) -> None:
-        """Kill a run `delay` seconds after it starts to build the store."""
-        draft = self.folder / ".probe.zarr.creating"
-        started = time.time_ns()
-        run = self._start()
+    def fresh(self, most: int) -> None:
+        """Make about `most` kills in a new study, or fewer if it gets finished first."""
+        study, expected = probe.probe_study("", self._strikes, 0.01), _expected(self._strikes)
+        while self.kills.total() < most:
+            exists = self._before is not None
+            if self._chance.random() < 0.75 if exists else self.kills.total() > most // 16:
+                finished = self._kill_running(study)
+            else:
+                finished = self._kill_writing(study, self._chance.randint(1, 60 if exists else 150))
+                self.kills[
+                    VICTIMS[2] if exists or self._store.look() else VICTIMS[0]
+                ] += not finished
+            if (found := self._check()) is not None:
+                audit.check_partial(found, expected)
+            if finished:
+                break
+        audit.check_complete(self._finish(probe.probe_study("", self._strikes)), expected)
 
-        def building() -> bool:
-            with suppress(FileNotFoundError):
-                return (draft / "zarr.json").stat().st_mtime_ns > started
-            return self.store.exists()
+    def migration(self, most: int) -> None:
+        """Kill a run as it migrates a store of format 1, up to `most` times."""
+        study = sweep.Study.from_toml(FORMAT_1 / "study.toml")
+        self._store.fill_from(FORMAT_1 / "store")
+        self._check()
+        for _ in range(most):
+            finished = self._kill_writing(study, self._chance.randint(1, 130))
+            migrated = self._check().attrs["format_version"] > 1
+            self.kills[VICTIMS[2] if migrated else VICTIMS[1]] += not finished
+            if migrated:
+                break
+        found = self._finish(study)
+        assert found.attrs["format_version"] > 1 and found["status"].isin([1, 2]).all()
+        np.testing.assert_allclose(found["price"], _expected_of_format_1(), rtol=0, atol=1e-9)
+        np.testing.assert_array_equal(found["error"], abs(found["price"] - found["reference"]))
 
-        audit.wait_for(building, pause=0.001)
-        self._kill(run, delay)
-
-    def kill_pricing(self, delay: float) -> None:
-        """Kill a run `delay` seconds after its first price."""
-        run = self._start()
-        audit.wait_for(lambda: self._log.exists() or run.poll() is not None)
-        self._kill(run, delay)
-
-    def kill_starting(self, delay: float) -> None:
-        """Kill a run `delay` seconds after the command is given."""
-        self._kill(self._start(), delay)
-
-    def finish(self) -> None:
-        """Resume to the end, and compare with an undisturbed loop."""
-        assert self._start().wait() == 0
-        self._check_nothing_repeated()
-        audit.check_complete(audit.snapshot(self.store), self._expected)
-        assert not [*self.folder.rglob("*.partial"), *self.folder.glob(".*")]
-
-    def _start(self) -> subprocess.Popen[bytes]:
-        self._before = audit.snapshot(self.store) if self.store.exists() else None
-        self._log.unlink(missing_ok=True)
-        command = probe.command(self._log, self.strikes, self.pause, self.store)
-        root = Path(__file__).parent.parent
-        return subprocess.Popen(
-            command, cwd=root, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    def _writer(self, study: sweep.Study, last_write: int | None = None) -> Any:
+        return victims.fork(
+            victims.write, study, self._store.url, self._cluster.address, last_write
         )
 
-    def _kill(self, run: subprocess.Popen[bytes], delay: float) -> None:
-        with suppress(subprocess.TimeoutExpired):
-            assert run.wait(delay) == 0
-            return
-        family = psutil.Process(run.pid).children(recursive=True)
-        killed = time.time()
-        run.kill()
-        run.wait()
-        audit.wait_for(lambda: not audit.living(family), seconds=15, pause=0.01)
-        self.lingered_seconds.append(time.time() - killed)
-        self._check_nothing_repeated()
-        calls, lost = probe.calls(self._log), [0.0]
-        if calls or self.store.exists():
-            found = audit.snapshot(self.store)
-            audit.check_partial(found, self._expected)
-            kept = audit.stored(found, calls)
-            lost += [killed - call.time for call, k in zip(calls, kept, strict=True) if not k]
-        self.lost_seconds.append(max(lost))
+    def _kill_writing(self, study: sweep.Study, last_write: int) -> bool:
+        """Kill a writer at one of its writes. Returns whether it finished first."""
+        writer = self._writer(study, last_write)
+        if proxy := self._store.proxy:
+            # A file in a folder counts twice, as it is opened and then renamed.
+            puts, fate = itertools.count(2, 2), self._chance.choice(["cut before", "cut after"])
 
-    def _check_nothing_repeated(self) -> None:
-        if self._before is not None:
-            # A reference that is stored but for its status is not yet vouched for.
-            cells = [call for call in probe.calls(self._log) if call.M is not None]
-            assert not any(audit.stored(self._before, cells))
+            def fault(method: str, path: str) -> str | None:
+                if method != "PUT" or "writer." in path or next(puts) < last_write:
+                    return None
+                writer.kill()
+                return fate
+
+            proxy.fault = fault
+        finished = _ended(writer, 0, -9) == 0
+        if proxy:
+            proxy.fault = lambda *_: None
+        return finished
+
+    def _kill_running(self, study: sweep.Study) -> bool:
+        """Kill parts of a run until its writer ends. Returns whether it finished."""
+        writer, cluster, chance = self._writer(study), self._cluster, self._chance
+        # On S3 it must first wait for the last writer's lease.
+        writer.join(chance.uniform(0, 2 if self._store.proxy else 1))
+        while True:
+            [victim] = chance.choices(list(_TIMED), list(_TIMED.values()))
+            which = chance.randrange(2)
+            writer.join(chance.uniform(0, 2))
+            if writer.exitcode is not None:
+                return _ended(writer, 0) == 0
+            if victim == "worker":
+                cluster.kill_worker(which)
+            elif victim == "pricing process" and not cluster.kill_pricing_process(which):
+                continue
+            elif victim == "scheduler":
+                if not victims.is_at_work(cluster.address):
+                    continue
+                victims.end(cluster.scheduler)
+                status = _ended(writer, 0, victims.LOST_SCHEDULER)
+                cluster.close()
+                self._cluster = victims.Cluster(self._folder)
+            elif victim == "writer, at any time":
+                writer.kill()
+                status = _ended(writer, 0, -9)
+            self.kills[victim] += 1
+            if victim in ("scheduler", "writer, at any time"):
+                return status == 0
+
+    def _check(self) -> Any:
+        """The store as plain xarray reads it, which must hold all that it did, bit for bit."""
+        before, folder = self._before, self._store.look()
+        if folder is None:
+            assert before is None
+            return None
+        found = self._before = audit.snapshot(folder)
+        sweep.open(folder, verify=True)
+        if before is not None:
+            vouched, known = before["status"].isin([1, 2]).values, self._references
+            for name, where in (*((name, vouched) for name in _STORED), ("reference", known)):
+                np.testing.assert_array_equal(found[name].values[where], before[name].values[where])
+        log = xarray.open_zarr(folder, group="log", chunks=None)
+        self._references = log["reference_status"].isin([1, 2]).values
+        return found
+
+    def _finish(self, study: sweep.Study) -> Any:
+        _ended(self._writer(study), 0)
+        return self._check()
 
 
-def main(kills: int) -> None:
-    chance = random.Random(0)
-    creating = studies = 0
-    with tempfile.TemporaryDirectory() as folder:
-        trial = Trial(Path(folder))
-        while len(trial.lost_seconds) < kills:
-            if not trial.store.exists():
-                trial.kill_creating(chance.uniform(0, 0.3))
-                creating += not trial.store.exists()
-            elif chance.random() < 0.25:
-                trial.kill_starting(chance.uniform(0, 4))
-            else:
-                trial.kill_pricing(chance.uniform(0, 7))
-            done = trial.store.exists() and (audit.snapshot(trial.store)["status"] == 1).mean()
-            if done > 0.8 or len(trial.lost_seconds) == kills:
-                trial.finish()
-                shutil.rmtree(trial.store)
-                studies += 1
-    print(f"{kills} kills, {creating} of them while the store was being created")
-    print(f"{studies} studies finished, each equal to a plain loop; no stored cell computed again")
-    print(f"Oldest finished price lost to a kill: {max(trial.lost_seconds):.1f} s")
-    print(f"Longest that a worker outlived its run: {max(trial.lingered_seconds):.1f} s")
+def _ended(writer: Any, *allowed: int) -> int:
+    writer.join(_PATIENCE_SECONDS)
+    status = writer.exitcode
+    victims.end(writer)
+    assert status in allowed, f"the writer ended with {status}"
+    return int(status)
+
+
+@cache
+def _expected(strikes: int) -> xarray.Dataset:
+    return audit.plain_loop(probe.probe_study(strikes=strikes))
+
+
+@cache
+def _expected_of_format_1() -> Any:
+    return audit.plain_loop(sweep.Study.from_toml(FORMAT_1 / "study.toml"))["price"].values
+
+
+@contextmanager
+def playing(seed: int, proxy: s3.Proxy | None, strikes: int = 40) -> Iterator[Round]:
+    """A round in a folder, or on the server behind `proxy`."""
+    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
+        store = victims.Bucket(Path(name), proxy) if proxy else victims.Folder(Path(name))
+        played = Round(seed, store, Path(name), strikes)
+        stack.callback(played.close)
+        yield played
+        store.remove()
+
+
+def main(kills: int, record: Path) -> None:
+    record.parent.mkdir(parents=True, exist_ok=True)
+    record.touch()
+    rounds = [json.loads(line) for line in record.read_text().splitlines()]
+    with s3.server() as endpoint, s3.Proxy(endpoint) as proxy, s3.pointed_at(proxy.endpoint):
+        while sum(sum(each["kills"].values()) for each in rounds) < kills:
+            seed = len(rounds)
+            with playing(seed, proxy if seed % 2 else None) as played:
+                played.migration(8) if seed // 2 % 2 else played.fresh(40)
+            rounds.append({"store": "S3" if seed % 2 else "folder", "kills": played.kills})
+            with record.open("a") as file:
+                print(json.dumps(rounds[-1]), file=file)
+    tables.heading("Killed", "In a folder", "On S3")
+    for victim in VICTIMS:
+        counts = [
+            sum(each["kills"].get(victim, 0) for each in rounds if each["store"] == store)
+            for store in ("folder", "S3")
+        ]
+        tables.row(victim, *counts)
+    print(f"\n{len(rounds)} studies finished. No stored cell was lost, changed or wrong.")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 50)
+    count, file = [*sys.argv[1:], *["1000", "build/kills.jsonl"][len(sys.argv) - 1 :]]
+    main(int(count), Path(file))

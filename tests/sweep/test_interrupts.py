@@ -9,7 +9,7 @@ import pytest
 
 import sweep
 from benchmarks import audit, probe
-from benchmarks.kills import Trial
+from benchmarks.local_kills import Trial
 from support.sweeps import check_resumes, wait_for_cells
 from sweep.cli.main import main
 
