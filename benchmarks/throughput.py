@@ -6,7 +6,6 @@ python -m benchmarks.throughput
 import itertools
 import multiprocessing
 import os
-import statistics
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+import psutil
 
 import sweep
 from pricers import BarrierOption, Exponential, Kou, Market, price
@@ -56,12 +56,20 @@ def _points(of: sweep.Study) -> list[dict[str, Any]]:
     return [dict(zip(of.axes, v, strict=True)) for v in itertools.product(*of.axes.values())]
 
 
-def _timed(way: Callable[[sweep.Study], Any], expected: Any) -> float:
-    start = time.perf_counter()
+def _cpu_seconds() -> float:
+    """Of this process and all below it: writer, scheduler, workers and pricing processes."""
+    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    return float(sum(sum(process.cpu_times()[:2]) for process in family))
+
+
+def _timed(way: Callable[[sweep.Study], Any], expected: Any) -> tuple[float, float]:
+    """Wall time, and CPU time, which other work on the machine disturbs less."""
+    cpu, start = _cpu_seconds(), time.perf_counter()
     prices = np.ravel(way(study()))
     seconds = time.perf_counter() - start
+    cpu = _cpu_seconds() - cpu
     np.testing.assert_allclose(prices, expected, atol=1e-10)
-    return seconds
+    return seconds, cpu
 
 
 def main() -> None:
@@ -93,17 +101,18 @@ def main() -> None:
         for way in ways.values():
             way(study(2))
         first = swept(study())
-        times: dict[str, list[float]] = {name: [] for name in ways}
+        times: dict[str, list[tuple[float, float]]] = {name: [] for name in ways}
         for turn, (name, way) in itertools.product(range(ROUNDS), ways.items()):
             if turn == 0 or name in ("multiprocessing.Pool", "sweep.run"):
                 times[name].append(_timed(way, first["price"].values.ravel()))
 
     low, middle, high = 1e3 * np.quantile(first["cpu_time"], [0.01, 0.5, 0.99])
     print(f"{study().size:,} cells of {low:.1f} to {high:.1f} ms (median {middle:.1f} ms)")
-    bare = statistics.median(times["multiprocessing.Pool"])
-    for name, seconds in times.items():
-        each = ", ".join(f"{s:.1f}" for s in seconds)
-        print(f"{name:24}{statistics.median(seconds) / bare:5.2f} x the pool   ({each} s)")
+    bare = np.median(times["multiprocessing.Pool"], axis=0)
+    for name, turns in times.items():
+        wall, cpu = np.median(turns, axis=0) / bare
+        each = ", ".join(f"{seconds:.1f}" for seconds, _ in turns)
+        print(f"{name:24}{wall:5.2f} x the pool ({each} s); CPU time {cpu:.2f} x")
 
 
 if __name__ == "__main__":
