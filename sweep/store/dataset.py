@@ -44,7 +44,7 @@ def open_dataset(
         damage.check(stored, thorough=verify)
         dataset = xarray.open_zarr(stored.files, chunks=chunks, zarr_format=3)
         dataset.attrs = stored.attributes
-    return migrations.shown(_with_plain_labels(dataset))
+    return migrations.shown(_with_plain_coordinates(dataset))
 
 
 def is_netcdf(file: Path) -> bool:
@@ -72,12 +72,12 @@ def _open_netcdf(file: Path, chunks: Any) -> "xarray.Dataset":
     return dataset
 
 
-def _with_plain_labels(dataset: "xarray.Dataset") -> "xarray.Dataset":
-    """Labels of a fixed width. Much of xarray fails on NumPy's variable-width text."""
-    return dataset.assign_coords(
-        {
-            name: (each.dims, np.array(each.values.tolist(), str), each.attrs)
-            for name, each in dataset.coords.items()
-            if each.dtype.kind in "TO"
-        }
-    )
+def _with_plain_coordinates(dataset: "xarray.Dataset") -> "xarray.Dataset":
+    """Coordinates in memory, with labels of a fixed width: xarray fails on NumPy's other text."""
+    plain = {}
+    for name, each in dataset.coords.items():
+        # Not through Dask, whose workers may be unable to see the store.
+        values = (each.variable.load(scheduler="synchronous") if each.chunks else each).values
+        if values.dtype.kind in "TO":
+            plain[name] = (each.dims, np.array(values.tolist(), str), each.attrs)
+    return dataset.assign_coords(plain)

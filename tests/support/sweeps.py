@@ -13,6 +13,8 @@ from benchmarks import audit, probe
 from pricers import Gaussian
 from support.published import MARKET, paper_option
 from sweep.outcomes import OUTCOME, Status
+from sweep.plan import Cells, References
+from sweep.store.writer import open_writer
 
 BAD_M = 40
 
@@ -92,3 +94,17 @@ def check_resumes(store, strikes, client):
     cells = [call for call in probe.calls(log) if call.M]
     assert not any(audit.stored(before, cells))
     assert len(cells) == (before["status"].isel(tol=0) == 0).sum()
+
+
+def fill_made_up(store, study, share=slice(None)):
+    """Store a `share` of the cells, each priced at its position, and references of -1."""
+    with open_writer(store, study) as writer:
+        writer.recover()
+        references, cells = References(study), Cells(study)
+        index = np.arange(references.grid.size)
+        writer.add(references, index, made_up(np.full(len(index), -1.0)))
+        index = np.arange(cells.grid.size)[share]
+        writer.add(cells, index, made_up(index))
+        writer.sign()
+        writer.flush()
+    return store
