@@ -41,7 +41,7 @@ class Bucket(Place):
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         remaining = iter(items)
         with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
-            while some := list(islice(remaining, 4 * _REQUESTS_AT_ONCE)):
+            while some := list(islice(remaining, 2 * _REQUESTS_AT_ONCE)):
                 yield from pool.map(function, some)
 
     def read(self, key: str) -> bytes | None:

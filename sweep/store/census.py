@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from sweep.outcomes import Status, failed
 from sweep.store import damage
+from sweep.store.chunks import Region
 from sweep.store.dataset import is_netcdf
 from sweep.store.opening import Stored, locate
 from sweep.store.place import StorePath
-from sweep.store.table import Chunk, Region, Table
+from sweep.store.table import Chunk, Table
 
 _NO_MESSAGE = "the message is in the store that this copy was saved from"
 

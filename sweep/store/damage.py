@@ -3,12 +3,13 @@
 from functools import lru_cache, partial
 
 from sweep.store import schema
+from sweep.store.chunks import Region
 from sweep.store.deviations import Deviations
 from sweep.store.files import DamageError
 from sweep.store.metadata import MANIFEST
 from sweep.store.opening import Stored
 from sweep.store.place import ROOT
-from sweep.store.table import Region, Table
+from sweep.store.table import Table
 
 _FIRST_DIMS = ("process", "method", "filter", "N", "M", "tol")
 
@@ -113,7 +114,5 @@ def _fixtures(stored: Stored, tables: list[Table]) -> list[str]:
         variables = {name for table in tables for name in table.files(next(table.regions()))}
         coordinates = [name for name in arrays if name not in variables | unused]
     found = [f"{name}/{ROOT}" for name in arrays]
-    for name in coordinates:
-        if (array := stored.arrays.get(name)) is not None and array.size:
-            found.append(f"{name}/{array.metadata.encode_chunk_key((0,) * array.ndim)}")
-    return found
+    present = [name for name in coordinates if name in stored.arrays and stored.arrays[name].size]
+    return found + [stored.first_file(name) for name in present]

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.outcomes import priced
-from sweep.store.table import Chunk, Region, Table
+from sweep.store.chunks import Region
+from sweep.store.table import Chunk, Table
 
 
 class Deviations:

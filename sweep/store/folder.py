@@ -6,6 +6,7 @@ import shutil
 import socket
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from sweep.errors import InputError, SweepError
 from sweep.store.place import LOCK, Place
 
 _PARTIAL = ".partial"
+# A disk syncs several files in about the time of one.
+_SYNCS_AT_ONCE = 8
 
 # `is_locked` holds the lock for an instant, and a killed run takes a moment to let go.
 _ATTEMPTS = 10
@@ -44,10 +47,14 @@ class Folder(Place):
 
     def write(self, files: Mapping[str, bytes]) -> None:
         self._check_present()
-        for key, content in files.items():
-            _replace(self.folder / key, content)
-        for parent in {(self.folder / key).parent for key in files}:
-            _sync(parent)
+        paths = [self.folder / key for key in files]
+        parents = {path.parent for path in paths}
+        for parent in parents:
+            parent.mkdir(parents=True, exist_ok=True)
+        # Leaving the pool waits for its threads, so no write races with a retry or a clean-up.
+        with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
+            list(pool.map(_replace, paths, files.values()))
+            list(pool.map(_sync, parents))
 
     def delete(self, keys: Iterable[str]) -> None:
         for key in keys:
@@ -131,7 +138,6 @@ def _flock(lock: Path, store: Path) -> Iterator[None]:
 
 
 def _replace(file: Path, content: bytes) -> None:
-    file.parent.mkdir(parents=True, exist_ok=True)
     partial = file.with_name(file.name + _PARTIAL)
     try:
         with partial.open("wb") as stream:

@@ -2,8 +2,9 @@
 
 import json
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
+from sweep.store.chunks import ZSTD_LEVEL, encode
 from sweep.store.files import Files
 from sweep.store.place import ROOT, Place
 
@@ -21,21 +23,12 @@ MANIFEST = "status/manifest.json"
 our ``arrays``, and those of the ``coordinates`` that have a chunk because they are not blank."""
 
 _FILLS = {"f": np.nan, "i": 0, "b": False, "T": "", "U": ""}
-_DOTTED = {"name": "default", "separator": "."}
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Without Zarr's reminders that its specification lacks two features that we use."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        warnings.filterwarnings("ignore", ".*does not have a Zarr V3 specification")
-        yield
+_GROUP: dict[str, Any] = {"zarr_format": 3, "node_type": "group", "attributes": {}}
 
 
 def group() -> bytes:
     """The metadata of an empty group."""
-    return encoded({"zarr_format": 3, "node_type": "group", "attributes": {}})
+    return encoded(_GROUP)
 
 
 def array(
@@ -45,25 +38,32 @@ def array(
     attributes: Mapping[str, Any],
     *,
     chunks: tuple[int, ...] | None = None,
-    naming: Any = _DOTTED,
+    naming: str = "default",
 ) -> dict[str, bytes]:
     """The files of an array: `like` itself in one chunk, or with `chunks` an empty one as large."""
+    document = _template(like.dtype) | {
+        "shape": like.shape,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunks or like.shape}},
+        "chunk_key_encoding": {"name": naming, "configuration": {"separator": "."}},
+        "attributes": dict(attributes),
+    }
+    files = {f"{name}/{ROOT}": encoded(document | ({"dimension_names": dims} if dims else {}))}
+    if chunks is None and not is_blank(like):
+        parts = ["c"] * (naming == "default") + ["0"] * like.ndim
+        files[f"{name}/{'.'.join(parts) or '0'}"] = encode(like)
+    return files
+
+
+@cache
+def _template(dtype: np.dtype[Any]) -> dict[str, Any]:
+    """Zarr's own metadata for one value of a type."""
     files = Files(None)
-    with quietly():
-        made = zarr.create_array(
-            files,
-            shape=like.shape,
-            chunks=chunks or like.shape,
-            dtype=like.dtype,
-            fill_value=_FILLS[like.dtype.kind],
-            compressors=[ZstdCodec(level=1), Crc32cCodec()],
-            chunk_key_encoding=naming,
-            dimension_names=dims,
-            attributes=dict(attributes),
-        )
-    if chunks is None:
-        made[...] = like
-    return {f"{name}/{key}": content for key, content in files.unsaved.items()}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*does not have a Zarr V3 specification")
+        compressors = [ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec()]
+        fill = _FILLS[dtype.kind]
+        zarr.create_array(files, shape=(), dtype=dtype, fill_value=fill, compressors=compressors)
+    return dict(json.loads(files.unsaved[ROOT]))
 
 
 def is_blank(values: NDArray[Any]) -> bool:
@@ -74,11 +74,14 @@ def is_blank(values: NDArray[Any]) -> bool:
 
 def root(files: Mapping[str, bytes], attributes: Mapping[str, Any]) -> bytes:
     """The root's metadata, with that of each group and array among `files` consolidated in it."""
-    draft = Files(None)
-    draft.unsaved = {key: files[key] for key in files if key.endswith(f"/{ROOT}")} | {ROOT: group()}
-    with quietly():
-        zarr.consolidate_metadata(draft, zarr_format=3)
-    return with_attributes(draft.unsaved[ROOT], attributes)
+    inline = {"kind": "inline", "must_understand": False}
+    nodes = {}
+    for key in sorted(key for key in files if key.endswith(f"/{ROOT}")):
+        node = nodes[key.removesuffix(f"/{ROOT}")] = json.loads(files[key])
+        if node["node_type"] == "group":
+            node["consolidated_metadata"] = inline | {"metadata": {}}
+    consolidated = inline | {"metadata": nodes}
+    return encoded(_GROUP | {"attributes": dict(attributes), "consolidated_metadata": consolidated})
 
 
 def members(content: bytes) -> dict[str, bytes]:
@@ -107,4 +110,4 @@ def read_manifest(place: Place) -> dict[str, Any] | None:
 
 def encoded(document: Mapping[str, Any]) -> bytes:
     """The content of a JSON file."""
-    return json.dumps(document, indent=1).encode()
+    return json.dumps(document).encode()

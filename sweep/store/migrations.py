@@ -11,6 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pricers import LevyProcess
+from pricers.accuracy.revivals import revives
+from pricers.processes.vetting import vet
 from sweep.errors import InputError
 from sweep.outcomes import OUTPUTS, priced
 from sweep.store import creation, metadata, schema
@@ -30,7 +33,7 @@ ORIGIN = "migrated_from"
 """The attribute that holds the format in which a store was made, if that is an older one."""
 
 # Under these names a new array's chunks lie beside those of the array that it replaces.
-_OTHER_NAMING = {"name": "v2", "separator": "."}
+_OTHER_NAMING = "v2"
 _OUR_FIELDS = {"order": "exp", "epsilon": "planck"}
 
 
@@ -114,7 +117,7 @@ def warn_of_references(stored: Stored, study: Study) -> None:
     """Warn if a store keeps references that version 0.1.0 could have got wrong unawares."""
     if has_sound_references(stored):
         return
-    doubts = {label: why for label, p in study.processes.items() if (why := _doubt(p, study))}
+    doubts = {label: why for label, p in study.processes.items() if (why := _doubt(p))}
     if doubts:
         label, why = next(iter(doubts.items()))
         more = f" (and {len(doubts) - 1:,} more)" if len(doubts) > 1 else ""
@@ -126,8 +129,12 @@ def warn_of_references(stored: Stored, study: Study) -> None:
         )
 
 
-def _doubt(process: Any, study: Study) -> str:
-    return ""
+def _doubt(process: LevyProcess) -> str:
+    try:
+        vet(process)
+    except ValueError as error:
+        return str(error).rstrip(".")
+    return "its jumps are of nearly one size, with little diffusion" if revives(process) else ""
 
 
 def migrate(stored: Stored, study: Study) -> None:

@@ -9,10 +9,12 @@ from typing import Any
 from urllib.parse import unquote
 
 import zarr
+from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.store import schema
 from sweep.store.bucket import Bucket
+from sweep.store.chunks import Chunks
 from sweep.store.files import Files
 from sweep.store.folder import Folder
 from sweep.store.metadata import FORMAT_VERSION, read_manifest
@@ -96,13 +98,27 @@ class Stored:
     def cells(self) -> Table:
         """The prices of the study's methods."""
         if schema.CELLS.status not in self.arrays:
-            raise InputError(f"{self.place} was saved without the variable `status`; save it with")
+            raise InputError(f"{self.place} was saved without the variable `status`; save it again")
         return self._table(schema.CELLS)
 
     @cached_property
     def references(self) -> Table | None:
         """The reference prices, unless this is a copy: that has no status for them."""
         return None if self.is_copy else self._table(schema.REFERENCES)
+
+    def chunks(self, name: str) -> Chunks:
+        """One of the `arrays`."""
+        return Chunks(self.files, name, self.arrays[name])
+
+    def values(self, name: str) -> NDArray[Any]:
+        """All of one of the `arrays`."""
+        chunks = self.chunks(name)
+        return chunks.read(chunks.whole)
+
+    def first_file(self, name: str) -> str:
+        """The file of an array's first chunk, which is all of a coordinate."""
+        chunks = self.chunks(name)
+        return chunks.file(chunks.whole)
 
     def _table(self, layout: schema.Layout) -> Table:
         if self.version == 1 and not self.is_copy:

@@ -14,8 +14,8 @@ from sweep.store.digest import MIXED, digests
 from sweep.store.files import DamageError
 from sweep.store.opening import DamagedRootError, LostStudyError, Stored, locate
 from sweep.store.place import ROOT, Place, StorePath
-from sweep.store.table import storing_blanks
 from sweep.study import Study, differences
+from sweep.study.keys import ABSENT_COORDINATES
 
 _WAY_OUT = (
     "Give this one a new store with -o, and keep the cells that they share by naming the old "
@@ -63,11 +63,10 @@ def statuses(store: StorePath, study: Study) -> tuple[Study, NDArray[np.int8], N
 def restore(stored: Stored, study: Study) -> list[str]:
     """Write again whichever coordinates and metadata are not as they should be, and name them."""
     place, coordinates = stored.place, schema.coordinates(study)
-    faults = []
-    for name, (_, values, _) in coordinates.items():
-        if name in stored.arrays and not _holds(stored.arrays[name], values):
-            storing_blanks(stored.arrays[name])[...] = values
-            faults.append(name)
+    faults = _differing(stored, coordinates, [n for n in coordinates if n in stored.arrays])
+    for name in faults:
+        chunks = stored.chunks(name)
+        chunks.stage(chunks.whole, coordinates[name].values)
     stored.files.commit()
     root = stored.files.read(ROOT) or b""
     keys = place.listing()
@@ -108,16 +107,16 @@ def _is_ours(stored: Stored, key: str) -> bool:
     return stored.manifest is None or name == "log" or name in stored.manifest["arrays"]
 
 
-def _chunk(stored: Stored, name: str) -> str:
-    array = stored.arrays[name]
-    return f"{name}/{array.metadata.encode_chunk_key((0,) * array.ndim)}"
+def _differing(stored: Stored, coordinates: creation.Coordinates, names: list[str]) -> list[str]:
+    """Those of `names` that the store or the study lacks, or on which they disagree."""
 
-
-def _holds(array: Any, values: NDArray[Any]) -> bool:
-    try:
-        return np.array_equal(array[...], values, equal_nan=values.dtype.kind == "f")
-    except DamageError:
+    def agree(name: str) -> bool:
+        with suppress(DamageError, KeyError):
+            values = coordinates[name].values
+            return np.array_equal(stored.values(name), values, equal_nan=values.dtype.kind == "f")
         return False
+
+    return [n for n, same in zip(names, stored.place.map(agree, names), strict=True) if not same]
 
 
 def _moved_axes(stored: Stored, study: Study) -> list[str]:
@@ -128,8 +127,8 @@ def _moved_axes(stored: Stored, study: Study) -> list[str]:
     for (dim, values), size in zip(study.axes.items(), stored.cells.shape, strict=True):
         same = size == len(values)
         with suppress(DamageError):
-            same &= stored.arrays[dim][...].tolist() == list(values) or (
-                _chunk(stored, dim) in stored.files.absent
+            same &= stored.values(dim).tolist() == list(values) or (
+                stored.first_file(dim) in stored.files.absent
             )
         if not same:
             found.append(f"its coordinate {dim} has other values, or another order")
@@ -156,13 +155,12 @@ def _adopted(place: Place, study: Study, writable: bool) -> Stored:
     coordinates = schema.coordinates(study)
     linked = stored.arrays[schema.CELLS.status].attrs.get("coordinates", "").split()
     names = {*linked, *stored.cells.dims, *record["scalars"], *record["axes"]}
-    if wrong := sorted(
+    implied = {
         name
-        for name in names
-        if name not in coordinates
-        or name not in stored.arrays
-        or not _holds(stored.arrays[name], coordinates[name].values)
-    ):
+        for name, value in ABSENT_COORDINATES.items()
+        if study.scalars.get(name, value) == value
+    } - set(study.axes)
+    if wrong := _differing(stored, coordinates, sorted(names - implied)):
         raise InputError(
             f"{place} has lost its attributes, and with them its study, as happens when a variable "
             'is added with to_zarr(mode="a"). Running the very study that made it puts them back, '

@@ -6,14 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from sweep.outcomes import Index, Outcomes, Status, priced
+from sweep.store.chunks import Chunks, Region
 from sweep.store.files import DamageError, Files
 from sweep.store.schema import TEXT, Layout
-
-Region = tuple[slice, ...]
 
 
 @dataclass
@@ -66,7 +64,7 @@ class Table:
         self.dense = dense
         self._files = files
         self._arrays = {
-            name: storing_blanks(array)
+            name: Chunks(files, name, array)
             for name in (*layout.values.values(), *layout.errors, layout.status, layout.message)
             if (array := arrays.get(name)) is not None
             and (array.metadata.dimension_names or ()) == self.dims
@@ -107,10 +105,10 @@ class Table:
         if is_new and self.dense and self._has_lost_status(region):
             faults.append(self.file(layout.status, region))
         lost = np.zeros(status.shape, np.bool_)
-        found = {}
+        found, any_priced = {}, priced(status).any()
         for name, array in layout.values.items() if values else ():
-            if not priced(status).any():
-                found[name] = self._blank(array, region)
+            if not any_priced:
+                found[name] = self._arrays[array].blank(region)
                 continue
             found[name] = self.fetch(array, region, faults, needed=self.dense)
             if self.file(array, region) in faults:
@@ -125,8 +123,8 @@ class Table:
             messages = self.fetch(layout.message, region, faults, needed=needed)
             lost |= unpriced & (self.file(layout.message, region) in faults)
         status[lost] = Status.PENDING
-        for name, column in found.items():
-            column[~priced(status)] = self._arrays[layout.values[name]].fill_value
+        for name, column in found.items() if any_priced else ():
+            column[~priced(status)] = self._arrays[layout.values[name]].fill
         return Chunk(region, status, found, messages, faults, is_new)
 
     def write(self, chunks: Sequence[Chunk]) -> None:
@@ -134,7 +132,7 @@ class Table:
         layout = self.layout
         for chunk in chunks:
             if chunk.is_new:
-                self.stage(layout.status, chunk.region, self._blank(layout.status, chunk.region))
+                self.stage(layout.status, chunk.region, Status.PENDING)
         self._files.commit()
         for chunk in chunks:
             for name, array in layout.values.items():
@@ -155,26 +153,24 @@ class Table:
 
     def stage(self, array: str, region: Region, values: Any) -> None:
         """Encode one chunk of one array, for the next commit of the store's files."""
-        self._arrays[array][region] = values
+        self._arrays[array].stage(region, values)
 
     def fetch(
         self, array: str, region: Region, faults: list[str], *, needed: bool = False
     ) -> NDArray[Any]:
         """One chunk of one array. It joins `faults` if it is damaged, or missing and `needed`."""
         try:
-            found = np.array(self._arrays[array][region])
+            found = self._arrays[array].read(region)
         except DamageError:
             faults.append(self.file(array, region))
-            return self._blank(array, region)
+            return self._arrays[array].blank(region)
         if needed and self.is_absent(array, region):
             faults.append(self.file(array, region))
         return found
 
     def file(self, array: str, region: Region) -> str:
         """The file in which a region of an array starts."""
-        found = self._arrays[array]
-        place = tuple(s.start // step for s, step in zip(region, found.chunks, strict=True))
-        return f"{array}/{found.metadata.encode_chunk_key(place)}"
+        return self._arrays[array].file(region)
 
     def files(self, region: Region) -> dict[str, str]:
         """The file of each array."""
@@ -192,13 +188,3 @@ class Table:
             return self._files.read(self.file(self.layout.status, region)) is None
         except DamageError:
             return True
-
-    def _blank(self, array: str, region: Region) -> NDArray[Any]:
-        found = self._arrays[array]
-        return np.full([s.stop - s.start for s in region], found.fill_value, found.dtype)
-
-
-def storing_blanks(array: Any) -> Any:
-    """An array that gives a file even to a chunk of nothing but its fill value."""
-    config: Any = {"write_empty_chunks": True}
-    return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config=config))

@@ -16,6 +16,7 @@ from sweep.errors import SweepError
 from sweep.outcomes import Environment, Index, Outcomes, priced
 from sweep.plan import Cells, Work
 from sweep.store import migrations, resuming
+from sweep.store.chunks import Region
 from sweep.store.creation import create, now
 from sweep.store.damage import damaged
 from sweep.store.deviations import Deviations
@@ -23,11 +24,11 @@ from sweep.store.digest import MIXED, UNVOUCHED, digests
 from sweep.store.metadata import FORMAT_VERSION
 from sweep.store.opening import Stored, locate
 from sweep.store.place import Place, StorePath
-from sweep.store.table import Chunk, Region, Table
+from sweep.store.table import Chunk, Table
 from sweep.study import Study
 
 # A run fills a few neighbouring chunks at a time. Each takes about a megabyte.
-_CHUNKS_KEPT = 48
+_CHUNKS_KEPT = 32
 _CHUNKS_AT_ONCE = 16
 
 _MIXED = {
@@ -220,9 +221,10 @@ class Writer:
         self._stored.files.commit()
 
     def _recover(self, table: Table, faults: list[str]) -> NDArray[np.int8]:
-        status = np.empty(table.shape, np.int8)
+        status = np.zeros(table.shape, np.int8)
         keys = self._stored.place.listing()
-        for chunk in self._stored.place.map(table.read, table.regions()):
+        begun = (r for r in table.regions() if not keys.isdisjoint(table.files(r).values()))
+        for chunk in self._stored.place.map(table.read, begun):
             status[chunk.region] = chunk.status
             files = table.files(chunk.region)
             if not priced(chunk.status).any():
