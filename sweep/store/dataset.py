@@ -44,7 +44,14 @@ def open_dataset(
         damage.check(stored, thorough=verify)
         dataset = xarray.open_zarr(stored.files, chunks=chunks, zarr_format=3)
         dataset.attrs = stored.attributes
-    return migrations.shown(_with_plain_coordinates(dataset))
+        # Coordinates are small, and selecting by one needs it in memory.
+        names = [str(name) for name in dataset.coords if name not in dataset.indexes]
+        names = [
+            name for name in names if dataset.variables[name].dtype == stored.arrays[name].dtype
+        ]
+        for name, values in zip(names, place.map(stored.values, names), strict=True):
+            dataset.variables[name].values = values
+    return migrations.shown(_with_plain_labels(dataset))
 
 
 def is_netcdf(file: Path) -> bool:
@@ -72,12 +79,10 @@ def _open_netcdf(file: Path, chunks: Any) -> "xarray.Dataset":
     return dataset
 
 
-def _with_plain_coordinates(dataset: "xarray.Dataset") -> "xarray.Dataset":
-    """Coordinates in memory, with labels of a fixed width: xarray fails on NumPy's other text."""
+def _with_plain_labels(dataset: "xarray.Dataset") -> "xarray.Dataset":
+    """Labels of a fixed width. Much of xarray fails on NumPy's variable-width text."""
     plain = {}
-    for name, each in dataset.coords.items():
-        # Not through Dask, whose workers may be unable to see the store.
-        values = (each.variable.load(scheduler="synchronous") if each.chunks else each).values
-        if values.dtype.kind in "TO":
-            plain[name] = (each.dims, np.array(values.tolist(), str), each.attrs)
+    for name, each in dataset.coords.variables.items():
+        if each.dtype.kind in "TO":
+            plain[name] = (each.dims, np.array(each.values.tolist(), str), each.attrs)
     return dataset.assign_coords(plain)
