@@ -1,4 +1,4 @@
-"""Hilbert-transform pricers for discretely monitored barrier options under Lévy processes."""
+"""Pricers for discretely monitored barrier options under Lévy processes."""
 
 from pricers.contracts import BarrierOption, Market
 from pricers.cos import COS

@@ -74,8 +74,12 @@ def set_choice(owner: object, name: str, *choices: str) -> None:
 
 def instance(name: str, value: object, kind: type, example: str) -> None:
     """Check that an argument is of the right class."""
-    if not isinstance(value, kind):
-        raise ValueError(f"{name} must be {example}, not {shown(value)}")
+    if isinstance(value, kind):
+        return
+    given = shown(value)
+    if isinstance(value, type) and issubclass(value, kind):
+        given = f"the class itself: write {value.__name__}(...)"
+    raise ValueError(f"{name} must be {example}, not {given}")
 
 
 def _as_float(value: object) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricers.arrays import Real
-from pricers.checks import instance, real, reals
+from pricers.checks import instance, is_list, real, reals
 from pricers.contracts import BarrierOption, Market
 from pricers.engines import to_accuracy
 from pricers.kinks import without_missing_greeks
@@ -107,6 +107,11 @@ def _check(
     accuracy: float | None,
     greeks: object,
 ) -> None:
+    if is_list(option) or is_list(market):
+        raise ValueError(
+            "give one option and one market: for several spots or strikes, "
+            "use price_ladder(..., spots=[...], strikes=[...])"
+        )
     instance("option", option, BarrierOption, "a BarrierOption")
     instance("market", market, Market, "a Market")
     instance("process", process, LevyProcess, "a LevyProcess")

@@ -12,7 +12,10 @@ from pricers.contracts import BarrierOption, Market
 from pricers.processes import LevyProcess
 from pricers.schedule import even_times, steps_of
 
+# Frequencies beyond any grid's, which mark two spans of one length on a log scale.
 _FAR = np.array([1e6, 1e8, 1e10], np.complex128)
+# A logarithm falls equally over both. These allow for its lesser terms, and for rounding.
+_NEARLY_EQUAL, _ROUNDING = 1.01, 1e-9
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,7 @@ class Problem:
         """Whether |Ψ| falls no faster than a power of ξ, as VG's does, or not at all."""
         # Then Re ψ is at most logarithmic: it falls no further over the second of two like spans.
         a, b, c = self.process.envelope(_FAR).tolist()
-        return bool(b - c <= 1.01 * (a - b) + 1e-9 * abs(c))
+        return bool(b - c <= _NEARLY_EQUAL * (a - b) + _ROUNDING * abs(c))
 
 
 def log_ratio(level: float, spot: float) -> float:

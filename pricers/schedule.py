@@ -19,7 +19,10 @@ _SAME_STEP = 4 * 2.0**-52
 
 def checked_times(dates: object, maturity: float) -> tuple[float, ...]:
     """The times as rising floats that end exactly at the maturity, or a ValueError."""
-    times = reals("dates", dates, above=0)
+    try:
+        times = reals("dates", dates, above=0)
+    except ValueError as error:
+        raise ValueError(f"{error}: give times in years from today, and leave today out") from None
     if times.size > MAX_DATES:
         raise ValueError(f"dates must hold at most {MAX_DATES} times, not {times.size}")
     _check_rising(times)

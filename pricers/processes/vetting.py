@@ -83,7 +83,11 @@ def _strip(process: LevyProcess) -> tuple[float, float]:
 
 
 def _values(process: LevyProcess, function: str, xi: Complex) -> Complex:
-    values = getattr(process, function)(xi.flatten())
+    try:
+        values = getattr(process, function)(xi.flatten())
+    except TypeError as error:
+        error.add_note(f"{function} is given a complex NumPy array: use NumPy's functions on it.")
+        raise
     if np.shape(values) != (xi.size,):
         raise ValueError(
             f"{type(process).__name__}'s {function} must return an array of its argument's shape, "

@@ -101,5 +101,5 @@ def test_its_own_ladder_is_checked(what, error):
 
 
 def test_a_class_in_place_of_a_method_says_so():
-    with pytest.raises(ValueError, match="method must be a method such as"):
+    with pytest.raises(ValueError, match=r"not the class itself: write Intrinsic\(...\)"):
         price(*CASE, Intrinsic)

@@ -80,6 +80,8 @@ def test_an_array_in_a_contract_points_to_the_ladder():
         Market(np.array([1.0, 1.1]), 0.05)
     with pytest.raises(ValueError, match=r"price_ladder\(..., strikes="):
         replace(paper_option(4), strike=[1.0, 1.1])
+    with pytest.raises(ValueError, match="use price_ladder"):
+        price(paper_option(4), [MARKET, SPOT_100], KOU, FL(64))
 
 
 @pytest.mark.parametrize("method", [FL(2048), COS(2048)], ids=str)

@@ -16,7 +16,7 @@ from support.published import MARKET, PROCESSES, paper_option
         ([0.5, 0.2, 1.0], "sorted, but 0.2 comes after 0.5"),
         ([0.5, 0.5, 1.0], "0.5 is repeated"),
         ([0.5, 1.0, 1.0 + 1e-12], "1.0 is repeated"),
-        ([0.0, 0.5, 1.0], r"dates\[0\] must be a finite number > 0"),
+        ([0.0, 0.5, 1.0], r"dates\[0\] must be a finite number > 0.* leave today out"),
         ([-0.5, 1.0], r"dates\[0\] must be a finite number > 0"),
         ([0.5, None, 1.0], r"dates\[1\] must be"),
         ([0.5, 0.999], "end at the maturity, 1.0, not at 0.999"),
