@@ -8,11 +8,11 @@ import numpy as np
 from pricers.arrays import Real
 from pricers.checks import set_integer, set_real
 from pricers.contracts import BarrierOption
+from pricers.date_by_date import fl
 from pricers.grid import Grid
 from pricers.grid_method import GridMethod, Outcome
 from pricers.problem import Problem
 from pricers.processes import LevyProcess
-from pricers.recurrence import fl
 from pricers.spitzer import Inverse, Spitzer, growth
 from pricers.transforms.backend import backend
 from pricers.transforms.ztransform import contour

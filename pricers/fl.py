@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from pricers.arrays import Real
 from pricers.contracts import BarrierOption
+from pricers.date_by_date import fl
 from pricers.grid import Grid
 from pricers.grid_method import GridMethod, Outcome
 from pricers.problem import Problem
-from pricers.recurrence import fl
 
 # Measured CPU seconds: for any price, for each point of the grid, and for each point and date.
 _SECONDS, _POINT_SECONDS, _STEP_SECONDS = 2e-4, 5e-8, 8e-9

@@ -10,6 +10,7 @@ from pricers.arrays import Real
 from pricers.autogrid import choose_grid
 from pricers.checks import set_integer, set_real
 from pricers.contracts import BarrierOption, Market
+from pricers.date_by_date import fl
 from pricers.filters import Filter, check_filter
 from pricers.frame import Frame
 from pricers.grid import Grid
@@ -17,10 +18,8 @@ from pricers.limits import MAX_M
 from pricers.method import Method, one_price
 from pricers.problem import Problem
 from pricers.processes import LevyProcess
-from pricers.recurrence import fl
 from pricers.result import LadderResult, Result
 from pricers.transforms.backend import backend
-
 
 # A damping outside [−1, 0] magnifies rounding, by at most e^this from one end of a ladder to the
 # other.

@@ -6,14 +6,14 @@ from typing import Any
 from pricers.arrays import Real
 from pricers.checks import set_integer
 from pricers.contracts import BarrierOption, Market
+from pricers.cos.cosines import Series
 from pricers.cos.interval import choose_interval
-from pricers.cos.series import Series
+from pricers.date_by_date import ladder_values
 from pricers.filters import Filter, check_filter
 from pricers.frame import Frame
 from pricers.limits import MAX_M
 from pricers.method import Method, one_price
 from pricers.processes import LevyProcess
-from pricers.recurrence import ladder_values
 from pricers.result import LadderResult, Result
 from pricers.transforms.backend import backend
 

@@ -48,7 +48,7 @@ def choose_interval(frame: Frame, M: int, filter: Filter | None) -> Interval:
     tilts = set(np.flatnonzero(usable & plain))
     if tails.s[0] == 0:
         tilts.add(np.flatnonzero(usable)[-1])
-    candidates = [_Mirrors(frame, tails, n, sizes[n]) for n in sorted(tilts)]
+    candidates = [_Mirrors(frame, tails, int(n), sizes[n]) for n in sorted(tilts)]
     best = min(candidates, key=lambda mirrors: (mirrors.b - mirrors.a)[_COMPARED])
     lost = truncation(frame.problem, filter, math.pi * M / (best.b - best.a), False)
     excess = np.maximum.accumulate(np.log(LEVELS / np.minimum(lost, -0.1)))

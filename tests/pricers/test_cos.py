@@ -5,10 +5,10 @@ import pytest
 
 from benchmarks.cases import random_case
 from pricers import COS, Exponential, Method, price
+from pricers.cos.cosines import Series
 from pricers.cos.interval import Interval
-from pricers.cos.series import Series
+from pricers.date_by_date import ladder_values
 from pricers.problem import Problem
-from pricers.recurrence import ladder_values
 from support.published import MARKET, OUTSIDE_VALUES, PROCESSES, exact, paper_option
 
 TABLES = [row for row in OUTSIDE_VALUES if "Fang and Oosterlee" in row.source]

@@ -78,6 +78,7 @@ class _Hilbert:
     def __init__(self, problem: Problem, grid: Grid, filter: Filter | None) -> None:
         self.problem, self.grid, self.sigma = problem, grid, grid.sigma(filter)
         self.exponent = problem.exponent(grid.line)
+        self.coupons: Real | None
         self.sure, self.coupons = problem.rebate_as_coupons() if problem.rebate else (0.0, None)
         # Where all dates but the last are alike, the compiled loop takes them in one call.
         self.alike = problem.uneven is None and not problem.rebate_rate
@@ -94,7 +95,7 @@ class _Hilbert:
             f, paid = last * f, np.zeros_like(f)
         else:
             first, *steps = problem.steps.tolist()
-            restrict = self._restriction(self.sigma + 0j)
+            restrict = self._restriction(self.sigma.astype(np.complex128))
             f, paid = Psi(first) * start, np.zeros_like(start)
             for n, step in enumerate(steps):
                 if problem.rebate_rate and coupons is not None:

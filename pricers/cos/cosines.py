@@ -11,10 +11,10 @@ import numpy as np
 
 from pricers.arrays import Complex
 from pricers.cos.interval import Interval
+from pricers.date_by_date import characteristic
 from pricers.filters import Filter
 from pricers.grid import Grid
 from pricers.problem import Problem
-from pricers.recurrence import characteristic
 from pricers.transforms.elementary import cis
 from pricers.transforms.hilbert import interval as restriction
 
@@ -28,6 +28,7 @@ class Series:
         lower, upper = (min(max(level, a), b) for level in (problem.lower, problem.upper))
         self.problem = replace(problem, lower=lower, upper=upper)
         self.grid = grid = Grid(2 * M, b - a, -tilt)
+        self.coupons: Real | None
         self.sure, self.coupons = problem.rebate_as_coupons() if problem.rebate else (0.0, None)
         self._from_a = cis(-a * grid.xi)
         self._exponent = problem.exponent(grid.line)
