@@ -3,10 +3,12 @@
 import math
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import pricers
 from pricers import BarrierOption, LevyProcess, Market, Result, runtime
+from pricers.catalogue import methods
 from pricers.method import Method
 from sweep.outcomes import OUTPUTS, Outcome, Status
 
@@ -41,16 +43,11 @@ class Measurement(NamedTuple):
     engine: str
 
 
-def size(option: BarrierOption, market: Market) -> float:
-    """The scale of a price: the spot, or 1 for a contract that pays 1."""
-    return market.spot if option.payoff in ("call", "put") else 1.0
-
-
 def job(contract: tuple[BarrierOption, Market], process: LevyProcess, recipe: Recipe) -> Job:
     """Put a job together from its parts."""
     how = recipe.how
     if recipe.relative and isinstance(how, float):
-        how *= size(*contract)
+        how *= contract[0].size(contract[1])
     return Job(*contract, process, how, recipe.greeks)
 
 
@@ -60,9 +57,11 @@ def measure(job: Job, repeats: int, arm: Callable[[], object]) -> Outcome:
     keywords: dict[str, Any]
     if isinstance(how, float):
         # A reference's time is not kept, so one solve serves the price and its Greeks.
-        keywords = {"accuracy": how} | ({"greeks": True} if wants_greeks else {})
+        keywords = {"accuracy": how, "greeks": wants_greeks}
     else:
         keywords = {"method": how}
+        if refusal := _refusal(job, how, arm):
+            return Outcome(Status.NOT_SUPPORTED, refusal)
         runtime.prepare(option, how)
     start = time.monotonic()
     cpu_time = math.inf
@@ -71,13 +70,37 @@ def measure(job: Job, repeats: int, arm: Callable[[], object]) -> Outcome:
         before = time.process_time()
         result = pricers.price(option, market, process, **keywords)
         cpu_time = min(cpu_time, time.process_time() - before)
-    greeks = result if "greeks" in keywords else None
-    found = Measurement(result, greeks, cpu_time, type(result.method).__name__)
+    greeks, message = result if keywords.get("greeks") else None, result.message
+    if wants_greeks and isinstance(how, Method) and how.has_greeks():
+        arm()
+        try:
+            greeks = pricers.price(option, market, process, how, greeks=True)
+            message = message or greeks.message
+        except Exception as error:
+            message = message or f"no Greeks: {describe(error)}"
+    found = Measurement(result, greeks, cpu_time, _engine(type(result.method)))
     return Outcome(
         Status.OK if result.converged else Status.UNCONVERGED,
+        storable(message),
         wall_time=time.monotonic() - start,
         **{field: _read(found, *source) for field, source in _SOURCES.items()},
     )
+
+
+def _refusal(job: Job, method: Method, arm: Callable[[], object]) -> str:
+    """Why the method refuses a job. The plan asks ours about only one of their settings."""
+    arm()
+    try:
+        method.check(job.option, job.process)
+    except ValueError as error:
+        return storable(str(error)) or describe(error)
+    return ""
+
+
+@cache
+def _engine(cls: type) -> str:
+    """The name of the built-in method that a class is, or is a variety of."""
+    return next((name for name, ours in methods().items() if issubclass(cls, ours)), cls.__name__)
 
 
 def _read(found: Any, path: list[str], text: bool) -> float | str:
@@ -93,8 +116,9 @@ def _read(found: Any, path: list[str], text: bool) -> float | str:
 
 def describe(error: BaseException) -> str:
     """An exception as a cell's message."""
-    return _storable(f"{type(error).__name__}: {error}".removesuffix(": "))
+    return storable(f"{type(error).__name__}: {error}".removesuffix(": "))
 
 
-def _storable(text: str) -> str:
+def storable(text: str) -> str:
+    """Text that is short enough for a store, and valid Unicode."""
     return text[:_LONGEST_MESSAGE].encode(errors="backslashreplace").decode()

@@ -3,6 +3,6 @@
 from sweep.plan.backlog import Backlog, Batch
 from sweep.plan.positions import Grid
 from sweep.plan.queue import Queue
-from sweep.plan.work import SCHEME_DIMS, Cells, References, Work
+from sweep.plan.work import Cells, References, Work
 
-__all__ = ["SCHEME_DIMS", "Backlog", "Batch", "Cells", "Grid", "Queue", "References", "Work"]
+__all__ = ["Backlog", "Batch", "Cells", "Grid", "Queue", "References", "Work"]

@@ -43,8 +43,11 @@ class Grid:
 
     def point(self, position: int) -> dict[str, Any]:
         """The coordinate values at one position."""
-        where = np.unravel_index(position, self.shape)
-        return {dim: self.axes[dim][i] for dim, i in zip(self.dims, where, strict=True)}
+        found = {}
+        for dim in reversed(self.dims):
+            position, place = divmod(position, len(self.axes[dim]))
+            found[dim] = self.axes[dim][place]
+        return dict(reversed(found.items()))
 
     def spread(self, part: "Grid") -> tuple[int, ...]:
         """The shape in which an array on `part` broadcasts against this grid."""

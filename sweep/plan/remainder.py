@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sweep.outcomes import Index, Outcomes, Status, failed, priced
 from sweep.plan.backlog import Backlog
 from sweep.plan.queue import Queue, windows
+from sweep.plan.support import Refusals
 from sweep.plan.work import Cells, References, Work
 from sweep.study import Study
 
@@ -21,7 +22,9 @@ class Remainder:
         self, study: Study, cells: NDArray[np.int8], references: NDArray[np.int8], *, retry: bool
     ) -> None:
         self.cells, self.references = Cells(study), References(study)
+        self.refused: list[str] = []
         self._retry = retry
+        self._checked = False
         self._status: dict[Work, NDArray[np.int8]] = {
             self.references: references,
             self.cells: cells,
@@ -30,7 +33,11 @@ class Remainder:
     def wanted(self, work: Work) -> NDArray[np.bool_]:
         """Which prices are still to be found."""
         status = self._status[work]
-        wanted: NDArray[np.bool_] = ~priced(status) if self._retry else status == Status.PENDING
+        wanted: NDArray[np.bool_] = status == Status.PENDING
+        if self._retry:
+            wanted |= failed(status) if self._checked else ~priced(status)
+        if not work.drawn.all():
+            wanted[~work.drawn] = False
         return wanted
 
     @property
@@ -41,12 +48,30 @@ class Remainder:
     @property
     def cells_done(self) -> int:
         """How many cells this run has no more to do with."""
-        return self.cells.grid.size - int(np.count_nonzero(self.wanted(self.cells)))
+        drawn = int(self.cells.drawn.sum()) * self.cells.grid.stride("process")
+        return drawn - int(np.count_nonzero(self.wanted(self.cells)))
 
     @property
     def cells_failed(self) -> int:
         """How many of those failed or timed out."""
         return 0 if self._retry else int(np.count_nonzero(failed(self._status[self.cells])))
+
+    def refusals(self) -> Iterator[tuple[Work, Index, Outcomes]]:
+        """Yield the wanted cells that their methods refuse, and want them no more.
+
+        Afterwards `refused` describes them.
+        """
+        wanted, status = self.wanted(self.cells), self._status[self.cells]
+        if wanted.any():
+            refusals = Refusals(self.cells)
+            for window in windows(wanted):
+                status.flat[window] = Status.PENDING
+                index, outcomes = refusals.among(window)
+                if len(index):
+                    status.flat[index] = Status.NOT_SUPPORTED
+                    yield self.cells, index, outcomes
+            self.refused = refusals.sentences()
+        self._checked = True
 
     def reuse(self, find: Finder) -> Iterator[tuple[Work, Index, Outcomes]]:
         """Yield the wanted prices that `find` has, and want them no more."""

@@ -8,50 +8,67 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pricers import FGM, FL, BarrierOption
+from pricers import BarrierOption, Market, Method
 from sweep.jobs import Job, Recipe, job
 from sweep.outcomes import Index, Outcomes
 from sweep.plan.positions import Grid
+from sweep.plan.traits import Traits
 from sweep.study import Study
+from sweep.study.cases import Undrawn, model_of
+from sweep.study.keys import MARKET
 
 Part = tuple[Index, int, Callable[[int], Any]]
 """One part of some jobs: each one's place in a table, its length, and what builds an entry."""
 
-SCHEME_DIMS = ("method", "filter", "M", "tol", "x_max", "damping")
-
-# Which algorithm runs, and hence its cost and whether it iterates, depends on these alone.
-_ALGORITHM_DIMS = ("method", "N", "lower", "upper")
-
 # A reference is a search over several grids, so it gets the time of several prices.
 _REFERENCE_TIMEOUTS = 10
+_KEPT_OBJECTS = 16384
 
 
 class Work(ABC):
-    """A grid of prices. Those of one `group` depart from `guess` by about the same factor."""
+    """A grid of prices. Those of one `group` depart from `guess` by about the same factor.
 
-    def __init__(self, study: Study, grid: Grid, *, repeats: int, timeout: float, by: str) -> None:
+    Attributes:
+        contracts: The dimensions that choose the option and the market.
+        schemes: Those that choose the method and its settings.
+        drawn: For each process, False if a search has yet to draw it.
+    """
+
+    def __init__(
+        self, study: Study, grid: Grid, *, repeats: int, timeout: float, by: tuple[str, ...]
+    ) -> None:
         self.study = study
         self.grid = grid
         self.repeats = repeats
         self.timeout = timeout
-        self._by = by
-        self._origin = {dim: values[0] for dim, values in study.axes.items()}
-        self._processes = [study.processes[label] for label in study.axes["process"]]
-        kinds: dict[type, int] = {}
-        self._kind = np.array([kinds.setdefault(type(p), len(kinds)) for p in self._processes])
-        self.groups = len(kinds) * len(grid.axes[by])
-        self._schemes = grid.only(SCHEME_DIMS)
-        self._contracts = grid.without(("process", *SCHEME_DIMS))
-        self._contract = lru_cache(maxsize=16384)(
-            lambda position: study.contract(self._origin | self._contracts.point(position))
+        self.processes = list(study.processes.values())
+        self.drawn = np.array([not isinstance(process, Undrawn) for process in self.processes])
+        self.schemes = grid.only(study.scheme_dims)
+        self.contracts = grid.without(
+            (*study.scheme_dims, *([] if study.case_keys else ["process"]))
         )
+        self._by = grid.only(by)
+        kinds: dict[type, int] = {}
+        self._kind = np.array([kinds.setdefault(model_of(p), len(kinds)) for p in self.processes])
+        self.groups = len(kinds) * self._by.size
+        self._origin = {dim: values[0] for dim, values in study.axes.items()}
+        self._contract = lru_cache(_KEPT_OBJECTS)(
+            lambda position: self.contract_at(self.contracts.point(position))
+        )
+        self._recipes = lru_cache(_KEPT_OBJECTS)(self._recipe)
+
+    def contract_at(self, point: dict[str, Any]) -> tuple[BarrierOption, Market] | None:
+        """The contract at some coordinates, with the first of the others. None if undrawn."""
+        if isinstance(self.study.processes.get(point.get("process", "")), Undrawn):
+            return None
+        return self.study.contract(self._origin | point)
 
     def parts(self, index: Index) -> list[Part]:
         """The arguments of `sweep.jobs.job` for the prices at these positions."""
         return [
-            (self.grid.project(index, self._contracts), self._contracts.size, self._contract),
-            (self.grid.along("process", index), len(self._processes), self._processes.__getitem__),
-            (self.grid.project(index, self._schemes), self._schemes.size, self._recipe),
+            (self.grid.project(index, self.contracts), self.contracts.size, self._contract),
+            (self.grid.along("process", index), len(self.processes), self.processes.__getitem__),
+            (self.grid.project(index, self.schemes), self.schemes.size, self._recipes),
         ]
 
     def jobs(self, index: Index) -> list[Job]:
@@ -62,7 +79,7 @@ class Work(ABC):
     def group(self, index: Index) -> Index:
         """The cost group of each price, below `groups`."""
         kind: Index = self._kind[self.grid.along("process", index)]
-        return kind * len(self.grid.axes[self._by]) + self.grid.along(self._by, index)
+        return kind * self._by.size + self.grid.project(index, self._by)
 
     def distinct(self, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Those of the wanted prices that are not mere copies of another."""
@@ -77,7 +94,7 @@ class Work(ABC):
         """Rough seconds for each price, before anything is measured."""
 
     @abstractmethod
-    def _recipe(self, position: int) -> Recipe:
+    def _recipe(self, position: int) -> Recipe | None:
         """How the prices of one scheme are computed."""
 
 
@@ -85,78 +102,75 @@ class References(Work):
     """One converged price for each process and contract."""
 
     def __init__(self, study: Study) -> None:
-        grid = Grid(study.axes).without(SCHEME_DIMS)
-        super().__init__(
-            study, grid, repeats=1, timeout=_REFERENCE_TIMEOUTS * study.timeout, by="N"
-        )
+        grid = Grid(study.axes).without(study.scheme_dims)
+        timeout = _REFERENCE_TIMEOUTS * study.timeout
+        super().__init__(study, grid, repeats=1, timeout=timeout, by=("N", "schedule"))
+
+    def accuracy(self, index: Index) -> NDArray[np.float64]:
+        """The absolute accuracy that is asked of each of these references."""
+        return np.array([each.how for each in self.jobs(index)], np.float64)
 
     def guess(self, index: Index) -> NDArray[np.float64]:
         # They take from milliseconds to many seconds, so the first ones travel alone.
         return np.ones(len(index))
 
     def _recipe(self, position: int) -> Recipe:
-        return Recipe(self.study.reference_accuracy)
+        study = self.study
+        return Recipe(study.reference_accuracy, study.greeks, study.reference_relative)
 
 
 class Cells(Work):
-    """The study's own grid."""
+    """The study's own grid. A cell is a copy along each setting that its method does not use."""
 
     def __init__(self, study: Study) -> None:
         grid = Grid(study.axes)
-        super().__init__(study, grid, repeats=study.repeats, timeout=study.timeout, by="method")
-        self._algorithms = grid.only(_ALGORITHM_DIMS)
-        self._scheme = lru_cache(maxsize=16384)(
-            lambda position: study.scheme(self._origin | self._schemes.point(position))
-        )
+        super().__init__(study, grid, repeats=study.repeats, timeout=study.timeout, by=("method",))
+        self.options = self.contracts.without(MARKET)
+        self._settings = [d for d in study.scheme_dims if d != "method" and len(grid.axes[d]) > 1]
 
-    def uses_tol(self, index: Index) -> NDArray[np.bool_]:
-        """Which of these cells depend on ``tol``."""
-        return self._traits["uses_tol"][self.grid.project(index, self._algorithms)].astype(np.bool_)
+    def scheme_at(self, point: dict[str, Any]) -> Method:
+        """The method at some coordinates, with the first of the others. It may refuse them."""
+        return self.study.scheme(self._origin | point)
+
+    def uses(self, setting: str, index: Index) -> NDArray[np.bool_]:
+        """Which of these cells depend on a setting."""
+        grid, table = self._traits.uses(setting)
+        return table[self.grid.project(index, grid)]
 
     def distinct(self, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        # Of cells that differ only in a tol that they ignore, the first stands for all.
-        axis = self.grid.dims.index("tol")
-        if self.grid.shape[axis] == 1:
-            return wanted
-        uses_tol = self._traits["uses_tol"].reshape(self.grid.spread(self._algorithms))
-        chosen: NDArray[np.bool_] = wanted & uses_tol
-        first = (slice(None),) * axis + (slice(0, 1),)
-        chosen[first] |= wanted.any(axis, keepdims=True) & ~uses_tol
-        return chosen
+        # Of cells that differ only in a setting that they ignore, the first stands for all.
+        for dim in self._settings:
+            grid, table = self._traits.uses(dim)
+            if table.all():
+                continue
+            uses, axis = table.reshape(self.grid.spread(grid)), self.grid.dims.index(dim)
+            chosen: NDArray[np.bool_] = wanted & uses
+            first = (slice(None),) * axis + (slice(0, 1),)
+            chosen[first] |= wanted.any(axis, keepdims=True) & ~uses
+            wanted = chosen
+        return wanted
 
     def repeat(self, index: Index, outcomes: Outcomes) -> tuple[Index, Outcomes]:
-        count = len(self.grid.axes["tol"])
-        if count == 1:
-            return index, outcomes
-        shared = ~self.uses_tol(index)
-        copies = [index[shared] + step * self.grid.stride("tol") for step in range(1, count)]
-        return (
-            np.concatenate([index, *copies]),
-            np.concatenate([outcomes, *[outcomes[shared]] * len(copies)]),
-        )
+        rows = np.arange(len(index))
+        for dim in self._settings:
+            if not self._traits.uses(dim)[1].all():
+                shared = ~self.uses(dim, index)
+                steps = self.grid.stride(dim) * np.arange(1, len(self.grid.axes[dim]))
+                index = np.concatenate([index, np.add.outer(steps, index[shared]).ravel()])
+                rows = np.concatenate([rows, np.tile(rows[shared], len(steps))])
+        return index, outcomes if len(rows) == len(outcomes) else outcomes[rows]
 
     def guess(self, index: Index) -> NDArray[np.float64]:
-        per_point = self._traits["per_point"][self.grid.project(index, self._algorithms)]
-        points = np.array(self.grid.axes["M"])[self.grid.along("M", index)]
-        seconds: NDArray[np.float64] = self.repeats * (2e-4 + per_point * points)
-        return seconds
+        method, M = (self.grid.along(dim, index) for dim in ("method", "M"))
+        seconds = self._traits.seconds(method, M, self.grid.project(index, self.options))
+        return (self.repeats + self.study.greeks) * seconds
 
-    def _recipe(self, position: int) -> Recipe:
-        return Recipe(self._scheme(position))
+    def _recipe(self, position: int) -> Recipe | None:
+        try:
+            return Recipe(self.scheme_at(self.schemes.point(position)), self.study.greeks)
+        except Exception:  # Such cells are refused before the run, and never sent.
+            return None
 
     @cached_property
-    def _traits(self) -> NDArray[np.void]:
-        traits = np.empty(self._algorithms.size, [("uses_tol", "?"), ("per_point", "f8")])
-        for position in range(traits.size):
-            point = self._origin | self._algorithms.point(position)
-            option, method = self.study.contract(point)[0], self.study.scheme(point)
-            traits[position] = method.uses_tol(option), _seconds_per_point(option, method)
-        return traits
-
-
-def _seconds_per_point(option: BarrierOption, method: FL | FGM) -> float:
-    """FL does one product for each date, and FGM a few for each of at most 33 contour nodes."""
-    if isinstance(method, FL):
-        return 5e-8 + 8e-9 * option.dates
-    per_node = 7.5e-8 if method.uses_tol(option) else 4e-8
-    return 5e-8 + per_node * min(option.dates - 1, 33)
+    def _traits(self) -> Traits:
+        return Traits(self.study, self.grid, self.options, self.contract_at, self.scheme_at)

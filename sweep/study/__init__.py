@@ -1,6 +1,6 @@
 """What to price: studies, from files or from Python, checked before anything runs."""
 
-from sweep.study.record import differences
+from sweep.study.changes import differences
 from sweep.study.study import Study, load
 
 __all__ = ["Study", "differences", "load"]

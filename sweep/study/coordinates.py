@@ -1,6 +1,7 @@
 """The coordinates of a study's dataset, each with attributes that say what kind of thing it is."""
 
 import dataclasses
+import math
 import numbers
 from collections import Counter
 from collections.abc import Collection
@@ -10,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.filters import kinds
-from sweep.study import names
-from sweep.study.families import model_name
+from sweep.study import dates, names, schemes
+from sweep.study.cases import model_name
 from sweep.study.keys import ABSENT_COORDINATES, KEYS
-from sweep.study.notation import METHODS, parameter_names
+from sweep.study.notation import parameter_names
 from sweep.study.study import Study
 
 
@@ -41,11 +42,20 @@ def role(name: str, dims: Collection[str]) -> str:
 
 def coordinates(study: Study) -> dict[str, Coordinate]:
     """Every coordinate of the study's dataset."""
-    scalars = {key: v for key, v in ABSENT_COORDINATES.items() if key not in study.axes}
+    own = {key: column for key, column in study.case_keys.items() if key != "dates"}
+    unstated = {"strike": math.nan, **ABSENT_COORDINATES}
+    scalars = {k: v for k, v in unstated.items() if k not in study.axes and k not in own}
     found = {dim: _of_key(study, dim, (dim,), values) for dim, values in study.axes.items()}
     found |= {key: _of_key(study, key, (), v) for key, v in (scalars | dict(study.scalars)).items()}
-    found |= _of_processes(study) | _of_methods(study)
-    return found | _of_filters(study, found)
+    for key, column in own.items():
+        found[key] = _coordinate(key, ("process",), [math.nan if v is None else v for v in column])
+    found |= _of_dates(study) | _of_methods(study)
+    found |= _of_processes(study, found)
+    found |= _of_filters(study, {*found, *study.columns})
+    for name, column in study.columns.items():
+        unused = _unused(name, found, "case")
+        found[unused] = _coordinate(unused, ("process",), column, role="column")
+    return found
 
 
 def _coordinate(name: str, dims: tuple[str, ...], values: Any, **attrs: str) -> Coordinate:
@@ -55,22 +65,43 @@ def _coordinate(name: str, dims: tuple[str, ...], values: Any, **attrs: str) -> 
 def _of_key(study: Study, name: str, dims: tuple[str, ...], values: Any) -> Coordinate:
     if name in names.DERIVED or (name in KEYS and KEYS[name].role != "setting"):
         return _coordinate(name, dims, values)
-    owners = [label for label in study.axes["method"] if name in parameter_names(METHODS[label])]
+    owners = [label for label, cls in study.methods.items() if name in schemes.fields(cls)]
     return _coordinate(name, dims, values, role="setting", methods=" ".join(owners))
 
 
-def _of_processes(study: Study) -> dict[str, Coordinate]:
+def _of_dates(study: Study) -> dict[str, Coordinate]:
+    """N, where it is no dimension, and the times of any dates that are uneven."""
+    dim = "schedule" if study.schedules else "process"
+    listed = list(study.schedules.values() or study.case_keys.get("dates", ()))
+    if not listed:
+        return {}
+    # A search's counts are NaN until drawn, so they must be floats from first to last.
+    kind = float if "generation" in study.columns and dim == "process" else int
+    found = {"N": _coordinate("N", (dim,), [kind(dates.count(each)) for each in listed])}
+    if any(times := [dates.as_text(each) for each in listed]):
+        found["times"] = _coordinate("times", (dim,), times)
+    return found
+
+
+def _of_processes(study: Study, taken: Collection[str]) -> dict[str, Coordinate]:
     models = [model_name(process) for process in study.processes.values()]
-    columns: dict[str, NDArray[Any]] = {"model": np.array(models)}
+    columns: dict[tuple[str, str], NDArray[Any]] = {}
     for row, (model, process) in enumerate(zip(models, study.processes.values(), strict=True)):
         for key, value in process.parameters.items():
-            _column(columns, f"{model}_{key}", len(models))[row] = value
-    return {name: _coordinate(name, ("process",), values) for name, values in columns.items()}
+            _column(columns, (model, key), len(models))[row] = value
+    found = {"model": _coordinate("model", ("process",), models)}
+    for (model, key), values in columns.items():
+        name = _unused(f"{model}_{key}", {*taken, *found, *names.RESERVED}, "process")
+        found[name] = _coordinate(name, ("process",), values)
+    return found
 
 
 def _of_methods(study: Study) -> dict[str, Coordinate]:
     suffixes = [f"-{each.letter}" if each else "" for each in study.filters.values()]
-    labels = [[name + suffix for suffix in suffixes] for name in study.axes["method"]]
+    labels = [
+        [name + suffix * ("filter" in schemes.fields(cls)) for suffix in suffixes]
+        for name, cls in study.methods.items()
+    ]
     return {
         "pricer": _coordinate("pricer", ("method",), study.axes["method"]),
         "label": _coordinate("label", ("method", "filter"), labels),
@@ -92,7 +123,7 @@ def _of_filters(study: Study, taken: Collection[str]) -> dict[str, Coordinate]:
     found: dict[str, Coordinate] = {}
     used = {*taken, *names.OF_DATASETS}
     for (kind, field), values in columns.items():
-        name = _unused(f"{kind.name}_{field}", used)
+        name = _unused(f"{kind.name}_{field}", used, "filter")
         about = described(field) if kind in ours else {}
         attrs = about | {"role": "filter", "filter": kind.name, "field": field}
         found[name] = _coordinate(name, ("filter",), values, **attrs)
@@ -104,9 +135,9 @@ def _of_filters(study: Study, taken: Collection[str]) -> dict[str, Coordinate]:
     return found
 
 
-def _unused(name: str, used: Collection[str]) -> str:
+def _unused(name: str, used: Collection[str], prefix: str) -> str:
     while name in used:
-        name = f"filter_{name}"
+        name = f"{prefix}_{name}"
     return name
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from pricers.catalogue import DEFAULT_METHODS
 from sweep.outcomes import MONEY
 
 REQUIRED: Any = object()
@@ -39,7 +40,7 @@ class Key(NamedTuple):
 # The order is that of the dataset's dimensions.
 # fmt: off
 _DECLARED = (
-    Key("method", "grid", str, "pricing method", default=("FL", "FGM"),
+    Key("method", "grid", str, "pricing method", default=DEFAULT_METHODS,
         help="FL, FGM, COS, Galerkin, or a method from --load"),
     Key("filter", "grid", str, "spectral filter", default=None,
         help='none, "exp(12)" or "planck(0.5)", with any order or epsilon (default: none)'),

@@ -13,9 +13,9 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from pricers import FGM, FL, Filter, LevyProcess
+from pricers import Filter, LevyProcess, Method
+from pricers.catalogue import methods
 from pricers.filters import kinds
-from pricers.method import Method
 from pricers.processes import models
 from sweep.errors import InputError
 from sweep.study import values
@@ -25,7 +25,7 @@ NO_FILTER = "none"
 _OURS: dict[type, Mapping[str, type[Any]]] = {
     LevyProcess: models(),
     Filter: kinds(),
-    Method: {"FL": FL, "FGM": FGM},
+    Method: methods(),
 }
 _NOUNS: dict[type, str] = {LevyProcess: "process", Filter: "filter", Method: "method"}
 _KNOWN = {base: dict(classes) for base, classes in _OURS.items()}

@@ -5,15 +5,13 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
-from pricers import FGM, FL, Filter, LevyProcess
+from pricers import Filter, LevyProcess, Method
 from pricers.filters import kinds
 from sweep.study import values
 from sweep.study.faults import Problems, shown, unknown
 from sweep.study.loading import NO_FILTER, known
 
 T = TypeVar("T")
-
-METHODS: dict[str, type[FL] | type[FGM]] = {"FL": FL, "FGM": FGM}
 
 
 def known_models() -> Mapping[str, type[LevyProcess]]:
@@ -61,24 +59,34 @@ def filter_label(filter: Filter | None) -> str:
     return NO_FILTER if filter is None else filter.label
 
 
-def parse_method(given: object) -> str:
-    """The label of a method, from its name or its class."""
-    for name, method in METHODS.items():
-        if given is method:
-            return name
-    if isinstance(given, FL | FGM):
-        raise ValueError(f"give the name {type(given).__name__!r}, and its settings separately")
+def tagged(label: str, tags: list[str]) -> str:
+    """A label with what tells it from its neighbours, as in ``kou[sigma=0.1]``."""
+    return f"{label}[{', '.join(tags)}]" if tags else label
+
+
+def parse_method(given: object) -> type[Method]:
+    """The class of a method, from its name or the class itself."""
+    if isinstance(given, type) and issubclass(given, Method):
+        return given
+    if isinstance(given, Method):
+        name = type(given).__name__
+        what = (
+            f"the name {name!r}" if type(given) in known(Method).values() else f"the class {name}"
+        )
+        raise ValueError(f"give {what}, and its settings separately")
+    if isinstance(given, type):
+        raise ValueError(f"{given.__name__} must be a subclass of pricers.Method")
     word = values.text(given)
-    if found := values.match(word, METHODS):
-        return found
-    for name in METHODS:
+    if found := values.match(word, known(Method)):
+        return known(Method)[found]
+    for name in known(Method):
         for kind in kinds().values():
             if values.match(word, [f"{name}-{kind.letter}"]):
                 raise ValueError(
                     f"{shown(word)} is the paper's name for a method with a filter; give the "
                     f'method "{name}" and the filter "{_example(kind)}"'
                 )
-    raise ValueError(f"unknown method {shown(word)}; use {' or '.join(METHODS)}")
+    raise ValueError(not_known("method", word, known(Method)))
 
 
 def _example(kind: type[Filter]) -> str:

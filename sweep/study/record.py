@@ -1,156 +1,164 @@
-"""A study as plain data, the form in which a store keeps it, and how two such records differ.
+"""A study as plain data, the form in which a store keeps it.
 
     name        text
-    processes   [{label, model, parameters}], with "custom": true for a user's own class
+    processes   [{label, model, parameters}], with "custom": true for a user's own class, and
+                "undrawn": true where a search has yet to draw it
     filters     [{label, kind, parameters}], likewise; the kind of no filter is "none"
     axes        {dimension: [values]}, but for process and filter
     scalars     {key: value}
     run         {repeats, timeout, reference_accuracy}
 
-JSON has no infinity, so it is written as the text "inf".
+The rest is left out where it would say nothing, so the record of an older store needs no change:
+
+    methods     [{label, parameters, custom}] for a user's own, with its fields' defaults
+    schedules   {label: a count or [times]}
+    cases       {keys: {key: [values]}, columns: {name: [values]}}, in the order of `processes`
+    run         greeks, and reference_relative if the accuracy is relative to each case's size
+    scalars     a key whose value is that declared for its absence
+
+JSON has no infinity or NaN, so they are written as the text "inf" and "nan".
 """
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+import numbers
+from collections.abc import Mapping
 from typing import Any
 
-from pricers import Filter, LevyProcess
-from pricers.filters import kinds
-from pricers.processes import models
-from sweep.study import settings, values
-from sweep.study.families import model_name
+from pricers import Filter, LevyProcess, Method
+from sweep.study import schemes, settings
+from sweep.study.assembly import Parts, assemble
+from sweep.study.cases import Cases, Undrawn, is_nan, model_name, model_of
 from sweep.study.faults import Problems, shown
-from sweep.study.notation import NO_FILTER, filter_label
+from sweep.study.keys import ABSENT, CONTRACT, KEYS, RUN
+from sweep.study.loading import NO_FILTER, known, ours
+from sweep.study.notation import filter_label
 
 Record = Mapping[str, Any]
 
 
-def write(name: str, processes: Mapping[str, LevyProcess], found: Record) -> dict[str, Any]:
-    built_in = {*models().values(), *kinds().values(), type(None)}
+def write(parts: Parts) -> dict[str, Any]:
+    """The record of a study."""
+    built_in = {cls for base in (LevyProcess, Filter, Method) for cls in ours(base).values()}
 
-    def entry(label: str, item: object, parameters: Record, **kind: str) -> dict[str, Any]:
-        custom = {} if type(item) in built_in else {"custom": True}
-        numbers = {key: _safe(value) for key, value in parameters.items()}
-        return {"label": label, **kind, "parameters": numbers, **custom}
+    def entry(label: str, cls: type | None, parameters: Record, **more: Any) -> dict[str, Any]:
+        custom = {} if cls is None or cls in built_in else {"custom": True}
+        safe = {key: _safe(value) for key, value in parameters.items()}
+        return {"label": label, **more, "parameters": safe, **custom}
 
-    plain = {key: value for key, value in found.items() if key not in ("filter", *settings.RUN)}
+    found = {key: v for key, v in parts.settings.items() if key not in ABSENT or v != ABSENT[key]}
+    plain = {key: _safe(value) for key, value in found.items() if key not in ("filter", *RUN)}
+    keys = {key: _safe(column) for key, column in parts.cases.keys.items()}
+    columns = {
+        name: [None if is_nan(value) else _safe(value) for value in column]
+        for name, column in parts.cases.columns.items()
+    }
+    optional = {
+        "methods": [
+            entry(name, cls, {key: schemes.default(cls, key) for key in schemes.fields(cls)})
+            for name, cls in parts.methods.items()
+            if cls not in built_in
+        ],
+        "schedules": {label: _safe(dates) for label, dates in parts.schedules.items()},
+        "cases": {"keys": keys, "columns": columns} if keys or columns else {},
+    }
     return {
-        "name": name,
+        "name": parts.name,
         "processes": [
-            entry(label, process, process.parameters, model=model_name(process))
-            for label, process in processes.items()
+            entry(label, model_of(p), p.parameters, model=model_name(p))
+            | ({"undrawn": True} if isinstance(p, Undrawn) else {})
+            for label, p in parts.cases.processes.items()
         ],
         "filters": [
-            entry(filter_label(f), f, dataclasses.asdict(f) if f else {}, kind=_kind(f))
+            entry(filter_label(f), type(f), dataclasses.asdict(f), kind=f.name)
+            if f
+            else entry(NO_FILTER, None, {}, kind=NO_FILTER)
             for f in found["filter"]
         ],
-        "axes": {key: list(map(_safe, v)) for key, v in plain.items() if isinstance(v, tuple)},
-        "scalars": {key: _safe(v) for key, v in plain.items() if not isinstance(v, tuple)},
-        "run": {key: found[key] for key in settings.RUN},
+        "axes": {key: value for key, value in plain.items() if isinstance(value, list)},
+        "scalars": {key: value for key, value in plain.items() if not isinstance(value, list)},
+        "run": {key: found[key] for key in RUN if key in found}
+        | ({"reference_relative": True} if parts.relative and _has_sizes(parts) else {}),
+        **{key: value for key, value in optional.items() if value},
     }
 
 
-def _kind(filter: Filter | None) -> str:
-    return NO_FILTER if filter is None else filter.name
+def _has_sizes(parts: Parts) -> bool:
+    """Whether any size may differ from 1, so that a relative accuracy is not an absolute one."""
+    return "spot" in parts.cases.keys or settings.each(parts.settings["spot"]) != (1.0,)
 
 
-def _safe(value: Any) -> str | float:
-    if isinstance(value, str | int):
+def _safe(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else str(float(value))
+    if isinstance(value, str | int | None):
         return value
-    return float(value) if math.isfinite(value) else str(float(value))
+    if isinstance(value, tuple | list):
+        return list(map(_safe, value))
+    return _safe(float(value)) if isinstance(value, numbers.Real) else repr(value)
 
 
-def read(record: Record) -> dict[str, Any]:
-    """The keyword arguments of the `Study` that `record` describes."""
+def key_value(value: Any) -> Any:
+    """The value of a market's or an option's key, from its form in a record."""
+    if isinstance(value, list):
+        return tuple(value)
+    return float(value) if value in ("inf", "nan") else value
+
+
+def read(record: Record) -> Parts:
+    """The study that `record` describes."""
     problems = Problems()
     with problems.at("the stored study"):
         try:
-            filters = [
-                None if entry["kind"] == NO_FILTER else _rebuild(entry, "kind", kinds())
-                for entry in record["filters"]
-            ]
-            processes = {e["label"]: _rebuild(e, "model", models()) for e in record["processes"]}
-            given = {**record["axes"], **record["scalars"], **record["run"], "filter": filters}
-            name = record["name"]
-        except (AttributeError, KeyError, TypeError) as error:
+            return _read(record, problems)
+        except (AttributeError, IndexError, KeyError, TypeError) as error:
             raise ValueError(f"it is damaged ({type(error).__name__}: {error})") from None
-        if strangers := given.keys() - set(settings.KEYS):
-            raise ValueError(f"this version does not know {shown(strangers.pop())}")
-        found = settings.read(given, problems)
-    problems.raise_any()
-    return {"name": name, "processes": processes, **settings.arguments(found)}
+    raise problems.error()
 
 
-def _rebuild(entry: Record, key: str, classes: Mapping[str, type[Any]]) -> Any:
-    if entry.get("custom") or entry[key] not in classes:
+def _read(record: Record, problems: Problems) -> Parts:
+    given = {**record["axes"], **record["scalars"], **record["run"]}
+    given["filter"] = [
+        None if e["kind"] == NO_FILTER else _class(e, e["kind"], Filter)(**e["parameters"])
+        for e in record["filters"]
+    ]
+    if "schedule" in given:
+        given["schedule"] = {label: record["schedules"][label] for label in given["schedule"]}
+    for entry in record.get("methods", ()):
+        _class(entry, entry["label"], Method)
+    methods = schemes.read_methods(given["method"], problems)
+    relative = bool(given.pop("reference_relative", False))
+    own = record.get("cases", {})
+    allowed = {*KEYS, "schedule", *schemes.keys(methods)}
+    if strangers := (given.keys() - allowed) | (own.get("keys", {}).keys() - {*CONTRACT, "dates"}):
+        raise ValueError(f"this version does not know {shown(min(strangers))}")
+    cases = Cases()
+    cases.extend(
+        [entry["label"] for entry in record["processes"]],
+        map(_process, record["processes"]),
+        {key: list(map(key_value, column)) for key, column in own.get("keys", {}).items()},
+        {name: _column(column) for name, column in own.get("columns", {}).items()},
+    )
+    parts = assemble(record["name"], methods, given, lambda _: cases, problems)
+    return parts._replace(relative=relative)
+
+
+def _process(entry: Record) -> LevyProcess:
+    model = _class(entry, entry["model"], LevyProcess)
+    process: LevyProcess = Undrawn(model) if entry.get("undrawn") else model(**entry["parameters"])
+    return process
+
+
+def _column(stored: list[Any]) -> list[Any]:
+    if all(isinstance(value, str) for value in stored):
+        return list(stored)
+    return [math.nan if v is None else float(v) if isinstance(v, str) else v for v in stored]
+
+
+def _class(entry: Record, name: str, base: type) -> type[Any]:
+    if name not in known(base) or (name in ours(base)) == bool(entry.get("custom")):
         raise ValueError(
-            f"{shown(entry['label'])} uses the class {shown(entry[key])}, which is not built in; "
+            f"{shown(entry['label'])} uses the class {shown(name)}, which is not built in; "
             "a store holds no code, so build this study in Python"
         )
-    return classes[entry[key]](**entry["parameters"])
-
-
-def differences(old: Record, new: Record) -> list[str]:
-    """What changed from one record to another, in words; empty if they are the same study.
-
-    The timeout does not count: it changes no number, and raising it is how timed-out cells get
-    another try.
-    """
-    found = _entries("process", old["processes"], new["processes"])
-    found += _entries("filter", old["filters"], new["filters"])
-    before, after = (
-        {"name": r["name"], **r["axes"], **r["scalars"], **r["run"], "timeout": None}
-        for r in (old, new)
-    )
-    for key in before | after:
-        was, now = before.get(key, "automatic"), after.get(key, "automatic")
-        if isinstance(was, list) and isinstance(now, list):
-            found += _axis(key, was, now)
-        elif was != now:
-            found.append(f"{key} was {_described(was)} and is now {_described(now)}")
-    return found
-
-
-def _entries(dimension: str, old: Sequence[Record], new: Sequence[Record]) -> list[str]:
-    before, after = ({entry["label"]: entry for entry in entries} for entries in (old, new))
-    found = _axis(dimension, list(before), list(after))
-    changed = [label for label, entry in before.items() if after.get(label, entry) != entry]
-    for label in changed[:3]:
-        was, now = _flat(before[label]), _flat(after[label])
-        changes = [
-            f"{key} was {values.plain(was.get(key))} and is now {values.plain(now.get(key))}"
-            for key in was | now
-            if was.get(key) != now.get(key)
-        ]
-        # Another model has other parameters, which goes without saying.
-        same_class = was["the class"] == now["the class"]
-        found.append(f"{dimension} {label}: {', '.join(changes if same_class else changes[:1])}")
-    if len(changed) > 3:
-        found.append(f"{dimension}: {len(changed) - 3:,} more have changed")
-    return found
-
-
-def _flat(entry: Record) -> dict[str, Any]:
-    name = entry.get("model") or entry["kind"]
-    whose = "a user's " if entry.get("custom") else ""
-    return {"the class": f"{whose}{name}", **entry["parameters"]}
-
-
-def _axis(key: str, old: list[Any], new: list[Any]) -> list[str]:
-    before, after = set(old), set(new)
-    found = []
-    if gained := [value for value in new if value not in before]:
-        found.append(f"{key} gains {_listed(gained)}")
-    if lost := [value for value in old if value not in after]:
-        found.append(f"{key} loses {_listed(lost)}")
-    return found or ([f"{key} is in another order"] if old != new else [])
-
-
-def _described(value: Any) -> str:
-    return f"the axis [{_listed(value)}]" if isinstance(value, list) else values.plain(value)
-
-
-def _listed(items: list[Any]) -> str:
-    more = f" and {len(items) - 6:,} more" if len(items) > 6 else ""
-    return ", ".join(map(values.plain, items[:6])) + more
+    return known(base)[name]

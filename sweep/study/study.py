@@ -2,19 +2,23 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from types import MappingProxyType
 from typing import Any, Self
 
-from pricers import FGM, FL, BarrierOption, Filter, LevyProcess, Market
+from pricers import BarrierOption, Filter, LevyProcess, Market, Method
 from sweep.errors import StudyError
 from sweep.studies import bundled
-from sweep.study import families, reader, record, settings, values
-from sweep.study.faults import Problems, nearest, shown
-from sweep.study.notation import METHODS, filter_label, match_keys, parameter_names
-from sweep.study.settings import DEFAULTS
+from sweep.study import arguments, reader, record, schemes, values
+from sweep.study.assembly import Parts, assemble
+from sweep.study.cases import Case, Cases, model_of
+from sweep.study.dates import Dates
+from sweep.study.families import Family
+from sweep.study.faults import Problems, nearest
+from sweep.study.keys import ABSENT, CONTRACT, KEYS, MARKET, OPTION, RUN
+from sweep.study.notation import filter_label
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -23,21 +27,28 @@ class Study:
 
     Args:
         name: What the study is called, in its report and its store's default name.
-        market, option: The contract to price.
+        market, option: The contract to price. With `cases`, they give what a case leaves out.
         processes: A mapping of label to process, or a list, which is labelled by model and by
             the parameters that vary.
-        method: "FL", "FGM" or both.
+        cases: Processes with contracts of their own: a CSV file's path, a DataFrame, or
+            ``{label: (option, market, process)}``.
+        method: Names such as "FL", or subclasses of `Method`.
         filter: Filters, or their text such as "exp(12)"; None is no filter.
         N: Numbers of monitoring dates; by default, ``option.dates``.
+        schedules: In place of `N`, a mapping of label to a number of dates or a list of times.
         M: Grid sizes.
-        tol: Tolerances of FGM's fixed-point iteration.
+        tol: Tolerances of FGM's fixed-point iteration; by default, 1e-10.
         x_max, damping: A number pins it, a list makes it an axis, and None leaves it automatic.
-        vary: Lists for keys of `market` or `option`, such as ``{"strike": [1.0, 1.1]}``.
+        vary: Lists for keys of `market` or `option`, or for numeric fields of the methods, such
+            as ``{"strike": [1.0, 1.1]}``.
         repeats: A cell's CPU time is the least of this many runs.
         timeout: Seconds allowed for one price.
-        reference_accuracy: The absolute accuracy asked of the reference prices.
+        reference_accuracy: The absolute accuracy asked of the reference prices. By default it is
+            1e-13 times each case's size: its spot, or 1 for a digital or cash.
+        greeks: Whether to store delta and gamma too.
 
-    Wherever a list is expected, one value will do. Axes are sorted, except for `processes`.
+    Wherever a list is expected, one value will do. Axes are sorted, except for `processes`,
+    `cases` and `schedules`.
 
     Raises:
         StudyError: A ValueError that lists everything wrong with the study.
@@ -47,83 +58,138 @@ class Study:
     repeats: int
     timeout: float
     reference_accuracy: float
-    _processes: dict[str, LevyProcess]
+    greeks: bool
+    _parts: Parts
     _filters: dict[str, Filter | None]
     _axes: dict[str, tuple[Any, ...]]
     _scalars: dict[str, Any]
+    _rows: dict[str, int]
 
     def __init__(
         self,
         *,
         name: str = "study",
-        market: Market,
-        option: BarrierOption,
-        processes: Mapping[str, LevyProcess] | Iterable[LevyProcess] | LevyProcess,
-        method: str | type[FL | FGM] | Iterable[str | type[FL | FGM]] = DEFAULTS["method"],
+        market: Market | None = None,
+        option: BarrierOption | None = None,
+        processes: Mapping[str, LevyProcess] | Iterable[LevyProcess] | LevyProcess | None = None,
+        cases: Any = None,
+        method: str | type[Method] | Iterable[str | type[Method]] = KEYS["method"].default,
         filter: Filter | str | Iterable[Filter | str | None] | None = None,
         N: int | Iterable[int] | None = None,
-        M: int | Iterable[int],
-        tol: float | Iterable[float] = DEFAULTS["tol"],
+        schedules: Mapping[str, int | Iterable[float]] | None = None,
+        M: int | Iterable[int] | None = None,
+        tol: float | Iterable[float] | None = None,
         x_max: float | Iterable[float] | None = None,
         damping: float | Iterable[float] | None = None,
-        vary: Mapping[str, Iterable[Any]] | None = None,
-        repeats: int = DEFAULTS["repeats"],
-        timeout: float = DEFAULTS["timeout"],
-        reference_accuracy: float = DEFAULTS["reference_accuracy"],
+        vary: Mapping[str, Any] | None = None,
+        repeats: int = KEYS["repeats"].default,
+        timeout: float = KEYS["timeout"].default,
+        reference_accuracy: float | None = None,
+        greeks: bool = False,
     ) -> None:
-        problems = Problems()
-        given = _contract(market, option, {} if vary is None else vary, problems)
-        given |= {"method": method, "filter": filter, "N": option.dates if N is None else N}
-        given |= {"M": M, "tol": tol, "x_max": x_max, "damping": damping}
-        given |= {"repeats": repeats, "timeout": timeout, "reference_accuracy": reference_accuracy}
-        with problems.at("name"):
-            name = values.label(name)
-        found = settings.read(given, problems)
-        labelled = families.labelled(processes, problems)
-        settings.check_size(len(labelled), found, problems)
-        settings.check_damping(labelled, found, problems)
-        filters = {filter_label(each): each for each in found.get("filter", ())}
-        if len(filters) < len(found.get("filter", ())):
-            problems.add("filter", "two filters have the same label; drop one")
-        problems.raise_any()
+        keywords: dict[str, Any] = {"method": method, "filter": filter, "M": M, "tol": tol}
+        keywords |= {"N": N, "schedule": schedules, "x_max": x_max, "damping": damping}
+        keywords |= {"repeats": repeats, "timeout": timeout, "greeks": greeks}
+        keywords["reference_accuracy"] = reference_accuracy
+        vary = {} if vary is None else vary
+        self._hold(arguments.read(name, market, option, processes, cases, vary, keywords))
 
-        run = {key: found.pop(key) for key in settings.RUN}
-        found = {"process": tuple(labelled), **found, "filter": tuple(filters)}
+    def _hold(self, parts: Parts) -> Self:
+        filters = {filter_label(each): each for each in parts.settings["filter"]}
+        labels = tuple(parts.cases.processes)
+        found = {"process": labels, **parts.settings, "filter": tuple(filters)}
+        run = {key: found.pop(key) for key in RUN}
         vars(self).update(
             run,
-            name=name,
-            _processes=labelled,
+            name=parts.name,
+            _parts=parts,
             _filters=filters,
             _axes={key: value for key, value in found.items() if isinstance(value, tuple)},
             _scalars={key: value for key, value in found.items() if not isinstance(value, tuple)},
+            _rows={label: row for row, label in enumerate(labels)} if parts.cases.keys else {},
         )
+        return self
+
+    @classmethod
+    def _of(cls, parts: Parts) -> Self:
+        return object.__new__(cls)._hold(parts)
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
         """Read a study file."""
-        return cls(**reader.read(path))
+        return cls._of(reader.read(path))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Rebuild a study from `to_dict`. One that used a class of the user's own is refused."""
-        return cls(**record.read(data))
+        return cls._of(record.read(data))
 
     def to_dict(self) -> dict[str, Any]:
-        """The whole study as strict JSON data, with the sampled parameters' own values."""
-        found = self._axes | self._scalars | {key: getattr(self, key) for key in settings.RUN}
-        found["filter"] = tuple(self._filters.values())
-        del found["process"]
-        return record.write(self.name, self._processes, found)
+        """The whole study as strict JSON data, with every sample and every case of a book."""
+        return record.write(self._parts)
+
+    def resuming(self, stored: Mapping[str, Any]) -> Self:
+        """This study as it goes on in a store: an absolute accuracy there stays absolute."""
+        if not self._parts.relative or stored["run"].get("reference_relative"):
+            return self
+        return self._of(self._parts._replace(relative=False))
+
+    def with_cases(self, cases: Iterable[Case]) -> Self:
+        """The same study of other cases."""
+        old = self._parts
+        new = assemble(old.name, old.methods, old.given, lambda _: Cases.of(cases), Problems())
+        return self._of(new._replace(relative=old.relative, families=old.families))
 
     @property
     def processes(self) -> Mapping[str, LevyProcess]:
         """The processes by label."""
-        return MappingProxyType(self._processes)
+        return MappingProxyType(self._parts.cases.processes)
 
     @property
     def filters(self) -> Mapping[str, Filter | None]:
         """The filters by label."""
         return MappingProxyType(self._filters)
+
+    @property
+    def methods(self) -> Mapping[str, type[Method]]:
+        """The methods' classes by name."""
+        return MappingProxyType(self._parts.methods)
+
+    @property
+    def schedules(self) -> Mapping[str, Dates]:
+        """The dates by label, if the study has the dimension ``schedule``."""
+        return MappingProxyType(self._parts.schedules)
+
+    @property
+    def cases(self) -> list[Case]:
+        """Each process, with the keys and columns that differ from case to case."""
+        return list(self._parts.cases.rows())
+
+    @property
+    def case_keys(self) -> Mapping[str, Sequence[Any]]:
+        """The keys of the market and option, and ``dates``, that lie along ``process``."""
+        return MappingProxyType(self._parts.cases.keys)
+
+    @property
+    def columns(self) -> Mapping[str, Sequence[Any]]:
+        """The user's own columns of the cases."""
+        return MappingProxyType(self._parts.cases.columns)
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        """The tables of the study's file that have ranges."""
+        return self._parts.families
+
+    @property
+    def classes(self) -> set[type]:
+        """The class of every process, filter and method."""
+        filters = (type(each) for each in self._filters.values() if each)
+        return {*map(model_of, self.processes.values()), *filters, *self.methods.values()}
+
+    @property
+    def reference_relative(self) -> bool:
+        """Whether `reference_accuracy` is multiplied by each case's size, as its default is."""
+        return self._parts.relative
 
     @property
     def axes(self) -> Mapping[str, tuple[Any, ...]]:
@@ -132,8 +198,13 @@ class Study:
 
     @property
     def scalars(self) -> Mapping[str, Any]:
-        """The keys with one value. No barrier is 0 or inf; what is automatic is left out."""
-        return MappingProxyType(self._scalars)
+        """The keys with one value. No barrier is 0 or inf. Automatic and no rebate are left out."""
+        return MappingProxyType({k: v for k, v in self._scalars.items() if v != ABSENT.get(k)})
+
+    @property
+    def scheme_dims(self) -> tuple[str, ...]:
+        """The dimensions that choose a method and its settings. A reference has all the others."""
+        return tuple(d for d in self._axes if d not in ("process", "N", "schedule", *CONTRACT))
 
     @property
     def size(self) -> int:
@@ -142,18 +213,28 @@ class Study:
 
     def contract(self, point: Mapping[str, Any]) -> tuple[BarrierOption, Market]:
         """The option and market at `point`, a mapping of dimension to coordinate value."""
-        option = BarrierOption(dates=point["N"], **self._at(point, settings.OPTION))
-        return option, Market(**self._at(point, settings.MARKET))
+        found = self._at(point, ("N", "schedule", *CONTRACT))
+        if self._rows:
+            row = self._rows[point["process"]]
+            found |= {key: column[row] for key, column in self._parts.cases.keys.items()}
+        dates = found.get("dates") or found.get("N") or self._parts.schedules[found["schedule"]]
+        keys: dict[str, Any] = {key: found.get(key) for key in OPTION}
+        return BarrierOption(dates=dates, **keys), Market(*[found[key] for key in MARKET])
 
-    def scheme(self, point: Mapping[str, Any]) -> FL | FGM:
+    def scheme(self, point: Mapping[str, Any]) -> Method:
         """The pricing method at `point`, a mapping of dimension to coordinate value."""
-        method = METHODS[point["method"]]
-        chosen = self._at(point, _SCHEME_KEYS[method])
-        chosen["filter"] = self._filters[point["filter"]]
-        return method(**chosen)
+        method = self._parts.methods[point["method"]]
+        chosen = self._at(point, schemes.fields(method))
+        if "filter" in chosen:
+            chosen["filter"] = self._filters[chosen["filter"]]
+        return schemes.build(method, chosen)
 
     def _at(self, point: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
-        return {key: point[key] if key in self._axes else self._scalars.get(key) for key in keys}
+        return {
+            key: point[key] if key in self._axes else self._scalars[key]
+            for key in keys
+            if key in self._axes or key in self._scalars
+        }
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Study) and self.to_dict() == other.to_dict()
@@ -164,25 +245,6 @@ class Study:
     def __repr__(self) -> str:
         shape = ", ".join(f"{key}: {len(axis)}" for key, axis in self._axes.items())
         return f"<Study {self.name!r}: {self.size:,} cells ({shape})>"
-
-
-_SCHEME_KEYS = {method: parameter_names(method) for method in METHODS.values()}
-
-
-def _contract(
-    market: Market, option: BarrierOption, vary: Mapping[str, Any], problems: Problems
-) -> dict[str, Any]:
-    """The market's and option's keys, with those in `vary` replaced by their lists."""
-    expected = {"market": (market, Market), "option": (option, BarrierOption)}
-    for key, (value, cls) in {**expected, "vary": (vary, Mapping)}.items():
-        if not isinstance(value, cls):
-            problems.add(key, f"expected a {cls.__name__}, not {shown(value)}")
-    problems.raise_any()
-    given = {key: getattr(market, key) for key in settings.MARKET}
-    given |= {key: getattr(option, key) for key in settings.OPTION}
-    own = {key: f"pass it as {key}=" for key in settings.KEYS} | {"dates": "pass it as N="}
-    pairs = [(str(key), value) for key, value in vary.items()]
-    return given | match_keys(pairs, given, "vary", problems, own)
 
 
 def load(name_or_path: str | os.PathLike[str]) -> Study:

@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeGuard, TypeVar
 
+import numpy as np
+
 from sweep.study.ceilings import MAX_AXIS, MAX_LABEL
 from sweep.study.faults import Problems, Reported, shown
 
@@ -82,6 +84,23 @@ def whole(value: object) -> int:
     if not result.is_integer():
         raise ValueError(f"expected a whole number, not {shown(value)}")
     return int(value) if isinstance(value, numbers.Integral) else int(result)
+
+
+def word(value: object) -> str:
+    """One of a few words, in any letter case."""
+    return text(value).lower()
+
+
+def truth(value: object) -> bool:
+    """True or false, or the text of either."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str) and word(value) in ("true", "false"):
+        return word(value) == "true"
+    raise ValueError(f"expected true or false, not {shown(value)}")
+
+
+READERS: dict[type, Callable[[object], Any]] = {str: word, bool: truth, int: whole, float: number}
 
 
 def number_advice(typed: str) -> str | None:
