@@ -22,7 +22,9 @@ _LONGEST_SAMPLE_SECONDS = 0.5
 
 # Measured on finished stores, after compression.
 _BYTES_PER_CELL = 24
+_BYTES_PER_CELL_OF_GREEKS = 26
 _BYTES_PER_REFERENCE = 16
+_BYTES_PER_VALUE = 40
 _BYTES_PER_PROCESS = 220
 _BYTES_OF_METADATA = 80_000
 
@@ -32,6 +34,7 @@ class Forecast:
     """Counts are exact. Times are scaled from a sample priced on this machine."""
 
     cells_at_hand: int
+    refused: tuple[str, ...]
     prices: int
     references: int
     price_seconds: float
@@ -46,22 +49,25 @@ def forecast(
     study, *stored = statuses(store, study)
     donor = open_donor(reuse, store, study)
     remainder = Remainder(study, *stored, retry=retry_failed)
+    unsupported = sum(len(index) for _, index, _ in remainder.refusals())
     if donor is not None:
         for _ in remainder.reuse(donor.find):
             pass
     cells, references = remainder.queue(remainder.cells), remainder.queue(remainder.references)
     for queue in (cells, references):
         _calibrate(queue, _sample(remainder, queue))
+    columns = len(study.case_keys) + len(study.columns)
     return Forecast(
-        cells_at_hand=remainder.cells_done,
+        cells_at_hand=remainder.cells_done - unsupported,
+        refused=tuple(remainder.refused),
         prices=cells.total,
         references=references.total,
         price_seconds=cells.seconds_unsent,
         reference_seconds=references.seconds_unsent,
         store_bytes=_BYTES_OF_METADATA
-        + _BYTES_PER_CELL * study.size
-        + _BYTES_PER_REFERENCE * remainder.references.grid.size
-        + _BYTES_PER_PROCESS * len(study.processes),
+        + (_BYTES_PER_CELL + study.greeks * _BYTES_PER_CELL_OF_GREEKS) * study.size
+        + _BYTES_PER_REFERENCE * (1 + 2 * study.greeks) * remainder.references.grid.size
+        + (_BYTES_PER_PROCESS + _BYTES_PER_VALUE * columns) * len(study.processes),
     )
 
 
@@ -87,7 +93,10 @@ def _calibrate(queue: Queue, sample: Index) -> None:
         report = task.run(task.pack(work.jobs(index), 1, timeout))
         # A price that was stopped takes at least as long as it was given.
         seconds = report.outcomes["cpu_time"] if report.culprit is None else np.array([timeout])
-        queue.learn(index, work.repeats * seconds)
+        whole = work.repeats * seconds
+        if work.study.greeks and report.culprit is None:
+            whole += np.maximum(report.outcomes["wall_time"] - seconds, 0)
+        queue.learn(index, whole)
         spent += min(time.monotonic() - start, float(np.nan_to_num(seconds[0])) + 0.1)
         if spent > _SAMPLING_SECONDS:
             break

@@ -73,7 +73,7 @@ def fill(
     with Run(cluster, progress=progress) as running, ExitStack() as stack:
         with running.deferred():
             writer = stack.enter_context(open_writer(path, study))
-            remainder = survey(study, writer, retry_failed)
+            remainder = survey(writer.study, writer, retry_failed)
             if donor is not None:
                 _copy(donor, remainder, writer, progress)
         running.compute(remainder, writer)
@@ -87,6 +87,11 @@ def survey(study: Study, writer: Writer, retry_failed: bool) -> Remainder:
     remainder = Remainder(study, cells, references, retry=retry_failed)
     stored = bool(priced(cells).any() or priced(references).any())
     writer.compare_classes(stored=stored, computing=remainder.size > 0)
+    for work, index, outcomes in remainder.refusals():
+        writer.add(work, index, outcomes)
+        writer.flush()
+    for sentence in remainder.refused:
+        note(sentence)
     return remainder
 
 

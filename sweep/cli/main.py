@@ -36,18 +36,18 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(argv: Sequence[str]) -> int:
-    parser = _parser()
+    argv = _attach_negative_numbers(argv)
     if not argv:
-        parser.print_help(sys.stderr)
+        _parser(argv).print_help(sys.stderr)
         return 2
     try:
-        args = parser.parse_args(_attach_negative_numbers(argv))
+        args = _parser(argv).parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
     return int(args.execute(args))
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     # No abbreviations: a script that used one would break when a later option shared its start.
     parser = argparse.ArgumentParser(
         prog="sweep",
@@ -68,6 +68,9 @@ def _parser() -> argparse.ArgumentParser:
                 found.name, help=module.HELP, description=module.HELP, allow_abbrev=False
             )
             module.configure(command)
+            # Arguments that need slow imports are added only for the command that will run.
+            if found.name in argv[:1] and hasattr(module, "configure_chosen"):
+                module.configure_chosen(command, argv[1:])
             command.set_defaults(execute=module.execute)
     return parser
 

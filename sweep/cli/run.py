@@ -107,6 +107,8 @@ def _dry_run(study: "Study", store: str, args: argparse.Namespace) -> int:
     print(_text.printable(study.name))
     print(_text.dimensions({dim: len(values) for dim, values in study.axes.items()}))
     print(f"Cells: {study.size:,} ({found.cells_at_hand:,} stored or reusable)")
+    for sentence in found.refused:
+        print(_text.printable(sentence))
     print(f"To compute: {found.prices:,} distinct prices and {found.references:,} references")
     print(
         f"Estimated CPU time: {_text.duration(found.price_seconds + found.reference_seconds)}, "

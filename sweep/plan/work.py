@@ -106,6 +106,10 @@ class References(Work):
         timeout = _REFERENCE_TIMEOUTS * study.timeout
         super().__init__(study, grid, repeats=1, timeout=timeout, by=("N", "schedule"))
 
+    def sizes(self, index: Index) -> NDArray[np.float64]:
+        """The size of each of these references' cases."""
+        return np.array([each.option.size(each.market) for each in self.jobs(index)], np.float64)
+
     def accuracy(self, index: Index) -> NDArray[np.float64]:
         """The absolute accuracy that is asked of each of these references."""
         return np.array([each.how for each in self.jobs(index)], np.float64)

@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -22,29 +22,24 @@ from sweep.study import values
 
 NO_FILTER = "none"
 
-_OURS: dict[type, Mapping[str, type[Any]]] = {
-    LevyProcess: models(),
-    Filter: kinds(),
-    Method: methods(),
+_OURS: dict[type, Callable[[], Mapping[str, type[Any]]]] = {
+    LevyProcess: models,
+    Filter: kinds,
+    Method: methods,
 }
 _NOUNS: dict[type, str] = {LevyProcess: "process", Filter: "filter", Method: "method"}
-_KNOWN = {base: dict(classes) for base, classes in _OURS.items()}
+_LOADED: dict[type, dict[str, type[Any]]] = {base: {} for base in _OURS}
 _MODULES: dict[str, ModuleType] = {}
 
 
 def known(base: type) -> Mapping[str, type[Any]]:
     """The subclasses of `LevyProcess`, `Filter` or `Method` that can be named, by name."""
-    return _KNOWN[base]
+    return {**ours(base), **_LOADED[base]}
 
 
 def ours(base: type) -> Mapping[str, type[Any]]:
     """Those of `known` that are built in."""
-    return _OURS[base]
-
-
-def loaded() -> Mapping[str, ModuleType]:
-    """The modules that have been loaded, by the name that the user gave."""
-    return _MODULES
+    return _OURS[base]()
 
 
 def load_code(names: Iterable[str]) -> None:
@@ -56,7 +51,7 @@ def load_code(names: Iterable[str]) -> None:
         InputError: One cannot be found or raises an error, or a class's name is taken.
     """
     _MODULES.clear()
-    _KNOWN.update({base: dict(classes) for base, classes in _OURS.items()})
+    _LOADED.update({base: {} for base in _OURS})
     for name in names:
         try:
             module = _import(name)
@@ -121,7 +116,7 @@ def _register(module: ModuleType) -> None:
     classes = [
         (base, each)
         for each in vars(module).values()
-        for base in _KNOWN
+        for base in _OURS
         if isinstance(each, type) and issubclass(each, base)
         if each.__module__.partition(".")[0] != "pricers" and not each.__name__.startswith("_")
     ]
@@ -133,11 +128,11 @@ def _register(module: ModuleType) -> None:
         raise ValueError("it has no subclass of LevyProcess, Filter or Method from pricers")
     for base, cls in concrete:
         name = name_of(base, cls)
-        taken = values.match(name, _KNOWN[base])
-        if taken and _KNOWN[base][taken] is not cls:
-            whose = "a built-in" if taken in _OURS[base] else "another loaded"
+        taken = values.match(name, known(base))
+        if taken and known(base)[taken] is not cls:
+            whose = "a built-in" if taken in ours(base) else "another loaded"
             raise ValueError(f"the name {name!r} is taken by {whose} {_NOUNS[base]}; rename yours")
-        _KNOWN[base][name] = cls
+        _LOADED[base][name] = cls
 
 
 def name_of(base: type, cls: type[Any]) -> str:

@@ -22,7 +22,7 @@ JSON has no infinity or NaN, so they are written as the text "inf" and "nan".
 import dataclasses
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pricers import Filter, LevyProcess, Method
@@ -135,7 +135,7 @@ def _read(record: Record, problems: Problems) -> Parts:
     cases = Cases()
     cases.extend(
         [entry["label"] for entry in record["processes"]],
-        map(_process, record["processes"]),
+        _processes(record["processes"]),
         {key: list(map(key_value, column)) for key, column in own.get("keys", {}).items()},
         {name: _column(column) for name, column in own.get("columns", {}).items()},
     )
@@ -143,10 +143,12 @@ def _read(record: Record, problems: Problems) -> Parts:
     return parts._replace(relative=relative)
 
 
-def _process(entry: Record) -> LevyProcess:
-    model = _class(entry, entry["model"], LevyProcess)
-    process: LevyProcess = Undrawn(model) if entry.get("undrawn") else model(**entry["parameters"])
-    return process
+def _processes(entries: list[Record]) -> Iterator[LevyProcess]:
+    models: dict[tuple[str, bool], type[LevyProcess]] = {}
+    for entry in entries:
+        if (key := (entry["model"], "custom" in entry)) not in models:
+            models[key] = _class(entry, entry["model"], LevyProcess)
+        yield Undrawn(models[key]) if "undrawn" in entry else models[key](**entry["parameters"])
 
 
 def _column(stored: list[Any]) -> list[Any]:

@@ -23,14 +23,14 @@ EVERY = np.arange(STUDY.size)
 
 def test_jobs_are_the_studys_own_in_c_order():
     expected = [
-        (*STUDY.contract(p), STUDY.processes[p["process"]], STUDY.scheme(p)) for p in POINTS
+        (*STUDY.contract(p), STUDY.processes[p["process"]], STUDY.scheme(p), False) for p in POINTS
     ]
     assert Cells(STUDY).jobs(EVERY) == expected
 
 
 def test_the_table_of_who_uses_tol_agrees_with_the_pricers_at_every_cell():
     expected = [STUDY.scheme(p).uses_tol(STUDY.contract(p)[0]) for p in POINTS]
-    assert Cells(STUDY).uses_tol(EVERY).tolist() == expected
+    assert Cells(STUDY).uses("tol", EVERY).tolist() == expected
 
 
 def test_distinct_cells_and_their_copies_cover_the_grid_once():
