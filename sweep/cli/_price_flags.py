@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from pricers import BarrierOption, Market, Method
+from pricers.catalogue import DEFAULT_METHODS
 from sweep.study import dates, schemes, settings, values
 from sweep.study.faults import Problems
 from sweep.study.keys import CONTRACT, KEYS, MARKET, OPTION, REQUIRED
@@ -93,6 +94,8 @@ def _method(typed: dict[str, str], problems: Problems) -> Method | None:
     if cls is None:
         if problems.count == before:
             problems.add("", "a method's raw value needs both --method and --M")
+        elif "M" in typed:
+            _method({"method": DEFAULT_METHODS[0], "M": typed["M"]}, problems)
         return None
     chosen: dict[str, Any] = {}
     for key in set(required_names(cls)) - typed.keys():
