@@ -94,7 +94,7 @@ class LadderResult:
 
     def single(self) -> Result:
         """The one price of a ladder with one spot and one strike."""
-        numbers = {name: array.item() for name, array in self._arrays().items()}
+        numbers: dict[str, Any] = {name: array.item() for name, array in self._arrays().items()}
         return Result(**(vars(self) | numbers))
 
     def reshaped(self, shape: tuple[int, ...]) -> Self:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.arrays import Complex
+from pricers.arrays import Complex, Real
 from pricers.cos.interval import Interval
 from pricers.date_by_date import characteristic
 from pricers.filters import Filter

@@ -97,7 +97,8 @@ def _values(process: LevyProcess, function: str, xi: Complex) -> Complex:
 
 
 def _noise(values: Complex | Real) -> Real:
-    return _NOISE * (1 + np.abs(values))
+    noise: Real = _NOISE * (1 + np.abs(values))
+    return noise
 
 
 def _check_lines(process: LevyProcess, psi: Complex) -> None:

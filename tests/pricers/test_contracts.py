@@ -18,7 +18,7 @@ PAYOFFS = ["call", "put", "digital-call", "digital-put", "cash"]
 @pytest.mark.parametrize(
     ("row", "route"),
     [
-        (row, route)
+        pytest.param(row, route, marks=[pytest.mark.slow] if route.method else [])
         for row in CONTRACT_VALUES + OUTSIDE_VALUES
         for route in ROUTES
         if takes(route, row.option)

@@ -21,6 +21,7 @@ OPTIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "route"),
     [(option, route) for option in OPTIONS for route in ROUTES if takes(route, option)],
