@@ -23,13 +23,14 @@ from benchmarks.edge_cases import Request, request
 from benchmarks.tables import heading, row
 from pricers import AccuracyWarning, Galerkin, Result, price
 from pricers.accuracy.engine import fourier
-from pricers.galerkin import galerkin
+from pricers.accuracy.revivals import revives
+from pricers.galerkin import NotAnalyticError, galerkin
 from pricers.method import one_price
 
 FINER = 100
-FINEST, COARSEST = 1e-13, 1e-3
-"""The range of a judge's accuracy, as a share of the case's size."""
-PATIENCE, UNKNOWNS = 0.06, 700
+FINEST, COARSE, COARSEST = 1e-13, 1e-6, 1e-3
+"""The accuracies that a judge falls back on, as shares of the case's size."""
+PATIENCE, UNKNOWNS = 0.05, 700
 """The bounds on a judge's work: the Fourier engine's modelled seconds, and Galerkin's unknowns."""
 
 
@@ -57,9 +58,11 @@ def by_fourier(asked: Request, accuracy: float, patience: float = PATIENCE) -> R
 
 def by_galerkin(asked: Request, accuracy: float) -> Result | None:
     case, _, greeks = asked
+    if revives(case.process):  # `accuracy=` never asks it about a law near a lattice.
+        return None
     try:
         return galerkin(*case, accuracy, *one_price(*case[:2]), greeks, most=UNKNOWNS).single()
-    except ValueError:  # The process does not allow it.
+    except NotAnalyticError:
         return None
 
 
@@ -69,9 +72,10 @@ def second_opinion(asked: Request, engine: str) -> Result | None:
     accuracy = max(asked.accuracy / FINER, FINEST * size)
     if engine == "Fourier":
         return by_galerkin(asked, accuracy)
-    while not (result := by_fourier(asked, accuracy)) and accuracy < COARSEST * size:
-        accuracy *= FINER
-    return result
+    for each in sorted({accuracy, asked.accuracy, max(asked.accuracy, COARSE * size)}):
+        if result := by_fourier(asked, each):
+            return result
+    return by_fourier(asked, COARSEST * size)
 
 
 def ratios(result: Result, judge: Result) -> Iterator[tuple[float, str]]:

@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse, special
 
 from pricers.accuracy.atoms import Atoms, atoms_of
 from pricers.accuracy.claims import EPS, Claim
@@ -51,6 +50,8 @@ def on_atoms(claim: Claim, atoms: Atoms, target: float, orders: int) -> Answer |
     # A call weighs paths by the stock, under which jumps up come more often.
     rates = atoms.rates * np.exp(np.maximum(sizes, 0))
     chance = min(max(target / (SHARES * most), EPS / 8), 1 / SHARES)
+    if T * rates.sum() > _MOST_POSITIONS:
+        return None
     jumps = _most_jumps(T * rates.sum(), chance)
     positions = _positions(sizes, jumps)
     in_a_step = _most_jumps(claim.dates.steps[-1] * rates.sum(), chance / claim.N)
@@ -67,7 +68,7 @@ def on_atoms(claim: Claim, atoms: Atoms, target: float, orders: int) -> Answer |
     alive, cash = _survivors(claim, positions, drift, band, step)
     value, doubt = _worth(claim, positions + drift * T, alive, cash, band, orders)
     rounding = 4 * (EPS * (claim.N + jumps + extent) + atoms.misfit * T * rates.sum())
-    error = np.full_like(value, most * (2 * chance + rounding))
+    error = np.full_like(value, most * (3 * chance + rounding))
     error[0] += doubt[0] + 2 * most * rare
     for order in range(1, orders):
         # A path within the band has a derivative only if a diffusion smooths it.
@@ -81,9 +82,18 @@ def on_atoms(claim: Claim, atoms: Atoms, target: float, orders: int) -> Answer |
 
 def _most_jumps(mean: float, chance: float) -> int:
     """A Poisson count with this mean is larger with less than this chance."""
-    level = -math.log(chance)
-    counts = np.arange(int(mean), int(mean + math.sqrt(2 * mean * level) + level) + 2)
-    return max(int(counts[np.argmax(special.pdtrc(counts, mean) < chance)]), 1)
+    # Bernstein's inequality, at a thousandth of the chance, bounds the counts that need a look.
+    level = -math.log(chance / 1000)
+    law = _poisson(mean, int(mean + math.sqrt(2 * mean * level) + level) + 2)
+    return max(int(np.count_nonzero(np.cumsum(law[:0:-1]) > chance / 2)), 1)
+
+
+def _poisson(mean: float, most: int) -> Real:
+    """The chances of 0 to `most`, built outward from the mode so that none underflows."""
+    mode = min(int(mean), most)
+    below = np.cumprod(np.arange(mode, 0.0, -1) / mean)[::-1]
+    law = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1.0, most + 1))])
+    return law / float(law.sum())
 
 
 def _positions(sizes: Real, jumps: int) -> Real | None:
@@ -118,16 +128,17 @@ def _stepper(
     claim: Claim, positions: Real, rates: Real, sizes: Real, jumps: int
 ) -> Callable[[int, Real], Real]:
     """The map from a date, and the chance of each position before it, to the chances on it."""
+    from scipy import sparse  # It is slow to import, and few prices need it.
+
     count, targets = positions.size, positions + sizes[:, None]
     rows = np.minimum(np.searchsorted(positions, targets - 2 * _SAME), count - 1)
     kind, columns = np.nonzero(np.abs(positions[rows] - targets) <= 2 * _SAME)
     shares = rates[kind] / rates.sum()
     jump = sparse.csr_array((shares, (rows[kind, columns], columns)), shape=(count, count))
-    counts = np.arange(jumps + 1)
 
     def step(date: int, chances: Real) -> Real:
         mean = rates.sum() * claim.dates.steps[claim.dates.which[date]]
-        poisson = np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
+        poisson = _poisson(mean, jumps)
         total: Real = poisson[-1] * chances
         for weight in poisson[-2::-1]:
             total = jump @ total + weight * chances

@@ -24,8 +24,10 @@ SCAN = np.geomspace(0.25, 2.0**34, 36 * 32 + 1)
 _BETWEEN = np.arange(24) / 24
 # Rises below this share of |ψ| are rounding.
 _NOISE = 1e-9
-# A grid notices no peak of |Ψ| over a year that is lower than this.
-_NEGLIGIBLE_PEAK = 1e-13
+# A day is the shortest usual step, whose Ψ falls least. No price shows a lower peak of it than this.
+_DAY, _NEGLIGIBLE_PEAK = 1 / 252, 1e-13
+# Ripples that end below this frequency, under a stated envelope, are within every grid.
+_ANY_GRID = 100.0
 
 
 def remembered(function: Callable[[LevyProcess], T]) -> Callable[[LevyProcess], T]:
@@ -44,10 +46,14 @@ def remembered(function: Callable[[LevyProcess], T]) -> Callable[[LevyProcess], 
 
 def revives(process: LevyProcess) -> bool:
     """Whether a process is on or near a lattice: whether its |Ψ| comes back up enough to matter."""
+    if _is_ours(process) and not isinstance(process, Merton):
+        return False
     with np.errstate(all="ignore"):
         decay, rise = _scan(process)
-        # A day is the shortest usual step, and the one whose Ψ falls least.
-        return bool((rise / 252 * np.exp(decay / 252) > _NEGLIGIBLE_PEAK).any())
+        peaks = _DAY * rise * np.exp(_DAY * decay) > _NEGLIGIBLE_PEAK
+    if type(process).envelope is not LevyProcess.envelope:
+        peaks &= SCAN[1:] > _ANY_GRID
+    return bool(peaks.any())
 
 
 def first_revival(process: LevyProcess) -> float | None:

@@ -1,7 +1,6 @@
 """Find a grid that brings a claim within a target, and price on it."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -183,13 +182,17 @@ class _Search:
         best = Answer(np.zeros(shape), np.full(shape, np.inf), self._settings(2, None))
         values: list[Real] = []
         targets, settled_at = target * LOOSER ** _column(self.orders), math.inf
-        for recursion in self._grids(most_work):
-            cost = work.seconds(self.claim, recursion.grid.M, self.orders)
-            if math.isinf(settled_at):
-                self.budget.spend(cost)
+        for M in self._sizes():
+            cost = work.seconds(self.claim, M, self.orders, filtered=True)
+            if cost > self.budget.left and math.isfinite(settled_at):
+                break
+            self.budget.spend(cost)
+            recursion = self._recursion(M, _FILTER)
+            if recursion.work > most_work:
+                break
             values.append(recursion.values())
             rounding = recursion.rounding()
-            (value, truncation), by_law = self._judge(np.array(values), rounding, recursion.M)
+            (value, truncation), by_law = self._judge(np.array(values), rounding, M)
             error = truncation + self.aliasing + rounding
             # A coarser grid's estimate still holds, once the move from its value is added.
             error = np.fmin(error, best.error + np.abs(value - best.value))
@@ -199,23 +202,17 @@ class _Search:
                 best.value[1:][coarser],
                 best.error[1:][coarser],
             )
-            best = Answer(value, error, self._settings(recursion.M, _FILTER, by_law))
+            best = Answer(value, error, self._settings(M, _FILTER, by_law))
             settled = (error <= targets) | (truncation <= rounding)
             if settled[0].all():
-                settled_at = min(settled_at, recursion.M)
-                if settled.all() or _FINER_FILTERED * settled_at <= recursion.M:
+                settled_at = min(settled_at, M)
+                if settled.all() or _FINER_FILTERED * settled_at <= M:
                     break
         return best
 
-    def _grids(self, most_work: float) -> Iterator[Recursion]:
-        for octave in range(2 if self.claim.N > _MANY_DATES else 7, 30):
-            for M in (2 << octave, 3 << octave):
-                if M > MAX_ACCURACY_M:
-                    return
-                recursion = self._recursion(M, _FILTER)
-                if recursion.work > most_work:
-                    return
-                yield recursion
+    def _sizes(self) -> list[int]:
+        octaves = range(2 if self.claim.N > _MANY_DATES else 7, MAX_ACCURACY_M.bit_length())
+        return [odd << n for n in octaves for odd in (2, 3) if odd << n <= MAX_ACCURACY_M]
 
     def _judge(self, values: Real, rounding: Real, M: int) -> tuple[Estimate, bool]:
         """The best value with its truncation error, and whether the first was extrapolated."""

@@ -48,7 +48,10 @@ class Window:
         claim = self.claim
         if claim is None:
             return 0.0, 0.0
-        watched = claim.support() if claim.N == 1 else (*claim.starts, claim.lower, claim.upper)
+        watched: tuple[float, ...] = (*claim.starts, claim.lower, claim.upper)
+        if claim.N == 1:
+            a, b = claim.support()
+            watched = (a, b) if a < b else ()
         points = (*watched, *(self.exit or ()))
         return min(points), max(points)
 

@@ -8,12 +8,14 @@ from pricers.accuracy.claims import Claim
 
 # Fitted to the compiled loops on one core: seconds for a grid point in one Hilbert transform, for
 # one in setting a grid up, and for a grid of any size.
-_PER_POINT_AND_DATE, _PER_POINT, _PER_GRID = 6e-9, 1e-7, 4e-4
+_PER_POINT_AND_DATE, _PER_POINT, _PER_GRID = 7e-9, 2e-7, 5e-4
 # A Faber series has about this many terms times √N. Each costs a transform, a share more for its
 # sums, and as much as so many points for the interpreter.
 _TERMS, _SUMS, _INTERPRETER = 7.0, 0.5, 1500
 # A filtered price errs by about |Ψ(ξ_max)|/ξ_max to this power: a fit to VG, from 4 to 504 dates.
 _FILTERED_ORDER = 1.5
+# Unless Ψ has fallen to e^−3 there, it takes filtered grids, which cost this many times the last.
+_FALLEN, _ALL_GRIDS = -3.0, 4.0
 # A period is about this many widths of the law at maturity for each factor e of accuracy. With two
 # barriers it is the corridor and a share of that.
 _WIDTHS, _BESIDE_A_CORRIDOR = 0.6, 1 / 3
@@ -42,12 +44,14 @@ def series_transforms(N: int, M: float) -> float:
     return _TERMS * math.sqrt(N) * (1 + _SUMS + _INTERPRETER / M)
 
 
-def seconds(claim: Claim, M: float, orders: int) -> float:
+def seconds(claim: Claim, M: float, orders: int, filtered: bool = False) -> float:
     """The time of one grid."""
     runs, transforms = min(claim.x.size * orders, claim.k.size), claim.N - 1.0
-    if claim.dates.steps.size == 1:
+    coupons = claim.coupons is not None and orders * claim.x.size > 1 and claim.coupons[0]
+    if claim.dates.steps.size == 1 and not coupons:
         transforms = min(transforms, series_transforms(claim.N, M))
-    return _PER_GRID + M * (_PER_POINT + runs * transforms * _PER_POINT_AND_DATE)
+    set_up = _PER_POINT * (1 + filtered + (claim.dates.steps.size + orders - 2) / 2)
+    return _PER_GRID * (1 + filtered) + M * (set_up + runs * transforms * _PER_POINT_AND_DATE)
 
 
 def least_seconds(claim: Claim, target: float, orders: int) -> float:
@@ -55,10 +59,13 @@ def least_seconds(claim: Claim, target: float, orders: int) -> float:
     claim = claim if claim.barriers else claim.european()
     decay = claim.problem.process.envelope(_LINE)
     level = claim.dates.steps[0] * decay - _FILTERED_ORDER * np.log(_XI)
-    xi_max = _XI[np.count_nonzero(level[:-1] > math.log(target))]
+    at = np.count_nonzero(level[:-1] > math.log(target))
     bulk = np.count_nonzero(claim.problem.T * decay > -0.5)
     if bulk == _XI.size:  # An atom holds most of the law, and the rest sets the width.
         bulk = np.count_nonzero(decay > decay[-1] / 2)
     free = _WIDTHS * max(-math.log(target), 1.0) / _XI[min(int(bulk), _XI.size - 1)]
     length = min(free, claim.upper - claim.lower + _BESIDE_A_CORRIDOR * free)
-    return seconds(claim, length * xi_max / math.pi, orders)
+    M = length * _XI[at] / math.pi
+    if claim.dates.steps[0] * decay[at] < _FALLEN:
+        return seconds(claim, M, orders)
+    return _ALL_GRIDS * seconds(claim, M, orders, filtered=True)
