@@ -1,5 +1,6 @@
 """The report: one HTML page that needs no other file and no network."""
 
+import html
 import re
 from collections.abc import Sequence
 from importlib import resources
@@ -7,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 import xarray as xr
-from markupsafe import Markup, escape
 
 from sweep.analysis import quantities, roles, schemes, views
 from sweep.outcomes import failed
@@ -70,9 +70,9 @@ def render(
     )
 
 
-def _unbroken(text: str) -> Markup:
-    """Text in which no line ends within 1e-08 or M = 512."""
-    return Markup(re.sub(r"[\d.]+e-\d+|\b[MN] = \d+", r"<span>\g<0></span>", escape(text)))
+def _unbroken(text: str) -> str:
+    """Text as HTML in which no line ends within 1e-08 or M = 512."""
+    return re.sub(r"[\d.]+e-\d+|\b[MN] = \d+", r"<span>\g<0></span>", html.escape(text))
 
 
 def _results(whole: xr.Dataset, asked: list[float]) -> dict[str, Any]:

@@ -102,7 +102,9 @@ def test_bad_options_are_refused(options, message, store, tmp_path, capsys):
 
 
 @both
-@pytest.mark.filterwarnings("ignore::zarr.errors.UnstableSpecificationWarning", "ignore:Consolidated")
+@pytest.mark.filterwarnings(
+    "ignore::zarr.errors.UnstableSpecificationWarning", "ignore:Consolidated"
+)
 def test_a_saved_subset_will_do(command, suffix, store, tmp_path):
     sweep.open(store).isel(M=0).to_zarr(tmp_path / "part.zarr")
     output = tmp_path / f"part{suffix}"

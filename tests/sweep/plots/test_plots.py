@@ -4,9 +4,13 @@ from functools import partial
 import numpy as np
 import pytest
 
+from support.kinds import Wide
 from support.synthetic import ELEVEN_FILTERS, curve, dataset, gaussians, messy, on, two_models
 from sweep import plots
+from sweep.analysis.features import Table
+from sweep.analysis.rules import Condition, covered
 from sweep.outcomes import Status
+from sweep.plots.explanation import Explanation, failure_region
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -113,3 +117,40 @@ def test_a_notebook_can_show_a_figure():
 def test_a_missing_axis_is_named(name, message):
     with pytest.raises(ValueError, match=message):
         PLOTS[name](dataset())
+
+
+def test_every_method_has_a_look_of_its_own_and_one_curve_for_each_scheme():
+    many = [type(f"Mine{at}", (Wide,), {}) for at in range(8)]
+    ds = dataset(method=["FL", "FGM", "Galerkin", *many], filter=["none", "exp(8)"])
+    curves = [
+        line for line in plots.error_against_grid(ds).axes[0].lines if " " not in line.get_label()
+    ]
+    assert [line.get_label() for line in curves] == ds["method"].values.tolist()
+    assert len({line.get_color() for line in curves}) == 11
+    assert len({line.get_marker() for line in curves}) == 11
+    (alone,) = plots.error_against_grid(ds.sel(pricer="Mine7")).axes[0].lines
+    assert alone.get_color() == curves[-1].get_color()
+
+
+def test_a_curve_passes_over_the_sizes_that_were_not_run():
+    ds = curve([1e-4, 1.0, 1e-8], status=on("M", [1, 0, 1]))
+    (line,) = lines(plots.error_against_grid(ds), "FL")
+    assert line.get_xydata().tolist() == [[64, 1e-4], [256, 1e-8]]
+
+
+def test_a_methods_field_is_drawn_for_those_that_have_it():
+    ds = dataset(on("width", [1e-3, 1e-9]), method=["FL", Wide], vary={"width": [8, 12]})
+    (line,) = plots.error_against_filter(ds.isel(width=[1, 0]), "width").axes[0].lines
+    assert (line.get_label(), line.get_xydata().tolist()) == ("Wide", [[8, 1e-3], [12, 1e-9]])
+
+
+def test_a_rule_is_drawn_where_it_holds():
+    table = Table(
+        {"a": np.linspace(0, 1, 40), "N": np.tile([4.0, 52, 252, 504], 10)}, np.arange(40)
+    )
+    rule = ((Condition("a", "<", 0.3), Condition("N", ">=", 252)),)
+    found = Explanation("", {}, table, covered(rule, table), rule, ["a", "N"])
+    (ax,) = drawn(failure_region(found)).axes
+    (box,) = ax.patches
+    for line, inside in zip(ax.lines, [False, True], strict=True):
+        assert {box.get_bbox().contains(*point) for point in line.get_xydata()} == {inside}

@@ -1,0 +1,116 @@
+"""What the page says first, and that it says it for every kind of study."""
+
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from support.kinds import KINDS, MARKUP, Gridless, Wide
+from support.pages import Page
+from support.synthetic import curve, dataset, on, sampled
+from sweep.report.export import write_csv
+
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.slow]
+
+
+def test_schemes_that_tie_have_each_their_own_m(no_figures):
+    errors = on(["filter", "M"], [[1e-6, 1e-9, 1e-9], [1e-9, 1e-9, 1e-9]])
+    times = on(["filter", "M"], [[0.9e-3, 1.1e-3, 2e-3], [1e-3, 2e-3, 4e-3]])
+    ds = dataset(errors, times, filter=["none", "exp(12)"], M=[256, 512, 1024])
+    assert Page(ds, accuracies=[1e-8]).after("1e-08", 6) == [
+        *("g0", "4"),
+        *("FL exp(12)", "M = 256, 1 ms"),
+        *("FL", "M = 512, 1.1 ms"),
+    ]
+
+
+def test_it_opens_with_what_to_use_and_avoid_and_calls_no_wrong_answer_a_crash(no_figures):
+    errors = on(["method", "M"], [[1e-7, 1e-9, 1e-11], [2.0, 0.2, 1e-4]])
+    found = Page(dataset(errors, method=["FL", "FGM"], M=[64, 128, 256]), accuracies=[1e-8, 2.5e-7])
+    assert found.after("What to use, and what to avoid", 8) == [
+        "For an error of 1e-08, use FL with M = 128.",
+        "It is the quickest scheme that reaches it in the one case.",
+        "For an error of 2.5e-07, use FL with M = 64.",
+        "It is the quickest scheme that reaches it in the one case.",
+        "Avoid FGM.",
+        "Even at the largest M, it misses 1e-08 in the one case.",
+        "2 prices are grossly wrong, by more than 10%.",
+        "The worst is from FGM, which gives 2.5 for 0.5 (g0, M = 64). None is above M = 128.",
+    ]
+    assert found.after("0.50000000000000") == ["± 1.0e-14"]
+    assert any(text.startswith("No cell crashed") for text in found.texts)
+
+
+def test_nothing_is_called_gross_on_the_word_of_a_poor_reference(no_figures):
+    assert "None was found." in Page(curve([0.3], floor=0.4)).texts
+
+
+def test_a_setting_is_part_of_the_advice_and_a_missing_m_is_not(no_figures):
+    ds = dataset(on("width", [1e-3, 1e-9]), method=Wide, vary={"width": [8, 10]})
+    assert {"For an error of 1e-08, use Wide width=10 with M = 64.", "Avoid Wide width=8."} < set(
+        Page(ds).texts
+    )
+    assert (
+        "For an error of 1e-08, use Gridless."
+        in Page(dataset(1e-9, method=["FL", Gridless], cpu_time=on("method", [2.0, 1.0]))).texts
+    )
+
+
+def test_a_planted_fault_is_named_and_drawn(no_figures):
+    frame = pd.DataFrame(
+        np.random.default_rng(0).random((256, 3)).round(2), columns=["kou_a", "kou_b", "kou_c"]
+    )
+    errors = np.where(frame.eval("kou_a < 0.4 and kou_c > 0.6"), 1e-4, 1e-11)
+    found = Page(sampled(frame, on("process", errors)))
+    _, rule = found.after("Take care with FL at M = 64.", 2)
+    assert (frame.eval(rule) == (errors > 1e-8)).mean() > 0.98
+    assert found.titles() == ["Drivers: FL at M = 64, kou", "Failure region: FL at M = 64, kou"]
+
+
+SAYS = {
+    "methods": "Gridless",
+    "schedules": "not supported",
+    "cases": "Add --relative-to spot",
+    "combined": "Wide",
+    "format 1": "FGM exp(8)",
+    "search": "no fair sample",
+    "one cell": "FL exp(8)",
+    "one case": "11",
+    "gamma": "error of gamma relative to the gamma",
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_study_has_a_page_and_a_table(kind, undrawn):
+    ds = KINDS[kind]()
+    found = Page(ds)
+    assert any(SAYS[kind] in text for text in found.texts)
+    assert "Error against grid size" in found.titles()
+    assert not any(tag == "script" for tag, _ in found.tags)
+    assert not any("nan" in text.replace(",", " ").split() for text in found.texts)
+
+    stream = io.StringIO(newline="")
+    write_csv(ds, stream)
+    rows = list(csv.DictReader(io.StringIO(stream.getvalue(), newline="")))
+    assert (len(rows), set(rows[0])) == (ds["status"].size, set(ds.variables))
+    assert not any(field.startswith("=") for row in rows for field in row.values())
+
+
+def test_a_users_columns_stay_text_beside_the_reference(no_figures):
+    ds = KINDS["cases"]().isel(process=slice(6))
+    assert Page(ds).texts.count(MARKUP) == 3
+
+
+def test_a_users_variables_are_exported_where_they_fit():
+    ds = dataset(M=[64, 128]).assign(
+        ms=lambda ds: ds["cpu_time"] * 1e3, odd=xr.DataArray([1, 2, 3])
+    )
+    stream = io.StringIO()
+    write_csv(ds.where(ds["M"] > 64), stream)
+    table = pd.read_csv(io.StringIO(stream.getvalue()))
+    np.testing.assert_equal(table["ms"].tolist(), [np.nan, 1.0])
+    assert table["status"].fillna("").tolist() == ["", "ok"]
+    assert "odd" not in table
