@@ -12,7 +12,7 @@ from sweep.plan.queue import windows
 from sweep.plan.remainder import Remainder
 from sweep.store import StorePath
 from sweep.store.resuming import statuses
-from sweep.store.reuse import open_donor
+from sweep.store.reuse import Reuse, open_donors
 from sweep.study import Study
 
 _SAMPLING_SECONDS = 3.0
@@ -42,15 +42,13 @@ class Forecast:
     store_bytes: int
 
 
-def forecast(
-    study: Study, store: StorePath, *, reuse: StorePath | None, retry_failed: bool
-) -> Forecast:
+def forecast(study: Study, store: StorePath, *, reuse: Reuse, retry_failed: bool) -> Forecast:
     """Look at a run with these arguments, refusing what it would refuse."""
     study, *stored = statuses(store, study)
-    donor = open_donor(reuse, store, study)
+    donors = open_donors(reuse, store, study)
     remainder = Remainder(study, *stored, retry=retry_failed)
     unsupported = sum(len(index) for _, index, _ in remainder.refusals())
-    if donor is not None:
+    for donor in donors:
         for _ in remainder.reuse(donor.find):
             pass
     cells, references = remainder.queue(remainder.cells), remainder.queue(remainder.references)

@@ -11,7 +11,8 @@ from sweep.plan.remainder import Remainder
 from sweep.progress import note
 from sweep.running import Run
 from sweep.store import StorePath, locate, open_dataset
-from sweep.store.reuse import Donor, open_donor
+from sweep.store.damage import listed
+from sweep.store.reuse import Donor, Reuse, open_donors
 from sweep.store.writer import Writer, open_writer
 from sweep.study import Study
 
@@ -27,7 +28,7 @@ def run(
     client: "Client | None" = None,
     *,
     workers: int | None = None,
-    reuse: StorePath | None = None,
+    reuse: Reuse = None,
     retry_failed: bool = False,
     progress: bool = True,
 ) -> "xarray.Dataset":
@@ -37,11 +38,12 @@ def run(
 
     Args:
         study: What to price.
-        store: The Zarr folder. It is created if need be, and resumed if it holds this study.
+        store: A folder or an ``s3://`` URL. It is created if need be, and resumed if it holds
+            this study.
         client: The Dask cluster to use, which is left open. Without one, a local cluster is
             started and closed.
         workers: The size of that local cluster; by default, one worker for each core.
-        reuse: An old store, whose matching cells are copied and not computed.
+        reuse: An old store, or a list of them, whose matching cells are copied and not computed.
         retry_failed: Compute again what failed or timed out.
         progress: Show progress on standard error.
 
@@ -63,18 +65,18 @@ def fill(
     store: StorePath,
     cluster: AbstractContextManager[Any],
     *,
-    reuse: StorePath | None,
+    reuse: Reuse,
     retry_failed: bool,
     progress: bool,
 ) -> None:
     """Complete a store. `cluster` yields a client, and is entered only if there is work for it."""
     path = locate(store)
-    donor = open_donor(reuse, path, study)
+    donors = open_donors(reuse, path, study)
     with Run(cluster, progress=progress) as running, ExitStack() as stack:
         with running.deferred():
             writer = stack.enter_context(open_writer(path, study))
             remainder = survey(writer.study, writer, retry_failed)
-            if donor is not None:
+            for donor in donors:
                 _copy(donor, remainder, writer, progress)
         running.compute(remainder, writer)
 
@@ -83,7 +85,7 @@ def survey(study: Study, writer: Writer, retry_failed: bool) -> Remainder:
     """Repair an open store, and find what it lacks."""
     cells, references, faults = writer.recover()
     if faults:
-        note(f"Repairing the store. Damaged or missing: {_listed(faults)}.")
+        note(f"Repairing the store. Damaged or missing: {listed(faults)}.")
     remainder = Remainder(study, cells, references, retry=retry_failed)
     stored = bool(priced(cells).any() or priced(references).any())
     writer.compare_classes(stored=stored, computing=remainder.size > 0)
@@ -104,14 +106,11 @@ def _copy(donor: Donor, remainder: Remainder, writer: Writer, progress: bool) ->
         writer.flush()
     copied = remainder.cells_done - before
     if donor.damaged:
-        note(f"Not reused, being damaged or missing: {_listed(sorted(donor.damaged))}.")
+        note(f"Not reused, being damaged or missing: {listed(sorted(donor.damaged))}.")
+        note(f"To repair {donor.place}, run its own study again.")
     if copied and donor.repeats != remainder.cells.repeats:
         warnings.warn(
             f"CPU times are mixed: the reused cells had repeats = {donor.repeats}", stacklevel=2
         )
     if progress:
         note(f"Reused {copied:,} cells.")
-
-
-def _listed(files: list[str]) -> str:
-    return ", ".join(files[:5]) + (f" and {len(files) - 5:,} more" if len(files) > 5 else "")

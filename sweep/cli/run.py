@@ -33,7 +33,12 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         help="a Dask scheduler's address, its scheduler file, or a cluster profile",
     )
     _load.add_option(parser)
-    parser.add_argument("--reuse", metavar="STORE", help="copy the cells that match from here")
+    parser.add_argument(
+        "--reuse",
+        action="append",
+        metavar="STORE",
+        help="copy the cells that match from here; may be repeated",
+    )
     parser.add_argument(
         "--retry-failed", action="store_true", help="compute again what failed or timed out"
     )

@@ -32,7 +32,7 @@ def variables(study: Study, coordinates: Coordinates) -> dict[str, bytes]:
     """The metadata of each array that a run fills in."""
     files = {}
     grids = (Grid(study.axes), References(study).grid)
-    for layout, grid in zip(schema.layouts(getattr(study, "greeks", False)), grids, strict=True):
+    for layout, grid in zip(schema.layouts(study.greeks), grids, strict=True):
         linked = " ".join(
             name
             for name, each in coordinates.items()

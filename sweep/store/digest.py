@@ -42,7 +42,7 @@ def digests(study: Study) -> dict[str, str]:
             if _is_users(cls := type(item)):
                 state = _Describer(cls).describe(_state(item))
                 found[f"{dim}/{label}"] = _hashed([of_class(cls), state])
-    methods = getattr(study, "methods", {})
+    methods = study.methods
     return found | {f"method/{n}": of_class(cls) for n, cls in methods.items() if _is_users(cls)}
 
 
@@ -55,7 +55,7 @@ def _package(module: str | None) -> str:
 
 
 def _is_users(cls: type) -> bool:
-    return _package(cls.__module__) not in ("abc", "builtins", "pricers")
+    return _package(cls.__module__) not in ("abc", "builtins", "pricers", "sweep")
 
 
 def _state(item: Any) -> dict[str, Any]:

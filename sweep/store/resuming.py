@@ -39,8 +39,7 @@ def admit(place: Place, study: Study, *, writable: bool = False) -> tuple[Stored
             f"{place} is a copy saved with xarray, and has no log of its run, so it cannot be "
             "resumed. Give the run a new store with -o, and name this one with --reuse."
         )
-    if hasattr(study, "resuming"):
-        study = study.resuming(stored.record)
+    study = study.resuming(stored.record)
     if changes := differences(stored.record, study.to_dict()) or _moved_axes(stored, study):
         lines = [f"{place} holds a different study:", *(f"  {each}" for each in changes), _WAY_OUT]
         raise InputError("\n".join(lines))
@@ -143,6 +142,7 @@ def _rebuilt_root(place: Place) -> bytes:
 
 def _adopted(place: Place, study: Study, writable: bool) -> Stored:
     """A format 1 store that has lost its attributes, with those of `study` if it fits."""
+    study = study.resuming({"run": {}})
     record = study.to_dict()
     # Nothing is left to vouch for the code of a user's classes.
     attributes = creation.attributes(study) | {

@@ -1,6 +1,7 @@
-"""Finding a new study's prices in an old store, by value and never by label or position."""
+"""Taking a new study's prices from an old store, matched by value on its stored coordinates."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,36 +10,43 @@ from sweep.errors import InputError
 from sweep.outcomes import Environment, Index, Outcomes, blank, priced
 from sweep.plan import Cells, References, Work
 from sweep.plan.matching import Matcher
-from sweep.store import migrations, schema
+from sweep.store import damage, migrations, schema
 from sweep.store.digest import digests
+from sweep.store.files import DamageError
 from sweep.store.opening import Stored, locate
 from sweep.store.place import Place, StorePath
-from sweep.store.table import Table
 from sweep.study import Study
+
+Reuse = StorePath | list[StorePath] | tuple[StorePath, ...] | None
 
 
 class Donor:
-    """An old store, which is only read."""
+    """An old store, or a saved part of one, which is only read.
+
+    Attributes:
+        damaged: Its files that are damaged or missing. What they held is not reused.
+    """
 
     def __init__(self, place: Place, study: Study) -> None:
-        self._stored = stored = Stored(place)
-        self._study = study
-        record = stored.record
-        self.repeats: int = record["run"]["repeats"]
-        self._accuracy: float = record["run"]["reference_accuracy"]
+        self.place = place
+        stored = Stored(place)
+        self._run = stored.record["run"]
+        self.repeats: int = self._run["repeats"]
         self.environment = Environment(
             *(tuple(stored.attributes.get(key, ())) for key in Environment._fields)
         )
-        self.damaged: set[str] = set()
-        self._tables = _usable_tables(stored, study)
-        axes = {dim: stored.arrays[dim][...] for dim in stored.cells.dims}
-        old = migrations.vouched_digests(stored, study)
-        self._matcher = Matcher(record, axes, old, study, digests(study))
-        self._relative = bool(record["run"].get("reference_relative"))
+        self.damaged = set(damage.find(stored, place.listing(), thorough=True))
+        self._cells = stored.cells
+        self._references = stored.references if migrations.has_sound_references(stored) else None
+        wanted = schema.layouts(study.greeks and bool(self._run.get("greeks")))[0].values
+        if lacking := [name for f, name in wanted.items() if f not in self._cells.layout.values]:
+            raise InputError(f"{place} cannot be reused: it was saved without {', '.join(lacking)}")
+        own = migrations.vouched_digests(stored, study)
+        self._matcher = Matcher(stored.record, self._axes(stored), own, study, digests(study))
 
     def find(self, work: Work, index: Index) -> Iterator[tuple[Index, Outcomes]]:
         """Those of the prices at `index` that the old store has, with their outcomes."""
-        if (table := self._tables.get(type(work))) is None:
+        if (table := self._cells if isinstance(work, Cells) else self._references) is None:
             return
         matched, places = self._matcher.locate(work, index)
         if not matched.any():
@@ -59,33 +67,40 @@ class Donor:
                 usable &= self._accurate_enough(work, index[rows], outcomes["uncertainty"])
             yield index[rows][usable], outcomes[usable]
 
+    def _axes(self, stored: Stored) -> dict[str, list[Any]]:
+        """The stored values along each of the old study's dimensions, or the one that is left."""
+        record, dims = stored.record, self._cells.dims
+        known = ["process", "filter", *record["axes"], *["schedule"] * ("schedules" in record)]
+        if not dims or not set(dims) <= set(known):
+            raise InputError(f"{stored.place} cannot be reused: its dimensions are not its study's")
+        axes = {}
+        for dim in dict.fromkeys(known):
+            array = stored.arrays.get(dim)
+            if array is None or (array.metadata.dimension_names or ()) != (dim,) * (dim in dims):
+                raise InputError(
+                    f"{stored.place} cannot be reused: it was saved without the coordinate {dim}"
+                )
+            if stored.first_file(dim) in self.damaged:
+                raise DamageError(damage.described(stored, sorted(self.damaged)))
+            axes[dim] = np.ravel(stored.values(dim)).tolist()
+        return axes
+
     def _accurate_enough(
         self, work: References, index: Index, uncertainty: NDArray[np.float64]
     ) -> NDArray[np.bool_]:
+        """A reference that fell short would do so again, unless more is asked of it now."""
         wanted = work.accuracy(index)
-        asked = self._accuracy * (work.sizes(index) if self._relative else 1.0)
+        sizes = work.sizes(index) if self._run.get("reference_relative") else 1.0
+        asked = self._run["reference_accuracy"] * sizes
         enough: NDArray[np.bool_] = (uncertainty <= wanted) | (asked <= wanted)
         return enough
 
 
-def open_donor(reuse: StorePath | None, store: StorePath, study: Study) -> Donor | None:
-    """The old store that `reuse` names, if any, for a run into `store`."""
-    if reuse is None:
-        return None
-    if locate(store).lies_in(place := locate(reuse)):
-        raise InputError(f"{place} is only read when reused; give the run a new store")
-    return Donor(place, study)
-
-
-def _usable_tables(stored: Stored, study: Study) -> dict[type[Work], Table]:
-    """Those that have every output of `study`. Doubtful references are computed anew."""
-    tables = (stored.cells, stored.references if migrations.has_sound_references(stored) else None)
-    layouts = schema.layouts(getattr(study, "greeks", False))
-    plain = schema.layouts(greeks=False)[0].values.values()
-    if lacking := [name for name in plain if name not in stored.cells.layout.values.values()]:
-        raise InputError(f"{stored.place} cannot be reused: it lacks {', '.join(lacking)}")
-    return {
-        kind: table
-        for kind, table, layout in zip((Cells, References), tables, layouts, strict=True)
-        if table is not None and layout.values.keys() <= table.layout.values.keys()
-    }
+def open_donors(reuse: Reuse, store: StorePath, study: Study) -> list[Donor]:
+    """The old stores that `reuse` names, for a run into `store`. The first to have a cell wins."""
+    named = [] if reuse is None else reuse if isinstance(reuse, list | tuple) else [reuse]
+    places = [locate(each) for each in named]
+    for place in places:
+        if locate(store).lies_in(place):
+            raise InputError(f"{place} is only read when reused; give the run a new store")
+    return [Donor(place, study) for place in places]

@@ -24,9 +24,7 @@ __all__ = [
     "role",
 ]
 
-FORMAT_VERSION = 1
 TEXT = np.dtypes.StringDType()
-ERROR = "error"
 
 # A chunk is rewritten whole at every flush, and is what one damaged file costs.
 _CHUNK_CELLS = 16384

@@ -102,7 +102,9 @@ class Writer:
     def redefine(self, study: Study) -> None:
         """Store, at once, a study that has the same axes as the last and new values along them."""
         self.study = study
-        self.annotate(study=json.dumps(study.to_dict()), digests=json.dumps(digests(study)))
+        # A row that was drawn earlier keeps the digest of the code that priced it.
+        known = digests(study) | json.loads(self.attribute("digests"))
+        self.annotate(study=json.dumps(study.to_dict()), digests=json.dumps(known))
         self.flush()
         with self._writing():
             resuming.restore(self._stored, study)

@@ -19,7 +19,7 @@ from benchmarks import audit
 from sweep.plan import Cells, References
 from sweep.store import census
 from sweep.store.folder import Folder
-from sweep.store.reuse import open_donor
+from sweep.store.reuse import open_donors
 from sweep.store.writer import open_writer
 
 PLAIN, OWN = Path(__file__).with_name("format_1"), Path(__file__).with_name("format_1_own")
@@ -44,7 +44,7 @@ def resume(store, study):
 def reusable(store, study, kind):
     work = kind(study)
     found = np.zeros(work.grid.shape, bool)
-    donor = open_donor(store, store.with_name("new.zarr"), study)
+    (donor,) = open_donors(store, store.with_name("new.zarr"), study)
     for index, _ in donor.find(work, np.arange(work.grid.size)):
         found.flat[index] = True
     return found
@@ -93,7 +93,7 @@ def test_a_migration_does_not_hide_damage(tmp_path, lost):
 
 
 def test_a_field_of_a_users_filter_is_told_from_ours():
-    ds = sweep.open(OWN / "store")
+    ds = sweep.open(OWN / "store").sel(filter=["none", "exp(12)", "cosine(2)"])
     np.testing.assert_array_equal(ds["order"], [np.nan, 12, np.nan])
     np.testing.assert_array_equal(ds["cosine_order"], [np.nan, np.nan, 2])
 
@@ -121,6 +121,7 @@ def test_neither_references_nor_cells_of_a_users_filter_are_reused(tmp_path, mig
         resume(store, study)
     assert json.loads(sweep.open(store).attrs["digests"])
     cells = reusable(store, study, Cells)
-    assert cells[:2, :, :2].all() and not cells[:, :, 2].any()
+    assert study.axes["filter"] == ("none", "cosine(2)", "exp(12)")
+    assert cells[:2, :, ::2].all() and not cells[:, :, 1].any()
     assert not reusable(store, study, References).any()
     assert not reusable(store, own_study(tmp_path, "-0.5", "-0.25"), Cells)[0].any()

@@ -1,12 +1,18 @@
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
+import zarr
 
 import sweep
 from benchmarks import audit, probe
+from pricers import Gaussian
 from support.published import MARKET, paper_option
-from support.sweeps import BAD_M, Faulty, contents, small_study
+from support.sweeps import BAD_M, Faulty, contents, fill_made_up, small_study
+from sweep.plan import Cells
+from sweep.store.reuse import open_donors
+from sweep.store.writer import open_writer
 
 OLD = {"method": ["FL", "FGM"], "M": [32, 64], "tol": [1e-4, 1e-8], "vary": {"strike": [1.0, 1.1]}}
 
@@ -74,3 +80,76 @@ def test_damaged_cells_are_not_reused(tmp_path, old, client, capsys):
 def test_cells_timed_another_way_bring_a_warning(tmp_path, old):
     with pytest.warns(UserWarning, match="CPU times are mixed.*repeats = 1"):
         sweep.run(study(repeats=5), tmp_path / "new.zarr", reuse=old)
+
+
+def copied(tmp_path, old, new):
+    """What reuse alone takes from `old`, as a dataset of the study `new`."""
+    store = tmp_path / "new.zarr"
+    (donor,) = open_donors(old, store, new)
+    with open_writer(store, new) as writer:
+        cells = Cells(new)
+        for index, outcomes in donor.find(cells, np.arange(cells.grid.size)):
+            writer.add(cells, index, outcomes)
+        writer.flush()
+    return sweep.open(store, chunked=False)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:.*Zarr V3 specification")
+@pytest.mark.parametrize(
+    "dates",
+    [{"N": [4, 12]}, {"schedules": {"even": 4, "early": [0.1, 0.3, 1.0]}}, {"cases": [4, 12]}],
+    ids=["N", "schedules", "cases"],
+)
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda ds: ds.isel({dim: slice(None, None, -1) for dim in ds.dims}),
+        lambda ds: ds.transpose(*reversed(list(ds["price"].dims))),
+        lambda ds: ds.isel(process=1, M=[5, 2]),
+    ],
+    ids=["reversed", "transposed", "part"],
+)
+def test_a_saved_copy_is_matched_on_its_own_coordinates(tmp_path, dates, save):
+    if "cases" in dates:
+        cases = {f"n{n}": (paper_option(n), MARKET, Gaussian(0.2)) for n in dates["cases"]}
+        new = sweep.Study(cases=cases, method="FL", M=range(32, 48, 2))
+    else:
+        new = small_study([Gaussian(0.1), Gaussian(0.2)], **dates)
+    ds = sweep.open(fill_made_up(tmp_path / "old.zarr", new), chunked=False)
+    save(ds).to_zarr(tmp_path / "copy.zarr")
+    found = copied(tmp_path, tmp_path / "copy.zarr", new)["price"]
+    assert found.count() == save(ds)["price"].size
+    assert ((found == ds["price"]) | found.isnull()).all()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:.*Zarr V3 specification")
+@pytest.mark.parametrize(
+    ("save", "cause"),
+    [
+        (lambda ds: ds.isel(N=1, drop=True), "without the coordinate N"),
+        (lambda ds: ds.drop_vars("M"), "without the coordinate M"),
+        (lambda ds: ds.drop_vars("cpu_time"), "without cpu_time"),
+        (lambda ds: ds.rename(N="dates"), "its dimensions"),
+    ],
+)
+def test_a_copy_that_cannot_be_matched_is_refused(tmp_path, save, cause):
+    new = small_study(N=[4, 12])
+    save(sweep.open(fill_made_up(tmp_path / "old.zarr", new))).to_zarr(tmp_path / "copy.zarr")
+    with pytest.raises(sweep.InputError, match=f"cannot be reused: .*{cause}"):
+        sweep.run(new, tmp_path / "new.zarr", reuse=tmp_path / "copy.zarr")
+
+
+def test_a_store_whose_axis_was_turned_round_in_place_is_not_resumed(tmp_path):
+    new = small_study(N=[4, 12])
+    zarr.open_array(fill_made_up(tmp_path / "s.zarr", new) / "N")[:] = [12, 4]
+    with pytest.raises(sweep.InputError, match="coordinate N has other values"):
+        sweep.run(new, tmp_path / "s.zarr")
+
+
+def test_several_stores_are_reused_and_the_first_wins(tmp_path):
+    first = fill_made_up(tmp_path / "first.zarr", small_study(M=[34, 36]))
+    second = fill_made_up(tmp_path / "second.zarr", small_study(M=[30, 32, 34]))
+    ds = sweep.run(small_study(M=[32, 34, 36]), tmp_path / "new.zarr", reuse=[first, second])
+    assert ds["price"].values.ravel().tolist() == [1, 0, 1]
