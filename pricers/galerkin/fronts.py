@@ -16,14 +16,15 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.arrays import Real
 from pricers.galerkin.claim import Claim
 from pricers.galerkin.law import FREQUENCIES
-from pricers.galerkin.mesh import Whole
+from pricers.galerkin.mesh import MOST_ORDER, Whole, usual_order
 
-# A cell of width h is taken to resolve the frequencies up to this over h.
-_RESOLVES = 4.0
+# p polynomials on a width h follow frequencies up to 2p/h. Up to this times p/h, they are trusted to.
+_TRUSTED = 1.2
 # The rounding of a position, relative to the numbers that it is made from.
 _BLUR = 4e-16
 # The share of a target that one meeting may take.
@@ -32,6 +33,8 @@ _SHARE = 1 / 8
 EDGE_ORDER = 5
 # The unknowns that a small cell ends up costing, with the refinement that follows.
 _CELL_COST = 20
+# What a ladder may spend on small cells, for each price that they save from a mesh of its own.
+_PER_PRICE = 100
 _EXACT = 1e-300
 
 
@@ -70,6 +73,7 @@ class Meetings:
         self.closest = math.inf
         """The least gap between a spike that matters and a front."""
         self._powers = FREQUENCIES ** np.arange(targets.size)[:, None]
+        self._resolves = _TRUSTED * min(usual_order(claim.bound / claim.tolerance), MOST_ORDER)
         self._cured: set[float] = set()
         T, ahead = claim.calendar.T, 1 if self.velocity > 0 else -1
         fronts = []
@@ -99,10 +103,10 @@ class Meetings:
         index = min(np.searchsorted(FREQUENCIES, 1 / abs(self.velocity * step or 1e-300)), 150)
         return min(step * (abs(self.claim.market.rate) - self.claim.law.decay[index]), 1.0)
 
-    def _stake(self, front: _Front, t: float) -> Real:
-        """The error in u and its derivatives from losing each of `FREQUENCIES`."""
-        sharpness = np.exp(t * self.claim.law.decay) / FREQUENCIES**front.kink
-        return np.asarray(front.height * sharpness * self._powers)
+    def _stake(self, front: _Front, t: float | Real) -> Real:
+        """The error in u and its derivatives from losing each of `FREQUENCIES`, for each t."""
+        sharpness = np.exp(np.multiply.outer(t, self.claim.law.decay)) / FREQUENCIES**front.kink
+        return np.asarray(front.height * sharpness[..., None, :] * self._powers)
 
     def _graze(self, front: _Front, times: Real, strikes: slice | Real) -> None:
         """What rounding does, if the spike is all but on the front at these times."""
@@ -126,20 +130,26 @@ class Meetings:
         """The spike against the front that the payoff makes at each of these places."""
         claim, T = self.claim, self.claim.calendar.T
         gap = np.abs((claim.x + self.velocity * T)[:, None] - places)
-        if gap.min() >= self.width or front.place in self._cured:
+        if gap.min() >= self.width or (front.place in self._cured and gap.size == 1):
             return
         stake = self._stake(front, T)
 
         def lost(width: float) -> Real:
             """With an edge between them, the estimate of the misfit can be trusted."""
-            unresolved = stake * (np.arange(FREQUENCIES.size) >= _index(_RESOLVES / width))
-            worst = np.maximum.accumulate(unresolved, axis=1)[:, _index(_RESOLVES / gap)]
+            unresolved = stake * (np.arange(FREQUENCIES.size) >= _index(self._resolves / width))
+            worst = np.maximum.accumulate(unresolved, axis=1)[:, _index(self._resolves / gap)]
             return np.asarray(worst * (gap < width))
 
         left = lost(self.width)
-        if gap.size == 1 and not self._harmless(left):
+        if gap.size == 1 and self._harmed(left).any():
             wanted = max(self._width_for(stake), float(gap[0, 0]) / self._cells_apart(left), 1e-14)
             left = lost(self._cure(front, float(claim.x[0]), T, wanted))
+        elif (harmed := self._harmed(left)).any():
+            starts = claim.x[harmed.any(axis=1)]
+            ends = np.concatenate([starts, starts + self.velocity * T])
+            room = min(self.room, _PER_PRICE * np.count_nonzero(harmed))
+            if _CELL_COST * np.ptp(ends) <= room * (wanted := self._width_for(stake)):
+                left = lost(self._shrink(float(ends.min()), float(ends.max()), wanted))
         self.doubt += left
 
     def _ripples(self, front: _Front, sources: Real, share: float) -> None:
@@ -150,27 +160,30 @@ class Meetings:
         meets = (arrivals > 0) & (arrivals <= calendar.T + 2 * calendar.steps[-1])
         if not meets.any() or front.place in self._cured:
             return
-        t = max(float(arrivals[meets].min()), float(calendar.steps[0]))
-        stake = self._stake(front, t) * share * (self._leak() if front.repeats else 1.0)
         # Even dates make ripples of one frequency and its multiples, the first few of which count.
         pitch = 2 * math.pi / abs(self.velocity * calendar.steps[0])
-        stake[:, _index(8 * pitch) + 1 :] = 0
+        times = np.maximum(arrivals[meets], calendar.steps[0])
+        stake = self._stake(front, times) * (share * (self._leak() if front.repeats else 1.0))
+        stake[..., _index(8 * pitch) + 1 :] = 0
         if calendar.kinds is None:
-            stake[:, : _index(pitch)] = 0
+            stake[..., : _index(pitch)] = 0
 
         def lost(width: float) -> Real:
-            unresolved = stake[:, _index(_RESOLVES / width) :]
-            return np.asarray(unresolved.max(axis=1)[:, None, None] * meets)
+            each = np.zeros((self.targets.size, *meets.shape))
+            each[:, meets] = stake[..., _index(self._resolves / width) :].max(axis=2).T
+            return each
 
         left = lost(self.width)
-        if places.size == 1 and not self._harmless(left):
-            longest = float(arrivals[meets].max())
+        if places.size == 1 and (harmed := self._harmed(left)).any():
+            longest = float(arrivals[harmed].max())
             start = front.place - self.velocity * longest
-            left = lost(self._cure(front, start, longest, self._width_for(stake)))
+            cured = lost(self._cure(front, start, longest, self._width_for(stake.max(axis=0))))
+            left = np.where(arrivals <= longest, cured, left)
         self.doubt += left
 
-    def _harmless(self, lost: Real) -> bool:
-        return bool(np.all(lost.max(axis=(1, 2)) <= _SHARE * self.targets))
+    def _harmed(self, lost: Real) -> NDArray[np.bool_]:
+        """The spots and strikes that would lose more than their share."""
+        return np.asarray((lost > _SHARE * self.targets[:, None, None]).any(axis=0))
 
     def _cells_apart(self, lost: Real) -> float:
         """The cells to put between a spike and a front. Each takes about a digit off the error."""
@@ -180,7 +193,7 @@ class Meetings:
         """The width of cells that resolve all that matters."""
         matters = np.flatnonzero((stake > _SHARE * self.targets[:, None]).any(axis=0))
         last = min(int(matters.max(initial=0)) + 1, FREQUENCIES.size - 1)
-        return float(_RESOLVES / FREQUENCIES[last])
+        return float(self._resolves / FREQUENCIES[last])
 
     def _cure(self, front: _Front, start: float, t: float, width: float) -> float:
         """Treat the path from `start` for t years in the cheaper way, as far as there is room.
@@ -202,6 +215,9 @@ class Meetings:
         # Cells that cannot be made small enough would cost much and settle little.
         affordable = _CELL_COST * (high - low) / max(self.room, 1)
         width = width if affordable <= width else affordable * (1 if affordable < 8 * width else 8)
+        return self._shrink(low, high, width)
+
+    def _shrink(self, low: float, high: float, width: float) -> float:
         if width < self.width:
             self.stretches.append(Stretch(low, high, width))
             self.room -= int(_CELL_COST * (high - low) / width)

@@ -8,7 +8,7 @@ from pricers.arrays import Real
 from pricers.galerkin.claim import Claim
 from pricers.galerkin.fronts import EDGE_ORDER, Meetings
 from pricers.galerkin.law import FREQUENCIES
-from pricers.galerkin.mesh import Mesh
+from pricers.galerkin.mesh import LEAST_ORDER, MOST_ORDER, Mesh, usual_order
 
 # Cells grow by this ratio away from a barrier, and by this one away from the spot's path.
 _BARRIER_RATIO, _SPOT_RATIO = 3.0, 2.0
@@ -18,9 +18,8 @@ _SPREADS, _PATH_CELLS = 1.5, 16
 _WIDEST = 2.0
 # The cells across a tail, and the least cell at a barrier in widths of the layer there.
 _TAIL_CELLS, _LAYERS = 5.0, 3.0
-# A cell's order, from the digits that it must get right. Most first meshes are then the last.
-_BASE_ORDER, _ORDER_PER_DIGIT = 5.0, 0.8
-_LEAST_ORDER, _MOST_ORDER = 3, 16
+# The share of the allowed misfit that may stay in the cells that refinement leaves as they are.
+_LEFT_ALONE = 0.1
 # Edges closer than this, relative to their size and the shift, are one.
 _APART = 2e-15
 # Offsets from a feature, in units of its least cell, at which the cells' density is sampled.
@@ -70,26 +69,24 @@ def first_mesh(claim: Claim, meetings: Meetings) -> Mesh:
     for side, near in ((1, edges[:-1]), (-1, edges[1:])):
         chance *= law.chance(side, calendar.T, side * near - np.max(side * claim.x))
     stake = claim.bound * chance * np.minimum(np.diff(edges) / spread, 1) ** 1.5
-    digits = np.log10(np.maximum(stake / claim.tolerance, 1))
-    orders = np.rint(_BASE_ORDER + _ORDER_PER_DIGIT * digits).astype(np.int64)
+    orders = np.rint(usual_order(stake / claim.tolerance)).astype(np.int64)
     if meetings.edges:
         orders[np.isin(edges[:-1], fixed) & np.isin(edges[1:], fixed)] = EDGE_ORDER
-    return Mesh(edges, np.clip(orders, _LEAST_ORDER, _MOST_ORDER))
+    return Mesh(edges, np.clip(orders, LEAST_ORDER, MOST_ORDER))
 
 
 def refine(claim: Claim, mesh: Mesh, excess: Real) -> Mesh:
     """Improve the cells that most of the misfit is in. The sum of `excess` is to fall under 1."""
     rising = np.sort(excess)
-    allowed = rising[min(np.searchsorted(np.cumsum(rising), 0.25), rising.size - 1)]
+    allowed = rising[min(np.searchsorted(np.cumsum(rising), _LEFT_ALONE), rising.size - 1)]
     marked = excess >= allowed
-    times = excess * 4 * np.count_nonzero(marked)
-    digits = math.log10(max(claim.bound / claim.tolerance, 1))
-    usual = min(_BASE_ORDER + _ORDER_PER_DIGIT * digits + 1, _MOST_ORDER - 2)
+    times = excess * np.count_nonzero(marked) / _LEFT_ALONE
+    usual = min(usual_order(claim.bound / claim.tolerance) + 1, MOST_ORDER - 2)
     raised = marked & (mesh.orders <= usual)
     # A cell that has its share of polynomials, or is far off, holds something that is not smooth.
     split = marked & (~raised | (times > 1e4) & (mesh.orders > EDGE_ORDER + 2))
     split &= mesh.widths > 16 * _APART * (np.abs(mesh.edges[1:]) + abs(claim.law.drift))
-    orders = mesh.orders + raised * np.where(times > 10, 2, 1)
+    orders = mesh.orders + 2 * raised
     where = np.full(orders.size, 0.5)
     if -1 in claim.barriers:
         where[0] -= 0.25
@@ -101,12 +98,12 @@ def refine(claim: Claim, mesh: Mesh, excess: Real) -> Mesh:
 
 def fitted(mesh: Mesh, size: int) -> Mesh:
     """A mesh like this one with at most `size` unknowns, and not many fewer."""
-    cells = min(mesh.orders.size, max(size // _LEAST_ORDER, 1))
+    cells = min(mesh.orders.size, max(size // LEAST_ORDER, 1))
     kept = np.rint(np.linspace(0, mesh.orders.size, cells + 1)).astype(np.int64)
     orders = np.maximum.reduceat(mesh.orders, kept[:-1])
     # Every cell keeps two polynomials, and the rest are shared as they were.
     shares = np.cumsum(orders - 2) * (size - 2 * cells) // (orders.sum() - 2 * cells)
-    return Mesh(mesh.edges[kept], np.minimum(2 + np.diff(shares, prepend=0), _MOST_ORDER))
+    return Mesh(mesh.edges[kept], np.minimum(2 + np.diff(shares, prepend=0), MOST_ORDER))
 
 
 def _path(claim: Claim) -> tuple[float, float]:

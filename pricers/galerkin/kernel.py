@@ -29,6 +29,8 @@ _CLEARANCE = 0.85
 _LEAST_CROSSING = 1e-18
 _FARTHEST = 1e15
 _MOST_NODES = 6000
+# The check goes at least this far: on a lattice |Φ| never falls, and the contour ends at once.
+_CHECKED = 1e5
 # The check's own sums are rounded at about this level.
 _NOISE = 2e-14
 
@@ -139,7 +141,8 @@ class _Step:
     def reproduced_by(self, sides: dict[int, Exponentials]) -> bool:
         """Cauchy's formula. It fails if the contour crossed a singularity, or is too coarse."""
         lowest = min(abs(nodes[0]) for nodes, _ in sides.values()) / 4
-        chosen = np.flatnonzero((max(lowest, 1e-3) < FREQUENCIES) & (4 * self.end > FREQUENCIES))
+        highest = max(4 * self.end, _CHECKED)
+        chosen = np.flatnonzero((max(lowest, 1e-3) < FREQUENCIES) & (highest > FREQUENCIES))
         xi = FREQUENCIES[chosen[::2]]
         exact = np.exp(self.t * (self.law.on_axis[chosen[::2]] - 1j * self.velocity * xi))
         phi = np.ones(xi.size, np.complex128)

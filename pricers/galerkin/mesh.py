@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,15 @@ Whole = NDArray[np.int64]
 
 TOP = 2
 """How many of a cell's highest polynomials tell how well it fits: one even and one odd."""
+
+LEAST_ORDER, MOST_ORDER = 3, 16
+# With these, most first meshes are also the last.
+_BASE_ORDER, _ORDER_PER_DIGIT = 6.0, 0.8
+
+
+def usual_order(ratio: Real | float) -> Any:
+    """The polynomials for a cell whose share of the price is `ratio` times the tolerance."""
+    return _BASE_ORDER + _ORDER_PER_DIGIT * np.log10(np.maximum(ratio, 1))
 
 
 @dataclass(frozen=True)

@@ -101,8 +101,9 @@ class Recursion:
             made = np.tensordot(low[chosen], self.matrix(kind)[top], (1, 1))
             residual[chosen] = made.transpose(0, 2, 1)
         weights = np.array([*jumps, 1.0])[:, None, None]
-        value_misfit = np.hypot(residual[:, 0::2], residual[:, 1::2]) * weights
-        density_misfit = np.hypot(rows[:, :, top[0::2]], rows[:, :, top[1::2]]).transpose(1, 0, 2)
+        value_misfit = np.sqrt(residual[:, 0::2] ** 2 + residual[:, 1::2] ** 2) * weights
+        highest = rows[:, :, top].transpose(1, 0, 2) ** 2
+        density_misfit = np.sqrt(highest[:, :, 0::2] + highest[:, :, 1::2], order="C")
 
         mass = np.maximum.reduceat(np.abs(rows[:, :, :-1]), mesh.starts[:-1], axis=2)
         height = np.maximum.reduceat(np.abs(values[:, :-1]), mesh.starts[:-1], axis=1) * weights
