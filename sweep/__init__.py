@@ -13,10 +13,11 @@ from sweep.errors import InputError, StudyError, SweepError
 if TYPE_CHECKING:
     from sweep.joining import combine, compare
     from sweep.runner import run
+    from sweep.searching import search
     from sweep.store import open as open
     from sweep.study import Study
 
-__all__ = ["InputError", "Study", "StudyError", "SweepError", "combine", "compare", "run"]
+__all__ = ["InputError", "Study", "StudyError", "SweepError", "combine", "compare", "run", "search"]
 
 _HOMES = {
     "open": "sweep.store",
@@ -24,6 +25,7 @@ _HOMES = {
     "combine": "sweep.joining",
     "compare": "sweep.joining",
     "run": "sweep.runner",
+    "search": "sweep.searching",
 }
 
 if not TYPE_CHECKING:

@@ -77,7 +77,7 @@ def fill(
             writer = stack.enter_context(open_writer(path, study))
             remainder = survey(writer.study, writer, retry_failed)
             for donor in donors:
-                _copy(donor, remainder, writer, progress)
+                copy_from(donor, remainder, writer, progress)
         running.compute(remainder, writer)
 
 
@@ -97,7 +97,8 @@ def survey(study: Study, writer: Writer, retry_failed: bool) -> Remainder:
     return remainder
 
 
-def _copy(donor: Donor, remainder: Remainder, writer: Writer, progress: bool) -> None:
+def copy_from(donor: Donor, remainder: Remainder, writer: Writer, progress: bool) -> None:
+    """Store what an old store has of the remainder."""
     before = remainder.cells_done
     for work, index, outcomes in remainder.reuse(donor.find):
         if work is remainder.cells:

@@ -3,6 +3,8 @@
 import argparse
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from sweep.cli import _load
@@ -48,16 +50,22 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from sweep.cli import _table
+    from sweep.store import open_dataset
+
     study = study_of(args)
-    store = _default_store(study.name) if args.output is None else args.output
+    store = store_of(args, study.name)
     cluster = cluster_of(args)
     if args.dry_run:
-        return _dry_run(study, store, args)
+        return dry_run(study, store, args)
     _run(study, store, cluster, args)
-    return _conclude(store)
+    return conclude(store, _table.table(open_dataset(store)))
 
 
-def _default_store(name: str) -> str:
+def store_of(args: argparse.Namespace, name: str) -> str:
+    """The store that the arguments name, or else one that is called after `name`."""
+    if args.output is not None:
+        return str(args.output)
     return (re.sub(r"[^\w.-]+", "-", name).strip("-.")[:50] or "study") + ".zarr"
 
 
@@ -81,21 +89,30 @@ def cluster_of(args: argparse.Namespace) -> Any:
     return cluster_named(args.cluster)
 
 
-def _run(study: "Study", store: str, cluster: Any, args: argparse.Namespace) -> None:
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show warnings without the line of code that gave them."""
     from sweep.progress import note
-    from sweep.runner import fill
 
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+        yield
+
+
+def _run(study: "Study", store: str, cluster: Any, args: argparse.Namespace) -> None:
+    from sweep.runner import fill
+
+    with plain_warnings():
         fill(study, store, cluster, reuse=args.reuse, retry_failed=args.retry_failed, progress=True)
 
 
-def _conclude(store: str) -> int:
-    from sweep.cli import _table, _text
-    from sweep.store import census, open_dataset
+def conclude(store: str, lines: list[str]) -> int:
+    """Print `lines` and what the store holds, and give the exit status."""
+    from sweep.cli import _text
+    from sweep.store import census
 
     found = census(store)
-    print(*_table.table(open_dataset(store)), "", *_text.counts(found), sep="\n")
+    print(*lines, "", *_text.counts(found), sep="\n")
     if found.failures:
         print(*_text.failures(found, most=5), sep="\n")
     if found.pending:
@@ -104,7 +121,8 @@ def _conclude(store: str) -> int:
     return 1 if found.failures or found.pending else 0
 
 
-def _dry_run(study: "Study", store: str, args: argparse.Namespace) -> int:
+def dry_run(study: "Study", store: str, args: argparse.Namespace, shown_as: str = "") -> int:
+    """Print what filling `store` would take."""
     from sweep.cli import _text
     from sweep.forecast import forecast
 
@@ -119,5 +137,5 @@ def _dry_run(study: "Study", store: str, args: argparse.Namespace) -> int:
         f"Estimated CPU time: {_text.duration(found.price_seconds + found.reference_seconds)}, "
         f"of which references {_text.duration(found.reference_seconds)}"
     )
-    print(f"Estimated store size: {_text.size(found.store_bytes)}, in {store}")
+    print(f"Estimated store size: {_text.size(found.store_bytes)}, in {shown_as or store}")
     return 0

@@ -33,7 +33,8 @@ def compare(old: Given, new: Given) -> xr.Dataset:
     Raises:
         ValueError: No cell matches, or an argument is no store.
     """
-    before, after = Source.open(old, "the old dataset"), Source.open(new, "the new dataset")
+    before = Source.open(old, "the old dataset", verify=True)
+    after = Source.open(new, "the new dataset", verify=True)
     match = Match.find(after, before, by_code=False)
     for what, found in (("case", match.cases), ("method and settings", match.schemes)):
         if not (found >= 0).any():

@@ -38,12 +38,12 @@ class Source:
         self.ds, self.name = ds, name
 
     @classmethod
-    def open(cls, given: Given, otherwise: str) -> "Source":
+    def open(cls, given: Given, otherwise: str, *, verify: bool = False) -> "Source":
         """Open a store lazily. A dataset has no path, and is called `otherwise`."""
         if isinstance(given, xr.Dataset):
             source = cls(shown(given) if "format_version" in given.attrs else given, otherwise)
         else:
-            source = cls(open_dataset(given, chunked=False), str(given))
+            source = cls(open_dataset(given, chunked=False, verify=verify), str(given))
         stated = (source.record.get(part, {}) for part in ("axes", "scalars"))
         needed = [n for n in _NEEDED if n not in ABSENT_COORDINATES]
         needed += [name for part in stated for name in part]

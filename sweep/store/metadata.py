@@ -18,6 +18,7 @@ from sweep.store.place import ROOT, Place
 
 FORMAT_VERSION = 2
 
+SEARCH = "search"  # The attribute in which a search keeps its settings and its points.
 MANIFEST = "status/manifest.json"
 """A copy of the root's ``attributes``, which adding a variable with xarray empties, the names of
 our ``arrays``, and those of the ``coordinates`` that have a chunk because they are not blank."""

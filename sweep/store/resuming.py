@@ -41,6 +41,8 @@ def admit(place: Place, study: Study, *, writable: bool = False) -> tuple[Stored
         )
     study = study.resuming(stored.record)
     if changes := differences(stored.record, study.to_dict()) or _moved_axes(stored, study):
+        if metadata.SEARCH in stored.attributes and "generation" not in study.columns:
+            raise InputError(f"{place} holds a search, which only `sweep search` can resume")
         lines = [f"{place} holds a different study:", *(f"  {each}" for each in changes), _WAY_OUT]
         raise InputError("\n".join(lines))
     return stored, study
