@@ -86,10 +86,9 @@ class FGM(GridMethod):
         return _SECONDS + self.M * (_POINT_SECONDS + _NODE_SECONDS[self.uses_tol(option)] * nodes)
 
     def warm_up(self, option: BarrierOption) -> None:
+        super().warm_up(option)
         if _inverts(option):
             backend().plan(self.M, factorises=True)
-        else:
-            super().warm_up(option)
 
     def solve(self, problem: Problem, grid: Grid, x: Real, k: Real, greeks: bool) -> Outcome:
         if problem.N <= 2 or not problem.barriers:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.autogrid import choose_grid
+from pricers.autogrid import choose_grid, loops
 from pricers.checks import set_integer, set_real
 from pricers.contracts import BarrierOption, Market
 from pricers.date_by_date import fl
@@ -105,6 +105,7 @@ class GridMethod(Method):
         )
 
     def warm_up(self, option: BarrierOption) -> None:
+        loops()
         if option.count > 1 and (option.lower or option.upper):
             backend().plan(self.M)
 

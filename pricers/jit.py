@@ -5,7 +5,10 @@ Importing this module does not import Numba. Ask `is_fast` before importing one 
 
 import os
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -59,6 +62,23 @@ def loop(*arguments: str, reorder: bool = False) -> Callable[[Function], Functio
         return cast(Function, compiled)
 
     return build
+
+
+def loop_if_fast(*arguments: str) -> Callable[[Function], Function]:
+    """`loop`, for scalar code that is also quick enough as plain Python without the `fast` extra.
+
+    There it gets its arrays as lists, which are quicker to index. So it may only read them, and
+    must not divide by zero.
+    """
+
+    def interpret(function: Function) -> Function:
+        @wraps(function)
+        def run(*values: object) -> object:
+            return function(*[v.tolist() if isinstance(v, np.ndarray) else v for v in values])
+
+        return cast(Function, run)
+
+    return loop(*arguments) if is_fast() else interpret
 
 
 def inline(function: Function) -> Function:

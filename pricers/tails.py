@@ -6,6 +6,7 @@ Bounds and their targets ("levels") are natural logarithms of errors.
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -13,13 +14,20 @@ import numpy as np
 from pricers.arrays import Real
 from pricers.problem import Problem
 
-_SCAN = 3.0 ** np.arange(-6, 30)
-# Fractions of the useful range: geometric near 0 for light tails, and dense at its end for heavy.
-_RATIO, _SMALL = 1.6, 60
-_FRACTIONS = np.concatenate(
-    [0.3 * _RATIO ** np.arange(-_SMALL, 0.0), np.linspace(0.3, 0.9, 7), [0.95, 0.98, 0.995]]
-)
+# Orders are of use until one step's κ bends enough to bound a tail by e^−40, which is under
+# rounding. On a scan by factors of 3, κ(3s) − 3κ(s) is then 27 for a Gaussian.
+_SCAN_RATIO, _BEND = 3.0, 27.0
+_SCAN = _SCAN_RATIO ** np.arange(-6, 30)
+# A strip that ends sooner than this is of use all the way, and needs no scan.
+_SHORT_STRIP = 64.0
+# Orders are sampled at fractions of that reach. Heavy tails need them dense near its end. Light
+# tails need a geometric series down from there, to an order of about ½, and of five terms at least.
+_DENSE = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
+_RATIO, _SMALLEST, _LEAST_TERMS, _MOST_TERMS = 1.6, 0.5, 5, 60
+# The orders from cash to the stock, which every process has.
 _BETWEEN = np.array([0.0, 0.25, 0.5, 0.75, 1.0])
+# The distances at which a tail with no exponential moment is tabulated.
+_DISTANCES = np.geomspace(1e-3, 1e6, 10)
 
 
 @dataclass(frozen=True)
@@ -32,10 +40,11 @@ class Tails:
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        low, high = problem.process.strip
-        down, up = _reach(problem, -1, -low), _reach(problem, 1, high - 1)
-        s = np.concatenate([-_orders(down)[::-1], _BETWEEN, 1 + _orders(up)])
+        down, up = _reaches(problem)
+        s = _pattern(_terms(down), _terms(up)).dot((down, 1.0, up))
         kappa = problem.cumulant(s)
+        if math.isfinite(kappa.dot(kappa)):
+            return cls(problem, s, kappa)
         finite = np.isfinite(kappa)
         return cls(problem, s[finite], kappa[finite])
 
@@ -48,31 +57,23 @@ class Tails:
             return np.full_like(self.s, -np.inf)
         # The payoff times e^{−sx} peaks at x − k = ln(s/(s − 1)), or else at the end in the money.
         s, k = self.s, problem.k
-        peaks = s > 1 if problem.call else s < 0
-        x = np.where(peaks, k - np.log1p(-1 / s), b if problem.call else a)
+        x = k - np.log1p(np.reciprocal(-s))
+        if problem.call:
+            x[: s.searchsorted(1, "right")] = b
+        else:
+            x[s.searchsorted(0) :] = a
         x = np.minimum(np.maximum(x, a), b)
-        power, scale = (1.0, 0.0) if problem.call else (0.0, k)
-        growth = np.where(s == power, 0.0, (power - s) * x)
-        c: Real = scale + growth + np.log(-np.expm1(-np.abs(x - k)))
-        return c
+        # At the payoff's own power the product has a limit, even where x is infinite.
+        slope = problem.call - s
+        growth = np.multiply(slope, x, out=np.zeros(s.size), where=slope != 0)
+        c: Real = growth + np.log(-np.expm1(k - x if problem.call else x - k))
+        return c if problem.call else c + k
 
     def indicator_bound(self, a: float, b: float) -> Real:
         """The same for a payment of 1 on a < x < b."""
         if a >= b:
             return np.full_like(self.s, -np.inf)
         return np.where(self.s == 0, 0.0, -self.s * np.where(self.s > 0, a, b))
-
-    def ceiling(self, problem: Problem) -> float:
-        """A bound on that problem's price."""
-        s, kappa, c = self.s, self.kappa, self.payoff_bound(problem)
-        bound = np.min(kappa + c)
-        for side, barrier in ((1, problem.lower), (-1, problem.upper)):
-            if side * barrier > 0:
-                # The spot is beyond this barrier, and has to be back by the first date.
-                gap = side * (s[:, None] - s)
-                back = _switching(kappa, kappa, 1 / problem.N) - gap * side * barrier + c
-                bound = min(bound, np.min(back[gap >= 0]))
-        return float(np.exp(bound))
 
     def far_barrier(
         self, side: int, c: Real, levels: Real, during: tuple[float, float] = (0.0, 1.0)
@@ -99,25 +100,51 @@ def least_distance(cost: Real, rate: Real, levels: Real) -> Real:
     return distance
 
 
+def power_tail(problem: Problem, levels: Real) -> Real:
+    """The same for a tail with no Chernoff bound, whose mass beyond x is about −T·Re ψ(1/x)."""
+    mass = -problem.T * problem.process.envelope(1 / _DISTANCES + 0j)
+    distance: Real = np.exp(np.interp(-levels, -np.log(mass), np.log(_DISTANCES)))
+    return distance
+
+
 def _switching(before: Real, after: Real, t: float) -> Real:
     """tκ₁ + (1 − t)κ₂ for every pair. As κ₂ + t(κ₁ − κ₂), a huge κ₂ would swallow κ₁ at t = 1."""
     return t * before[:, None] + (1 - t) * after
 
 
-def _orders(reach: float) -> Real:
-    """Samples of (0, reach), down to about ½ or a fiftieth of it."""
+def _terms(reach: float) -> int:
+    """The length of the geometric series of orders on a side: none if the side has no reach."""
     if reach == 0:
-        return np.empty(0)
-    small = max(5, math.ceil(math.log(0.6 * reach, _RATIO)))
-    orders: Real = reach * _FRACTIONS[max(_SMALL - small, 0) :]
-    return orders
+        return 0
+    terms = math.ceil(math.log(reach * _DENSE[0] / _SMALLEST, _RATIO))
+    return min(max(_LEAST_TERMS, terms), _MOST_TERMS)
 
 
-def _reach(problem: Problem, side: int, room: float) -> float:
-    """How far beyond 0 or 1 orders are of use: until one step's κ bends enough to give e^−40."""
-    if room < 64:
-        return room
-    steps = _SCAN[room > _SCAN]
-    kappa = problem.cumulant(side * steps + (side > 0))
-    bent = ~(kappa[1:] - 3 * kappa[:-1] < 27 * problem.N)
-    return float(steps[1 + bent.argmax()] if bent.any() else min(room, _SCAN[-1]))
+@cache
+def _pattern(terms_down: int, terms_up: int) -> Real:
+    """A row for each order: what it takes of the reach below 0, of 1, and of the reach above 1."""
+    down, up = (
+        [*(_DENSE[0] * _RATIO ** np.arange(-terms, 0.0)), *_DENSE] if terms else []
+        for terms in (terms_down, terms_up)
+    )
+    rows = [(-f, 0, 0) for f in reversed(down)] + [(0, s, 0) for s in _BETWEEN]
+    return np.array(rows + [(0, 1, f) for f in up])
+
+
+def _reaches(problem: Problem) -> tuple[float, float]:
+    """How far below 0, and how far above 1, orders are of use."""
+    low, high = problem.process.strip
+    if max(-low, high - 1) < _SHORT_STRIP:
+        return -low, high - 1
+    down, up = (_SCAN[: _SCAN.searchsorted(room)] for room in (-low, high - 1))
+    kappa = problem.cumulant(np.concatenate([-down, 1 + up])).tolist()
+    bend = _BEND * problem.N
+    return _reach(-low, kappa[: down.size], bend), _reach(high - 1, kappa[down.size :], bend)
+
+
+def _reach(room: float, kappa: list[float], bend: float) -> float:
+    if room >= _SHORT_STRIP:
+        for n in range(1, len(kappa)):
+            if not kappa[n] - _SCAN_RATIO * kappa[n - 1] < bend:
+                return float(_SCAN[n])
+    return min(room, float(_SCAN[-1]))

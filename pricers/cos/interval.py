@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.autogrid import _LEVELS as LEVELS
-from pricers.autogrid import _truncation as truncation
+from pricers.autogrid import LEVELS, balanced, truncation
 from pricers.filters import Filter
 from pricers.frame import Frame
-from pricers.tails import Tails, least_distance
+from pricers.tails import Tails, least_distance, power_tail
 
 # A tilt may make the payments e^this times larger than they need be. More would cost digits.
 _MOST_GROWTH = 3.0
@@ -50,10 +49,8 @@ def choose_interval(frame: Frame, M: int, filter: Filter | None) -> Interval:
         tilts.add(np.flatnonzero(usable)[-1])
     candidates = [_Mirrors(frame, tails, int(n), sizes[n]) for n in sorted(tilts)]
     best = min(candidates, key=lambda mirrors: (mirrors.b - mirrors.a)[_COMPARED])
-    lost = truncation(frame.problem, filter, math.pi * M / (best.b - best.a), False)
-    excess = np.maximum.accumulate(np.log(LEVELS / np.minimum(lost, -0.1)))
-    below, above = (math.exp(np.interp(0.0, excess, np.log(end))) for end in (-best.a, best.b))
-    return Interval(-below, above, best.tilt)
+    lost = truncation(frame.problem, filter, math.pi * M / (best.b - best.a))
+    return Interval(-balanced(-best.a, lost), balanced(best.b, lost), best.tilt)
 
 
 def _sizes(frame: Frame, tails: Tails) -> Real:
@@ -117,8 +114,4 @@ class _Mirrors:
     def _distance(self, cost: Real, orders: Real) -> Real:
         if orders.size:
             return least_distance(cost, orders, self.levels)
-        # With no exponential moment, the mass beyond x is about −T·Re ψ(1/x).
-        x = np.geomspace(1e-3, 1e6, 10)
-        mass = -self.problem.T * self.problem.process.envelope(1 / x.astype(np.complex128))
-        distance: Real = np.exp(np.interp(-self.levels, -np.log(mass), np.log(x)))
-        return distance
+        return power_tail(self.problem, self.levels)

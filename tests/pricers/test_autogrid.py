@@ -1,8 +1,27 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from benchmarks.cases import random_case
-from pricers import FGM, FL, BarrierOption, Exponential, Gaussian, LogStable, Market, price
+from benchmarks.damping import METHODS, diffusion_case, errors, far_worse
+from pricers import (
+    FGM,
+    FL,
+    BarrierOption,
+    Exponential,
+    Galerkin,
+    Gaussian,
+    LogStable,
+    Market,
+    price,
+)
 from support.published import MARKET, PROCESSES, paper_option
+
+ROOT = Path(__file__).parents[2]
 
 # The seeds of Gaussian, NIG and Meixner, whose Ψ decays fast enough for any grid to converge.
 SEEDS = [seed for seed in range(90) if seed % 9 in (0, 3, 6)]
@@ -52,3 +71,64 @@ def test_awkward_contracts(option, process, tolerance):
     assert price(option, MARKET, process, FL(2**14)).value == pytest.approx(
         expected, abs=tolerance, rel=0
     )
+
+
+# The first is the paper's call, which this volatility all but never brings into the money.
+DAMPED_TOO_HARD = [
+    (paper_option(252), MARKET, Gaussian(0.01)),
+    (BarrierOption("call", 1.06, 0.04, 504, 0.77, 1.35), MARKET, Gaussian(0.028)),
+    (BarrierOption("call", 1.137, 0.05, 104, 0.63), Market(1, 0), Gaussian(0.1265)),
+    (BarrierOption("call", 1.27, 0.028, 52, 0.91, 1.38), Market(1, -0.02), Gaussian(0.33)),
+    (BarrierOption("call", 1.3, 1.0, 252, 0.8, 1.2), MARKET, Gaussian(0.01)),
+    (BarrierOption("put", 1.0, 1.0, 6, 0.8, 1.2), Market(5, 0.05), Gaussian(0.03)),
+]
+
+
+@pytest.mark.parametrize("case", DAMPED_TOO_HARD)
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+def test_an_option_far_out_of_the_money_is_not_damped_into_rounding(case, method):
+    expected = price(*case, Galerkin(512)).value
+    assert price(*case, method).value == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(10_000, 10_030))
+def test_the_automatic_damping_is_not_far_worse_than_none(seed):
+    case = diffusion_case(seed, exotic=seed % 2 == 1)
+    expected = price(*case, accuracy=1e-10).value
+    for method in METHODS.values():
+        assert not far_worse(*errors(case, method, expected))
+
+
+def test_short_steps_among_uneven_dates_narrow_the_window():
+    def x_max(dates):
+        option = BarrierOption("call", 1.1, 1.0, dates, lower=0.8)
+        return price(option, MARKET, PROCESSES["nig"], FL(1024)).method.x_max
+
+    assert x_max([0.5, 0.501, 0.502, 1.0]) < 0.7 * x_max(4)
+
+
+def test_a_long_step_among_uneven_dates_does_not_wrap_round_the_corridor():
+    dates = [*np.linspace(0.01, 0.2, 20), 1.0]
+    inputs = (BarrierOption("cash", None, 1.0, dates, 0.8, 1.2), MARKET, Gaussian(0.3))
+    expected = price(*inputs, Galerkin(512)).value
+    assert price(*inputs, FL(1024)).value == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.slow
+def test_the_grid_is_the_same_without_the_fast_extra():
+    script = """
+from benchmarks.cases import random_case
+from pricers import FGM, FL, price
+cases = [random_case(seed, dates=(1, 4, 12)) for seed in range(45)]
+used = [price(*case, kind(64)).method for case in cases for kind in (FL, FGM)]
+print(*(number for method in used for number in (method.x_max, method.damping)))
+"""
+    grids = [
+        subprocess.check_output(
+            [sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"LEVY_SWEEP_FAST": fast}
+        )
+        for fast in "01"
+    ]
+    plain, compiled = ([float(number) for number in grid.split()] for grid in grids)
+    assert len(plain) == 180
+    assert plain == pytest.approx(compiled, rel=1e-9)
