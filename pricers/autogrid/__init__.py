@@ -76,7 +76,7 @@ def balanced(widths: Real, lost: Real) -> float:
 
 @cache
 def loops() -> Any:
-    """The module `aliasing`. The first call loads it, and Numba too if the `fast` extra is in use."""
+    """The module `aliasing`. The first call loads it, with Numba if the `fast` extra is in use."""
     return import_module("pricers.autogrid.aliasing")
 
 

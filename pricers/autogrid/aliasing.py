@@ -3,7 +3,7 @@
 Two things alias. A window of length x_max stands in for each half-line, whatever the tilt. And the
 damped density repeats with period 2·x_max, so its far tails wrap onto the payoff.
 
-Each has a Chernoff bound exp(cost − rate·x) for every order s, or pair of them. The bound that meets
+Each has a Chernoff bound exp(cost − rate·x) for every order s, or pair of them. The one that meets
 a level soonest has the greatest *speed*, rate/(cost − level), and x is one over that. In all these
 loops, κ(s) = ln E[exp(s x_T)], and the payments are at most exp(c(s) + sx).
 """
@@ -22,7 +22,7 @@ _LEAST_FALL = 1.0
 _STRIDE = 3
 # A payoff damped to under e^this earns no more credit. Its price would be the product of a huge
 # density and a tiny payoff, which magnifies whatever these models leave out.
-_LEAST_PAYOFF = -8.0
+_LEAST_PAYOFF = -14.0
 # Damping multiplies rounding and truncation by e^size. For each unit of size above the least, a
 # tilt's x_max counts this share more, up to the most units. FGM has fewer digits to spare than FL.
 _FL_PENALTY, _FL_MOST = 0.02, 4.0

@@ -60,6 +60,6 @@ def truncation(
 
 
 def _typical_steps(problem: Problem) -> tuple[Real, Real]:
-    """The 1st, 2nd, 4th, … shortest steps, which decay least, and the share that each stands for."""
+    """The 1st, 2nd, 4th, … shortest steps, which decay least, and the share each stands for."""
     ranks = 2 ** np.arange(problem.N.bit_length()) - 1
     return np.sort(problem.steps)[ranks], np.diff(ranks, append=problem.N) / problem.N
