@@ -34,7 +34,7 @@ def closed_form(option: BarrierOption, market: Market, process: Any) -> Result |
 
 
 def _mixture(case: Case) -> tuple[Any, Any, Any] | None:
-    """The weights of normal laws, with the log of each one's forward over the spot's, and variance."""
+    """The weights of normal laws, the shift of each one's log-forward, and its variance."""
     process, T = case.process, case.option.maturity
     if isinstance(process, Gaussian):
         return np.ones(1), np.zeros(1), np.array([process.sigma**2 * T])

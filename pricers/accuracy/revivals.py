@@ -24,7 +24,7 @@ SCAN = np.geomspace(0.25, 2.0**34, 36 * 32 + 1)
 _BETWEEN = np.arange(24) / 24
 # Rises below this share of |ψ| are rounding.
 _NOISE = 1e-9
-# A day is the shortest usual step, whose Ψ falls least. No price shows a lower peak of it than this.
+# A day is the shortest usual step, whose Ψ falls least. No price shows a peak lower than this.
 _DAY, _NEGLIGIBLE_PEAK = 1 / 252, 1e-13
 # Ripples that end below this frequency, under a stated envelope, are within every grid.
 _ANY_GRID = 100.0

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.accuracy import work
 from pricers.accuracy.bounds import Truncation, circle
@@ -45,6 +46,8 @@ _FINER_BOUNDED, _FINER_FILTERED = 2, 8
 _GONE, _SHARPEST_FAR_AWAY = -40.0, 3e4
 # A spike lighter than this on a strike or a barrier is left in the error of a derivative.
 _LIGHT = 1e-9
+# Log-prices this close differ by little more than the rounding of a drift.
+_SAME_PLACE = 1e-14
 
 
 class Settings(NamedTuple):
@@ -78,6 +81,8 @@ def on_grids(claim: Claim, tails: Tails, target: float, orders: int, budget: wor
     window, shape = confine(claim, tails, c, slack), (orders, claim.x.size, claim.k.size)
     if window.claim is None:
         answer = Answer(np.zeros(shape), np.zeros(shape), Settings(2, None, 1.0, 0.0, slack))
+        if orders > 1:
+            answer.error[1:, _atom_on_a_strike(claim, slack)] = np.inf
     else:
         search = _Search(window, tails, (share, slack), gain, budget)
         answer = search.run(max(target - window.error, share))
@@ -117,6 +122,12 @@ def _forward_value(claim: Claim, window: Window, orders: int) -> Real:
             value += window.forward.stock * np.exp(claim.x + growth)[:, None]
         value[0] += window.forward.cash
     return value
+
+
+def _atom_on_a_strike(claim: Claim, slack: float) -> NDArray[np.bool_]:
+    """Where a kink has no derivative, though the paths just beyond it are worth under `slack`."""
+    spikes = Spikes(claim, (), None, 1 / max(slack, _SAME_PLACE))
+    return (spikes.at_strikes() > _LIGHT) & spikes.is_atom
 
 
 def _column(orders: int) -> Real:
@@ -161,7 +172,7 @@ class _Search:
                 needed = max(needed, min(wanted, most))
             if work.seconds(self.claim, needed, self.orders) <= self.budget.left:
                 bounded = self._recursion(smooth_length(int(needed)), None)
-            elif needed * self.claim.N <= _COSTLY * MAX_WORK:
+            elif not self.claim.problem.decays_slowly():
                 raise work.OutOfPatience
         if bounded is None or bounded.work > MAX_WORK:
             if self.claim.problem.decays_slowly():

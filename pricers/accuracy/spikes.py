@@ -31,21 +31,24 @@ _KINK_RADIANS = 4.0
 class Spikes:
     """The spikes of a claim's law on a grid with the spacing `h` that ends at `xi_max`.
 
-    Its payments jump at its barriers, and at any other `edges`.
+    Its payments jump at its barriers, and at any other `edges`. With no `h`, only a lone spike is
+    sought.
 
     With no revival there is one: the path with no jumps, or VG's pole. Its weight is |Ψ(ξ_max)|,
     and its place is Ψ's phase velocity there. A law near a lattice has many, which are weighed by
     what they leave in a band of high frequencies.
     """
 
-    def __init__(self, claim: Claim, edges: tuple[float, ...], h: float, xi_max: float) -> None:
+    def __init__(
+        self, claim: Claim, edges: tuple[float, ...], h: float | None, xi_max: float
+    ) -> None:
         self._claim, self._xi_max, problem = claim, xi_max, claim.problem
         self._edges = np.array(sorted({claim.lower, claim.upper, *edges}))
         xi = np.array([xi_max], np.complex128)
         self._velocity = float(problem.exponent(xi)[0].imag) / xi_max
         self._decay = float(problem.process.envelope(xi)[0])
         self.many, self.hidden = False, False
-        if first_revival(problem.process) is not None:
+        if h is not None and first_revival(problem.process) is not None:
             self._h, half = h, _WIDTHS * _WIDTH * xi_max
             self._xi = np.arange(_CENTRE * xi_max - half, _CENTRE * xi_max + half, h)
             self._psi = problem.exponent(self._xi.astype(np.complex128))
