@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import pricers
@@ -13,6 +12,7 @@ from pricers.method import Method
 from sweep.outcomes import OUTPUTS, Outcome, Status
 
 _LONGEST_MESSAGE = 1000
+_BUILT_IN = tuple(methods())
 _SOURCES = {output.field: (output.source.split("."), output.text) for output in OUTPUTS}
 
 
@@ -78,7 +78,9 @@ def measure(job: Job, repeats: int, arm: Callable[[], object]) -> Outcome:
             message = message or greeks.message
         except Exception as error:
             message = message or f"no Greeks: {describe(error)}"
-    found = Measurement(result, greeks, cpu_time, _engine(type(result.method)))
+    found = Measurement(
+        result, greeks, cpu_time, _engine(result.method) if "accuracy" in keywords else ""
+    )
     return Outcome(
         Status.OK if result.converged else Status.UNCONVERGED,
         storable(message),
@@ -97,10 +99,10 @@ def _refusal(job: Job, method: Method, arm: Callable[[], object]) -> str:
     return ""
 
 
-@cache
-def _engine(cls: type) -> str:
-    """The name of the built-in method that a class is, or is a variety of."""
-    return next((name for name, ours in methods().items() if issubclass(cls, ours)), cls.__name__)
+def _engine(method: Method) -> str:
+    """The built-in method of which a reference's is a variety, as `WindowedFL` is of FL."""
+    own = [cls.__name__ for cls in type(method).__mro__]
+    return next((name for name in _BUILT_IN if any(o.endswith(name) for o in own)), own[0])
 
 
 def _read(found: Any, path: list[str], text: bool) -> float | str:

@@ -71,7 +71,8 @@ def arguments(args: argparse.Namespace) -> dict[str, Any]:
     elif typed:
         how = {"method": _method(typed, problems)}
     problems.raise_any()
-    option = {"strike": None} | {key: given[key] for key in OPTION if key in given}
+    option: dict[str, Any] = {"strike": None}
+    option |= {key: given[key] for key in OPTION if key in given}
     return {
         "option": BarrierOption(dates=given["N"], **option),
         "market": Market(**{key: given[key] for key in MARKET if key in given}),

@@ -45,7 +45,7 @@ class _Values:
             )
         rows = {entry["label"]: row for row, entry in enumerate(record["processes"])}
         for key, column in record.get("cases", {}).get("keys", {}).items():
-            own = [
+            own: list[Any] = [
                 key_value(column[rows[at]]) if at in rows else None
                 for at in axes.get("process", ())
             ]

@@ -71,7 +71,7 @@ def assemble(
                 _missing(key, cases, problems)
     _fill(cases, shared, problems)
     _check_contracts(cases, shared, schedules, problems)
-    schemes.check_damping(cases.processes, found, problems)
+    schemes.check_damping(methods, cases.processes, found, problems)
     _check_names(cases, found, problems)
     problems.raise_any()
 

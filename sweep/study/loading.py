@@ -113,7 +113,7 @@ def _explained(error: BaseException, path: Path | None) -> str:
 
 
 def _register(module: ModuleType) -> None:
-    classes = [
+    classes: list[tuple[type, Any]] = [
         (base, each)
         for each in vars(module).values()
         for base in _OURS

@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -59,9 +59,7 @@ def check_class(cls: type[Method]) -> None:
         )
 
 
-@cache
-def fields(cls: type[Method]) -> dict[str, type]:
-    """The fields that a study can set, with their types: the filter, and those that are numbers."""
+def _fields(cls: type[Method]) -> dict[str, type]:
     found: dict[str, type] = {}
     for field in dataclasses.fields(cls):
         stated = field.type.__name__ if isinstance(field.type, type) else str(field.type)
@@ -75,6 +73,10 @@ def fields(cls: type[Method]) -> dict[str, type]:
         elif isinstance(field.default, numbers.Real) and not isinstance(field.default, bool):
             found[field.name] = int if isinstance(field.default, numbers.Integral) else float
     return found
+
+
+fields: Callable[[type[Method]], dict[str, type]] = cache(_fields)
+"""The fields that a study can set, with their types: the filter, and those that are numbers."""
 
 
 def default(cls: type[Method], key: str) -> Any:
@@ -200,10 +202,14 @@ def _refusal(cls: type[Method], attempts: list[dict[str, Any]]) -> str:
 
 
 def check_damping(
-    processes: Mapping[str, LevyProcess], found: settings.Settings, problems: Problems
+    methods: Methods,
+    processes: Mapping[str, LevyProcess],
+    found: settings.Settings,
+    problems: Problems,
 ) -> None:
     """A pinned damping α needs E[exp(−αX)] to be finite under every process."""
-    if "damping" not in found:
+    damped = tuple(cls for cls in ours(Method).values() if "damping" in fields(cls))
+    if "damping" not in found or not any(issubclass(cls, damped) for cls in methods.values()):
         return
     axis = settings.each(found["damping"])
     for label, process in processes.items():

@@ -13,7 +13,7 @@ from sweep.errors import StudyError
 from sweep.studies import bundled
 from sweep.study import arguments, reader, record, schemes, values
 from sweep.study.assembly import Parts, assemble
-from sweep.study.cases import Case, Cases, model_of
+from sweep.study.cases import Case, Cases
 from sweep.study.dates import Dates
 from sweep.study.families import Family
 from sweep.study.faults import Problems, nearest
@@ -179,12 +179,6 @@ class Study:
     def families(self) -> tuple[Family, ...]:
         """The tables of the study's file that have ranges."""
         return self._parts.families
-
-    @property
-    def classes(self) -> set[type]:
-        """The class of every process, filter and method."""
-        filters = (type(each) for each in self._filters.values() if each)
-        return {*map(model_of, self.processes.values()), *filters, *self.methods.values()}
 
     @property
     def reference_relative(self) -> bool:
