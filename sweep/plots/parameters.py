@@ -67,7 +67,7 @@ def error_against_parameters(ds: xr.Dataset) -> Figure:
     whole = views.standard(ds)
     ds, note = views.narrowed(whole, ["process", *schemes.dims(whole)])
     rows = [
-        (group, names[start : start + _MOST_COLUMNS], start)
+        (group, names[start : start + _MOST_COLUMNS])
         for group in views.by_model(ds)
         for names in [views.varied_parameters(group.data)]
         for start in range(0, len(names), _MOST_COLUMNS)
@@ -75,9 +75,9 @@ def error_against_parameters(ds: xr.Dataset) -> Figure:
     if not rows:
         raise ValueError("no parameter varies among the processes of any model")
     shown, looks = schemes.best_of_each_method(schemes.schemes(whole)), Looks(whole)
-    titles = [["" if start else _title(g)] + [""] * (len(names) - 1) for g, names, start in rows]
+    titles = [[_title(group)] + [""] * (len(names) - 1) for group, names in rows]
     figure, grid = style.panels(titles, series.titled(ds, "Error against process parameters", note))
-    for (group, names, _), row in zip(rows, grid, strict=True):
+    for (group, names), row in zip(rows, grid, strict=True):
         part = group.data.isel(process=slice(MOST_POINTS))
         data = errors(part).compute()
         dots = {"ls": "", "ms": float(np.clip(30 / np.sqrt(group.size), 2, 5))}

@@ -64,10 +64,16 @@ def render(
         failures=_failure_table(failures),
         crashed=wording.counted(crashed, "cell") if crashed else "",
         provenance=_provenance(ds),
-        measure=quantities.measure(ds),
+        measure=_measure(ds),
         quantity=quantities.quantity(ds),
         **_results(ds, list(dict.fromkeys(accuracies))),
     )
+
+
+def _measure(ds: xr.Dataset) -> str:
+    name, scale = quantities.quantity(ds), quantities.relative(ds)
+    how = f"relative to the {'spot' if scale == 'spot' else name}" if scale else "absolute"
+    return how if name == "price" else f"those of {name}, and {how}"
 
 
 def _unbroken(text: str) -> str:
@@ -147,7 +153,7 @@ def _provenance(ds: xr.Dataset) -> dict[str, str]:
     if "run" in study:
         found["run"] = views.words(study["run"])
     for key, value in ds.attrs.items():
-        if key not in ("name", "study"):
+        if key not in ("name", "study") and str(value) not in ("", "{}", "[]"):
             text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
             found[key.replace("_", " ")] = f"{value:,.1f} s" if key == "wall_time" else text
     return found

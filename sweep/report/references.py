@@ -8,8 +8,8 @@ from sweep.report import wording
 from sweep.report.cases import case_dims
 from sweep.report.wording import Entry, Table
 
-_MOST_ROWS = 50
-_ROWS_OF_MANY = 10
+_MOST_ROWS = 500
+_ROWS_IN_SIGHT = 12
 _MOST_COLUMNS = 6
 
 
@@ -28,30 +28,37 @@ def table(ds: xr.Dataset) -> Table:
     note = f"Every error is measured against these. The last digit of each {name} is uncertain."
     if scale := quantities.relative(ds):
         note += f" Its uncertainty is relative to the {'spot' if scale == 'spot' else name}."
+    if _ROWS_IN_SIGHT < rows.size <= _MOST_ROWS:
+        note += f" Scroll the table for all {rows.size}."
     if (missing := value.size - rows.size) > 0:
         note += f" {missing:,} of the {wording.counted(value.size, 'case')} have none."
     if rows.size > _MOST_ROWS:
         note += (
-            f" These are the {_ROWS_OF_MANY} least certain of {rows.size:,}; sweep export has all."
+            f" These are the {_ROWS_IN_SIGHT} least certain of {rows.size:,}; sweep export has all."
         )
-        rows = rows[np.argsort(-uncertainty[rows], kind="stable")[:_ROWS_OF_MANY]]
+        rows = rows[np.argsort(-uncertainty[rows], kind="stable")[:_ROWS_IN_SIGHT]]
 
     absolute = column(ds["reference_error"] * abs(ds["reference"]) / quantities.whole(ds))
     labels = ["process", *(dim for dim in sizes if dim != "process" and sizes[dim] > 1)]
     others = [*_descriptions(ds), *(["reference_method"] if "reference_method" in ds else [])]
-    before, after = ([column(ds[key])[rows].tolist() for key in keys] for keys in (labels, others))
+    before, after = ([_shown(k, column(ds[k])[rows]) for k in keys] for keys in (labels, others))
     found = [
         [
-            *(wording.value(values[at]) for values in before),
+            *(values[at] for values in before),
             wording.measured(value[row], absolute[row]),
             "" if np.isnan(uncertainty[row]) else f"± {uncertainty[row]:.1e}",
-            *(wording.value(values[at]) for values in after),
+            *(values[at] for values in after),
         ]
         for at, row in enumerate(rows)
     ]
     header = [*labels, name, "uncertainty", *others]
     header = ["engine" if title == "reference_method" else title for title in header]
     return Table("", note, header, [list(map(Entry, row)) for row in found])
+
+
+def _shown(name: str, values: axes.Array) -> list[str]:
+    absent = {"lower": 0, "upper": np.inf}.get(name)
+    return ["none" if value == absent else wording.value(value) for value in values.tolist()]
 
 
 def _descriptions(ds: xr.Dataset) -> list[str]:

@@ -71,7 +71,7 @@ def _law(fit: xr.Dataset) -> Entry:
     if not np.isfinite(slopes).any():
         return Entry("too few points")
     detail = f"slope {np.nanmedian(slopes):.1f}"
-    if slopes.size > 1:
+    if counts.size > 1:
         kind += f" in {wording.share(counts.max() / slopes.size)}"
     return Entry(kind, detail)
 
@@ -89,6 +89,8 @@ def worst_table(ds: xr.Dataset, found: list[Scheme]) -> Table:
         "Each method has its most accurate filter and settings."
     )
     header = ["case", views.dates(ds, 1)[0].key, "method", "error", "parameters"]
+    if not views.date_dims(ds):
+        header, rows = [header[0], *header[2:]], [[row[0], *row[2:]] for row in rows]
     return Table("Worst cases", note, header, rows)
 
 

@@ -65,7 +65,7 @@ def test_planted_faults_are_found(tmp_path, client):
     code, study, store = (tmp_path / name for name in ("planted.py", "study.toml", "s.zarr"))
     code.write_text(METHODS)
     study.write_text(STUDY)
-    scheduler = ["--scheduler", client.scheduler.address]
+    scheduler = ["--cluster", client.scheduler.address]
     assert main(["run", str(study), "-o", str(store), "--load", str(code), *scheduler]) == 0
     ds = sweep.open(store).sweep.relative_to("spot").squeeze()
     draws = np.random.default_rng(0).uniform(*zip(*RANGES.values(), strict=True), (5000, 5))

@@ -79,7 +79,7 @@ SAYS = {
     "search": "no fair sample",
     "one cell": "FL exp(8)",
     "one case": "11",
-    "gamma": "error of gamma relative to the gamma",
+    "gamma": "those of gamma, and relative to the gamma",
 }
 
 
