@@ -153,7 +153,7 @@ def _provenance(ds: xr.Dataset) -> dict[str, str]:
     if "run" in study:
         found["run"] = views.words(study["run"])
     for key, value in ds.attrs.items():
-        if key not in ("name", "study") and str(value) not in ("", "{}", "[]"):
+        if key not in ("name", "study", "digests", "search") and str(value) not in ("", "{}", "[]"):
             text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
             found[key.replace("_", " ")] = f"{value:,.1f} s" if key == "wall_time" else text
     return found
