@@ -22,8 +22,9 @@ from pricers.transforms.ztransform import contour
 _SECONDS, _POINT_SECONDS, _NODE_SECONDS = 3e-4, 1e-7, (2.5e-8, 6e-8)
 # Rounding in a typical price, before the inversion magnifies it by 10^γ.
 _ROUNDING = 1e-18
-# Euler summation has failed if its last terms change the price by this many times the floor.
-_ABOVE_FLOOR = 100.0
+# Euler summation has failed if its last term changes the price by this many times the floor. That
+# change is typically three times the error left. benchmarks/euler.py counts the mistakes.
+_ABOVE_FLOOR = 200.0
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class FGM(GridMethod):
         if (change := max(inverse.change for inverse in inverses)) > _ABOVE_FLOOR * floor:
             size = "amount paid" if problem.digital else "spot"
             yield (
-                f"Euler summation had not settled, as its last terms moved the price by "
+                f"Euler summation had not settled, as its last term moved the price by up to "
                 f"{change:.0e} of the {size}: raise euler_terms ({problem.N - 2} sums every term)"
             )
 

@@ -25,7 +25,7 @@ class Inverse(NamedTuple):
     values: Real
     """By order of derivative, and strike."""
     change: float
-    """The most that one of Euler summation's last terms changed a price."""
+    """The modulus of what Euler summation's last term changed, at the worst strike."""
     solution: Solution
 
 
@@ -74,7 +74,8 @@ class Spitzer:
             known += (first * equations.sources).real.sum(axis=1, keepdims=True)
             known[0] += sure
         values = (F.real.T * self.contour.weights).sum(axis=-1).T + known
-        change = np.abs(self.contour.changes @ F[:, 0].real).max(initial=0.0)
+        # The real part alone passes through 0 for some contracts while the sum is still moving.
+        change = np.abs(self.contour.change.dot(F[:, 0])).max()
         return Inverse(values, float(change), solution)
 
 

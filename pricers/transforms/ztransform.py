@@ -9,18 +9,14 @@ import numpy as np
 
 from pricers.arrays import Complex, Real
 
-# The last change alone can pass through 0 while the sum is still moving, so look at this many.
-_CHANGES = 2
-
 
 class Contour(NamedTuple):
     """f_n ≈ Σ `weights`·Re f̃(`nodes`), where f̃(z) = Σ f_m z^m."""
 
     nodes: Complex
     weights: Real
-    changes: Real
-    """Rows of weights that give what each of the last terms changed in Euler summation's result.
-    There are none for the whole trapezoidal rule."""
+    change: Real
+    """The weights of what the last term changed in Euler summation: 0 if every term is summed."""
 
 
 def contour(n: int, gamma: float, terms: int, averaged: int, growth: float = 1.0) -> Contour:
@@ -32,8 +28,8 @@ def contour(n: int, gamma: float, terms: int, averaged: int, growth: float = 1.0
     summation, whose work does not grow with n.
     """
     if n <= terms + averaged:
-        rows = np.ones((1, n + 1))
-        rows[0, -1] /= 2
+        rows = np.zeros((2, n + 1))
+        rows[0, :-1], rows[0, -1] = 1, 0.5
     else:
         rows = _euler(terms, averaged).copy()
     rows[:, 0] /= 2
@@ -41,17 +37,16 @@ def contour(n: int, gamma: float, terms: int, averaged: int, growth: float = 1.0
     radius = 10 ** (-gamma / n) / growth
     nodes = radius * np.exp(1j * math.pi / n * np.arange(rows.shape[1]))
     rows /= n * radius**n
-    return Contour(nodes, rows[0], rows[1:])
+    return Contour(nodes, *rows)
 
 
 @lru_cache(maxsize=16)
 def _euler(terms: int, averaged: int) -> Real:
-    """Each term's net weight in the average; then its weights in that average's last changes."""
+    """Each term's net weight in the average; then its weights in that average's last change."""
     counts = accumulate(range(averaged), lambda c, j: c * (averaged - j) // (j + 1), initial=1)
     total = 2**averaged
     binomial = np.array([count / total for count in counts])
-    rows = np.zeros((1 + min(_CHANGES, terms + 1), terms + averaged + 1))
-    rows[0] = np.concatenate([np.ones(terms), np.cumsum(binomial[::-1])[::-1]])
-    for back, row in enumerate(rows[1:]):
-        row[terms - back : row.size - back] = binomial
+    rows = np.zeros((2, terms + averaged + 1))
+    rows[0, :terms], rows[0, terms:] = 1, np.cumsum(binomial[::-1])[::-1]
+    rows[1, terms:] = binomial
     return rows
