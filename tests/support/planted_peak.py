@@ -1,12 +1,10 @@
-"""A method whose error is a smooth peak in two keys, for ``--load``. It reads the peak's place
-from its fields, so that one class serves for any peak."""
+"""For ``--load``: a method whose error is a smooth peak, at a place that its fields give."""
 
 import math
 import os
 import time
 from dataclasses import dataclass
-
-from scipy.special import ndtr
+from statistics import NormalDist
 
 from pricers import Method
 
@@ -58,5 +56,5 @@ class Peaked(Method):
         discounted = strike * math.exp(-market.rate)
         d = math.log(market.spot / discounted) / sigma + sigma / 2
         distance = math.hypot(sigma - self.at_sigma, strike - self.at_strike) / 0.04
-        exact = market.spot * ndtr(d) - discounted * ndtr(d - sigma)
-        return float(exact + HEIGHT * math.exp(-(distance**2) / 2))
+        exact = market.spot * NormalDist().cdf(d) - discounted * NormalDist().cdf(d - sigma)
+        return exact + HEIGHT * math.exp(-(distance**2) / 2)

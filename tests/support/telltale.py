@@ -1,5 +1,6 @@
 """Datasets whose made-up prices tell which case and scheme they belong to."""
 
+import json
 import zlib
 
 import numpy as np
@@ -32,7 +33,7 @@ def _has(ds, setting):
 
 
 def _code(name, value):
-    usual = value != value or value == "" or (name, value) == ("contour_gamma", 6)
+    usual = value != value or value == "" or (name, value) in (("contour_gamma", 6), ("width", 10))
     text = value if isinstance(value, str) else float(value)
     return 0 if usual else zlib.crc32(f"{name}={text}".encode())
 
@@ -54,4 +55,11 @@ def of_study(study):
     ds["reference"] = xr.zeros_like(ds["price"].isel(dict.fromkeys(schemes, 0)).variable)
     ds["reference_error"] = ds["reference"] + 1e-13
     ds["error"], ds["cpu_time"] = ds["price"].copy(), xr.ones_like(ds["price"])
-    return ds
+    return ds.assign_attrs(study=json.dumps(study.to_dict()))
+
+
+def check_is_the_join(joined, parts):
+    """Each cell has its own price or none, and no price is lost."""
+    price, status = joined["price"].values, joined["status"].values
+    assert np.array_equal(price, np.where(status, expected(joined), np.nan), equal_nan=True)
+    assert set(price[status > 0]) == {p for part in parts for p in part["price"].values.flat}

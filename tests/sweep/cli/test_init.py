@@ -30,3 +30,16 @@ def test_bad_arguments_write_nothing(argv, expected, tmp_path, capsys):
     assert main(["init", *argv]) == 2
     assert expected in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_example_book_comes_with_its_study_and_is_named_after_it(tmp_path):
+    (tmp_path / "desk").mkdir()
+    assert main(["init", "book", "-o", "desk/my 'book'.toml"]) == 0
+    assert (tmp_path / "desk" / "my 'book'.csv").exists()
+    assert load("desk/my 'book'.toml") == load("book")
+
+
+def test_nor_does_it_overwrite_a_book(tmp_path):
+    (tmp_path / "book.csv").write_text("my trades")
+    assert main(["init", "book"]) == 2
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"book.csv": "my trades"}

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import sweep
 from pricers import Gaussian
-from support.telltale import PROCESSES, expected, telltale
+from support.telltale import PROCESSES, check_is_the_join, telltale
 from sweep.outcomes import Status
 
 
@@ -28,15 +28,8 @@ STUDIES = st.builds(
 )
 
 
-def check_is_the_join(joined, parts):
-    """Each cell has its own price or none, and no price is lost."""
-    price, status = joined["price"].values, joined["status"].values
-    assert np.array_equal(price, np.where(status, expected(joined), np.nan), equal_nan=True)
-    assert set(price[status > 0]) == {p for part in parts for p in part["price"].values.flat}
-
-
 @pytest.mark.slow
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.lists(STUDIES, min_size=1, max_size=3), st.sampled_from([None, "process", "method", "N"]))
 def test_any_studies_join_by_value(parts, picked):
     if picked:

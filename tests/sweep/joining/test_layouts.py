@@ -1,0 +1,119 @@
+"""Joins and comparisons across the ways in which a study can lay out its cases and methods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sweep
+from pricers import BarrierOption, Method
+from support.published import MARKET, paper_option
+from support.telltale import PROCESSES, check_is_the_join, of_study, telltale
+
+UNEVEN = [0.1, 0.3, 0.6, 1.0]
+
+
+@dataclass(frozen=True)
+class Mine(Method):
+    M: int
+    width: float = 10.0
+
+    def price(self, option, market, process):
+        raise NotImplementedError
+
+
+def book(**options):
+    cases = {label: (option, MARKET, PROCESSES["low"]) for label, option in options.items()}
+    return of_study(sweep.Study(cases=cases, M=64))
+
+
+def option(dates=4, strike=1.1, payoff="call"):
+    return BarrierOption(payoff, strike, 1.0, dates, 0.8, 1.2)
+
+
+def matched(old, new):
+    changes = sweep.compare(old, new)
+    assert abs(changes["price_change"]).max() == 0
+    return int(changes["matched"].sum())
+
+
+def test_schedules_match_by_their_times():
+    grid = telltale(N=[4, 12])
+    named = telltale(schedules={"early": UNEVEN, "quarterly": [0.25, 0.5, 0.75, 1.0]})
+    other = telltale(schedules={"early": [0.2, 0.3, 0.6, 1.0], "same": UNEVEN})
+    assert matched(grid, named) == matched(named, grid) == matched(named, other) == 2
+    assert sweep.compare(grid, named)["schedule"].values.tolist() == ["quarterly"]
+    ds = sweep.combine([grid, named, other])
+    check_is_the_join(ds, [grid, named, other])
+    assert ds["schedule"].values.tolist() == ["early", "quarterly", "early (3)", "N=12"]
+    assert ds["N"].values.tolist() == [4, 4, 4, 12]
+
+
+def test_a_books_rows_match_the_cells_of_a_grid():
+    grid = telltale(N=[4, 12], vary={"strike": [1.0, 1.1]})
+    rows = book(a=option(12, 1.0), b=option(UNEVEN), c=option(4, 1.1), d=option(4, 1.05))
+    assert matched(grid, rows) == matched(rows, grid) == 4
+    with pytest.raises(ValueError, match="each case has its own N in dataset 2, but N is an axis"):
+        sweep.combine([grid, rows])
+    parts = [grid.sel(N=4, strike=1.0), rows, telltale(["nig"])]
+    ds = sweep.combine(parts)
+    check_is_the_join(ds, parts)
+    assert ds["process"].values.tolist() == ["low", "a", "b", "c", "d", "nig"]
+    assert ds["N"].dims == ds["strike"].dims == ("process",)
+
+
+def test_one_label_for_two_contracts_is_two_rows():
+    parts = [book(a=option(), b=option(12)), book(a=option(strike=1.0), b=option(12))]
+    with pytest.warns(UserWarning, match="one label"):
+        ds = sweep.combine(parts)
+    check_is_the_join(ds, parts)
+    assert ds["process"].values.tolist() == ["a", "b", "a (2)"]
+
+
+def test_cash_joins_options_that_have_a_strike():
+    parts = [telltale(), telltale(["high"], option=option(strike=None, payoff="cash"))]
+    check_is_the_join(sweep.combine(parts), parts)
+
+
+def test_the_users_columns_are_kept():
+    def rows(**columns):
+        frame = pd.DataFrame({"model": "gaussian", **columns})
+        return of_study(sweep.Study(cases=frame, market=MARKET, option=paper_option(4), M=64))
+
+    first = rows(label=["a", "b"], sigma=[0.1, 0.2], trade=[1, 2], size=[5, 6])
+    second = rows(label=["b", "c"], sigma=[0.2, 0.3], trade=["x", "y"], desk=["FX", "Rates"])
+    ds = sweep.combine([first, second])
+    assert ds["trade"].values.tolist() == ["1", "2", "y"]
+    assert ds["desk"].values.tolist() == ["", "FX", "Rates"]
+    np.testing.assert_array_equal(ds["size"], [5, 6, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("method", "field", "values"), [("FGM", "contour_gamma", [5, 6]), (Mine, "width", [8, 10])]
+)
+def test_a_setting_that_is_left_out_has_its_default(method, field, values):
+    plain = telltale(["low", "high"], method=["FL", method])
+    varied = telltale(method=[method, "Galerkin"], vary={field: values})
+    assert matched(plain, varied) == 1
+    assert sweep.compare(plain, varied)[field].values.tolist() == values[1:]
+    check_is_the_join(sweep.combine([plain, varied]), [plain, varied])
+
+
+def test_a_method_without_a_filter_is_the_same_under_every_filter():
+    parts = [telltale(method="Galerkin"), telltale(["high"], method="FL", filter="exp(12)")]
+    ds = sweep.combine(parts)
+    check_is_the_join(ds, parts)
+    assert ds["label"].values.tolist() == [["Galerkin", "Galerkin"], ["FL", "FL-E"]]
+
+
+def test_greeks_come_from_the_store_that_has_them(swept):
+    def store(**changes):
+        usual = {"market": MARKET, "option": option(), "processes": PROCESSES["high"]}
+        return swept(sweep.Study(**usual, method="FL", reference_accuracy=1e-8, **changes))
+
+    greeks = store(M=64, greeks=True)
+    ds = sweep.combine([store(M=[64, 128]), greeks]).squeeze()
+    for name in ("delta", "gamma_error"):
+        np.testing.assert_array_equal(ds[name], [sweep.open(greeks)[name].values.item(), np.nan])
+    assert sweep.compare(greeks, ds)["delta_change"] == 0
