@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pricers import Gaussian
 from support.sweeps import made_up, small_study
 from sweep.outcomes import Outcome, Status
 from sweep.plan import Backlog, Cells, Queue, References
@@ -71,3 +73,47 @@ def test_batches_follow_measured_costs():
     assert len(queue.take(0.105)) == 10
     assert len(queue.take(0.001)) == 1
     assert abs(queue.seconds_unsent / (0.01 * queue.unsent) - 1) < 0.01
+
+
+@pytest.mark.parametrize(("threads", "cells"), [(2, 100), (50, 100), (300, 600), (5000, 1000)])
+def test_batches_grow_with_the_cluster_up_to_ten_seconds(threads, cells):
+    work, sizes = long_backlog(), []
+    for _ in range(2):
+        batch = work.next(threads, 0)
+        sizes.append(len(batch.index))
+        work.settle(batch, taking(0.01, len(batch.index)), None)
+    assert sizes[0] == 256
+    assert sizes[1] == pytest.approx(cells, rel=0.02)
+
+
+def test_the_rest_of_a_batch_that_ran_long_is_cut_to_size_and_goes_first():
+    work = long_backlog()
+    work.settle(work.next(1, 0), taking(0.099, 15), None)
+    assert work.next(1, 0).index.tolist() == list(range(15, 25))
+
+
+def test_the_rest_of_a_batch_that_the_model_cannot_explain_is_shared_out():
+    work = long_backlog()
+    for _ in range(20):
+        batch = work.next(1, 0)
+        work.settle(batch, taking(0.001, len(batch.index)), None)
+    slow = work.next(1, 0)
+    work.settle(slow, taking(1.0, 2), None)
+    halves = [work.next(1, 0).index, work.next(1, 0).index]
+    assert np.concatenate(halves).tolist() == slow.index[2:].tolist()
+    assert abs(len(halves[0]) - len(halves[1])) <= 1
+
+
+def long_backlog():
+    """A million cells of one cost, and no references."""
+    sigmas = np.linspace(0.1, 0.4, 1000).tolist()
+    study = small_study(list(map(Gaussian, sigmas)), M=64, vary={"spot": [0.8 + s for s in sigmas]})
+    cells, references = Cells(study), References(study)
+    wanted = np.ones(cells.grid.shape, bool), np.zeros(references.grid.shape, bool)
+    return Backlog(*map(Queue, (cells, references), wanted))
+
+
+def taking(seconds, count):
+    outcomes = made_up(np.zeros(count))
+    outcomes["wall_time"] = seconds
+    return outcomes
