@@ -4,6 +4,7 @@ A class of the user's is known only by its exponent, so the sizes are read off i
 by Gauss-Newton over ever higher frequencies, and accepted only if they give it back to rounding.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +15,17 @@ from pricers.processes import LevyProcess, Merton
 
 # Samples of ψ on each side of 0, and the factor by which their spectrum is padded.
 _SAMPLES, _PADDING = 2048, 8
-# Samples up to the first revival. The second try reaches rare jumps far larger than the usual.
-_DENSITIES = (16, 256)
+# Samples up to the first revival. The later tries reach rare jumps far larger than the usual.
+_DENSITIES = (16, 64, 256)
 # Kaiser's window with this β leaks under 1e-5, so peaks above the second share are real.
 _BETA, _LEAST_PEAK = 14.0, 1e-4
-# With more sizes than this, the positions that a path can reach are too many to follow.
-_MOST_SIZES = 16
+# With more unrelated sizes than this, the positions that a path can reach are too many to follow.
+_MOST_SIZES = 8
+# Rates that fall geometrically reach rounding this many times further out than `_LEAST_PEAK`.
+_BEYOND, _MOST_MULTIPLES = 4, 160
 # Each stage of the fit reaches this many times further, up to the last frequency.
 _STRIDE, _FURTHEST = 32.0, 2.0**30
-# The frequencies in a stage, and its steps: each doubles the digits.
+# The least frequencies in a stage, and its steps: each doubles the digits.
 _POINTS, _STEPS = 256, 6
 # The misfit, as a share of ψ's terms, that rounding can explain.
 _ROUNDING = 1e-13
@@ -62,9 +65,10 @@ def _fitted(process: LevyProcess) -> Atoms | None:
     assert revival is not None
     for density in _DENSITIES:
         h = revival / density
-        guess = _peaks(process, h)
-        if guess is not None and (atoms := _refined(process, h, *guess)) is not None:
-            return atoms
+        peaks = _peaks(process, h)
+        for start in _starts(*peaks) if peaks else ():
+            if atoms := _refined(process, h, *start):
+                return atoms
     return None
 
 
@@ -80,38 +84,60 @@ def _peaks(process: LevyProcess, h: float) -> tuple[Real, Real] | None:
     height = np.abs(np.fft.fft(rest, length)) / window.sum()
     peak = (height > np.roll(height, 1)) & (height >= np.roll(height, -1))
     peak &= height > _LEAST_PEAK * height.max()
-    if not 0 < peak.sum() <= _MOST_SIZES:
+    peak[0] = False
+    if not peak.any():
         return None
     return height[peak], 2 * np.pi * np.fft.fftfreq(length, h)[peak]
 
 
-def _refined(process: LevyProcess, h: float, rates: Real, sizes: Real) -> Atoms | None:
-    # The drift, the variance, and then the rates, the sizes and the spreads.
-    p = np.concatenate([[0.0, 0.0], rates, sizes, np.zeros_like(sizes)])
+def _starts(rates: Real, sizes: Real) -> Iterator[tuple[Real, Real]]:
+    """Parameters to start from, each with the directions in which the fit may move them.
+
+    They are the drift, the variance, and then the rates, the sizes and the spreads. If the sizes
+    are multiples of one, rarer multiples may lie beyond the peaks, and the second start has them.
+    """
+    if sizes.size <= _MOST_SIZES:
+        yield np.concatenate([[0, 0], rates, sizes, 0 * sizes]), np.eye(2 + 3 * sizes.size)
+    seen = np.round(sizes / np.abs(sizes).min())
+    unit = (rates * seen) @ sizes / ((rates * seen) @ seen)
+    m = np.arange(_BEYOND * min(seen.min(), 0), _BEYOND * max(seen.max(), 0) + 1)
+    if sizes.size > 1 and m.size <= _MOST_MULTIPLES and np.allclose(sizes / unit, seen, atol=0.1):
+        m = m[m != 0]
+        free = np.eye(2 + 3 * m.size, 3 + m.size)
+        free[2 + m.size : 2 + 2 * m.size, -1] = m
+        yield np.concatenate([[0, 0], (m[:, None] == seen) @ rates, unit * m, 0 * m]), free
+
+
+def _refined(process: LevyProcess, h: float, p: Real, free: Real) -> Atoms | None:
+    rates, sizes, spreads = p[2:].reshape(3, -1)
     variances = np.r_[1, p.size - sizes.size : p.size]
-    reach = h * _SAMPLES / 2
+    reach, mean_size = h * _SAMPLES / 2, rates @ np.abs(sizes)
     while True:
-        xi = np.geomspace(h, reach, _POINTS)
+        xi = np.geomspace(h, reach, _POINTS + 8 * sizes.size)
         psi = process.exponent(xi.astype(np.complex128))
-        scale = np.abs(psi) + rates.sum() * (1 + np.abs(sizes).max() * xi)
+        scale = np.abs(psi) + rates.sum() + mean_size * xi
         for _ in range(_STEPS):
             model, slopes = _model(p, xi)
-            rows = np.vstack([(slopes / scale[:, None]).real, (slopes / scale[:, None]).imag])
-            misfit = (psi - model) / scale
-            if not (np.isfinite(rows).all() and np.isfinite(misfit).all()):
+            slopes, misfit = slopes / scale[:, None], (psi - model) / scale
+            if not (np.isfinite(slopes).all() and np.isfinite(misfit).all()):
                 return None
+            rows = np.vstack([slopes.real, slopes.imag]) @ free
             norms = np.linalg.norm(rows, axis=0) + np.finfo(float).tiny
             wanted = np.concatenate([misfit.real, misfit.imag])
-            p += np.linalg.lstsq(rows / norms, wanted, rcond=None)[0] / norms
+            p += free @ (np.linalg.lstsq(rows / norms, wanted, rcond=None)[0] / norms)
         # A variance too small to show at this reach would spoil the next stage's first guess.
-        p[variances] *= p[variances] * norms[variances] > _ROUNDING
-        worst = float(np.abs((psi - _model(p, xi)[0]) / scale).max())
-        if not worst < _ROUNDING:
+        p[variances] *= p[variances] * np.linalg.norm(slopes[:, variances], axis=0) > _ROUNDING
+        if not np.abs((psi - _model(p, xi)[0]) / scale).max() < _ROUNDING:
             return None
         if reach > _FURTHEST:
-            rates, sizes, spreads = p[2:].reshape(3, -1)
-            return Atoms(rates, sizes, spreads, float(p[1]), worst) if rates.min() > 0 else None
+            break
         reach *= _STRIDE
+    real = rates > _ROUNDING * rates.sum()
+    rates *= real
+    worst = float(np.abs((psi - _model(p, xi)[0]) / scale).max())
+    if worst > _ROUNDING * sizes.size:
+        return None
+    return Atoms(rates[real], sizes[real], spreads[real], float(p[1]), worst)
 
 
 def _model(p: Real, frequencies: Real) -> tuple[Complex, Complex]:

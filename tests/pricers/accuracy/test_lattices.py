@@ -5,10 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks.cases import log_uniform
 from benchmarks.closed_forms import by_counts, closed_form
-from pricers import VG, AccuracyWarning, BarrierOption, Kou, Market, Merton, price, price_ladder
+from pricers import (
+    VG,
+    AccuracyWarning,
+    BarrierOption,
+    Kou,
+    LevyProcess,
+    Market,
+    Merton,
+    price,
+    price_ladder,
+)
 from pricers.accuracy.atoms import atoms_of
 from pricers.accuracy.revivals import revives
 from support import oracles
@@ -141,6 +152,29 @@ def test_only_a_process_made_of_atoms_is_taken_for_one():
     np.testing.assert_allclose(sorted(atoms.rates), [0.5, 2.0, 7.0], rtol=1e-12)
     assert atoms.variance == pytest.approx(1e-10)
     assert atoms_of(Mixed((2.0,), (0.03,))) is None
+
+
+@dataclass(frozen=True)
+class Ticks(LevyProcess):
+    """It falls by whole ticks of 5%, and their count at time t is negative binomial."""
+
+    def exponent(self, xi):
+        return -2 * np.log(2 - np.exp(-0.05j * xi))
+
+    strip = (-math.log(2) / 0.05, math.inf)
+
+
+@pytest.mark.slow
+def test_a_lattice_with_jumps_of_every_multiple_of_a_tick():
+    option = BarrierOption("put", 105.0, 1.0, 52, 80.0, 115.0)
+    drift, ticks = 0.03 + 2 * math.log(2 - math.exp(-0.05)), np.arange(20)
+    step, alive = stats.nbinom.pmf(ticks - ticks[:, None], 2 / 52, 0.5), 1.0 * (ticks == 0)
+    for t in option.times:
+        level = 100 * np.exp(drift * t - 0.05 * ticks)
+        alive = (alive @ step) * ((level > 80) & (level < 115))
+    expected = math.exp(-0.05) * alive @ np.maximum(105 - level, 0)
+    result = price(option, MARKET, Ticks(), accuracy=1e-8)
+    assert abs(result.value - expected) <= result.error <= 1e-8
 
 
 def test_which_processes_revive():
