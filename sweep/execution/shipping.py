@@ -21,6 +21,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from sweep.errors import SweepError
 from sweep.execution import fingerprints
@@ -129,6 +130,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # In Python 3.11 this holds a lock, which would keep a notebook's class from travelling.
         if type(item) is functools.cached_property:
             return functools.cached_property, (item.func,), {"attrname": item.attrname}
+        # SciPy's ufuncs have no `__module__`, so pickle might take the user's module for theirs.
+        if isinstance(item, np.ufunc) and (home := _home(item)):
+            return _imported, (home, item.__name__)
         if isinstance(item, ModuleType):
             self._travels(item)
         elif isinstance(item, type | FunctionType | _CACHE):
@@ -165,6 +169,23 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
+
+
+@functools.cache
+def _home(function: np.ufunc) -> str | None:
+    """An installed module that holds it, of NumPy or SciPy if one does."""
+    homes = [
+        name
+        for name, module in list(sys.modules.items())
+        if getattr(module, "__dict__", {}).get(function.__name__) is function
+        and _file(module)
+        and _is_installed(_file(module))
+    ]
+    return min(homes, key=lambda n: (not n.startswith(("numpy", "scipy")), len(n)), default=None)
+
+
+def _imported(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)
 
 
 def _neighbours(module: ModuleType) -> Iterator[ModuleType]:

@@ -115,3 +115,17 @@ def test_sending_leaves_no_trace_in_how_the_caller_pickles(files):
     before = cloudpickle.list_registry_pickle_by_value()
     assert b"SCALE" in shipping.dumps(mine.load())
     assert cloudpickle.list_registry_pickle_by_value() == before
+
+
+def test_a_scipy_function_is_not_taken_for_the_users_own(files):
+    mine = files({"extra": "from scipy.special import ndtr", "use": "ndtr(0)"})
+    mine.write(1, 1)
+    process = mine.load()
+    # As when the user's file is the first to import SciPy.
+    for name in sys.modules.keys() - {"shipped"}:
+        if "ndtr" in getattr(sys.modules[name], "__dict__", {}):
+            sys.modules[name] = sys.modules.pop(name)
+    sent = shipping.dumps(process)
+    (mine.folder / "shipped.py").unlink()
+    del sys.modules["shipped"]
+    assert shipping.loads(sent).exponent(2.0) == pytest.approx(-0.02)
