@@ -140,7 +140,7 @@ class Solver:
                 # An earlier estimate still holds, once the move from its value is added.
                 error = np.fmin(error, best[1] + np.abs(solution.value - best[0]))
             best = solution.value, error, mesh
-            allowed = np.where(floor < 0.9 * targets, targets - floor, floor / 4)
+            allowed = np.where(floor < 0.98 * targets, targets - floor, floor / 4)
             excess = np.where(self.meetings.undefined, 0, misfit / allowed)
             if mesh.size > _MOST_FOR_GREEKS:
                 excess[1:] = 0

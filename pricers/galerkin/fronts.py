@@ -12,7 +12,7 @@ at each date. If neither is affordable, the stake is added to the error.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ _TRUSTED = 1.2
 # The rounding of a position, relative to the numbers that it is made from.
 _BLUR = 4e-16
 # The share of a target that one meeting may take.
-_SHARE = 1 / 8
+_SHARE = 1 / 12
 # Edges on the fronts leave the value smooth, so their cells need few polynomials.
 EDGE_ORDER = 5
 # The unknowns that a small cell ends up costing, with the refinement that follows.
@@ -49,7 +49,7 @@ class Stretch(NamedTuple):
 @dataclass(frozen=True)
 class _Front:
     place: float
-    height: float
+    height: float = field(compare=False)
     kink: bool
     """Whether it is the slope that jumps, and not the value."""
     repeats: bool
@@ -74,7 +74,8 @@ class Meetings:
         """The least gap between a spike that matters and a front."""
         self._powers = FREQUENCIES ** np.arange(targets.size)[:, None]
         self._resolves = _TRUSTED * min(usual_order(claim.bound / claim.tolerance), MOST_ORDER)
-        self._cured: set[float] = set()
+        # For each front with edges on it, how long a path they cover, and how many they are.
+        self._cured: dict[_Front, tuple[float, int]] = {}
         T, ahead = claim.calendar.T, 1 if self.velocity > 0 else -1
         fronts = []
         for level in claim.barriers.values():
@@ -84,7 +85,8 @@ class Meetings:
             fronts.append(_Front(claim.barriers[ahead], claim.bound, False, True))
             self._ripples(fronts[0], claim.x, 1.0)
             last = replace(fronts[0], height=claim.jump_at(fronts[0].place))
-            self._last_front(last, np.array([last.place]))
+            if fronts[0] not in self._cured or claim.x.size > 1:
+                self._last_front(last, np.array([last.place]))
         if claim.side:
             kink = claim.terms[0] != 0
             height = float(claim.strikes.max()) if kink and not claim.law.tilt else claim.most_paid
@@ -130,7 +132,7 @@ class Meetings:
         """The spike against the front that the payoff makes at each of these places."""
         claim, T = self.claim, self.claim.calendar.T
         gap = np.abs((claim.x + self.velocity * T)[:, None] - places)
-        if gap.min() >= self.width or (front.place in self._cured and gap.size == 1):
+        if gap.min() >= self.width:
             return
         stake = self._stake(front, T)
 
@@ -158,7 +160,8 @@ class Meetings:
         places = claim.k if not front.repeats else np.array([front.place])
         arrivals = (places - sources[:, None]) / (self.velocity or 1e-300)
         meets = (arrivals > 0) & (arrivals <= calendar.T + 2 * calendar.steps[-1])
-        if not meets.any() or front.place in self._cured:
+        meets &= arrivals > self._cured.get(front, (0.0, 0))[0]
+        if not meets.any():
             return
         # Even dates make ripples of one frequency and its multiples, the first few of which count.
         pitch = 2 * math.pi / abs(self.velocity * calendar.steps[0])
@@ -204,13 +207,14 @@ class Meetings:
         if calendar.N == 1:  # The one step is taken at the spot itself, with no projection.
             return _EXACT
         low, high = sorted((start, start + self.velocity * t))
-        most = int(min(self.room, _CELL_COST * (high - low) / width) // EDGE_ORDER)
+        had = self._cured.get(front, (0.0, 0))[1]
+        most = had + int(min(self.room, _CELL_COST * (high - low) / width) // EDGE_ORDER)
         lags = calendar.lags(t + 2 * calendar.steps[-1], most, to_maturity=not front.repeats)
         if lags is not None and lags.size:
             self.edges.append(front.place - self.velocity * lags)
             self.stretches.append(Stretch(low, high, abs(self.velocity) * calendar.steps[-1]))
-            self.room -= EDGE_ORDER * lags.size
-            self._cured.add(front.place)
+            self.room -= EDGE_ORDER * (lags.size - had)
+            self._cured[front] = t, lags.size
             return _EXACT
         # Cells that cannot be made small enough would cost much and settle little.
         affordable = _CELL_COST * (high - low) / max(self.room, 1)

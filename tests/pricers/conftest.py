@@ -1,5 +1,6 @@
 import pytest
 
+from pricers.galerkin.assembly import loops
 from pricers.transforms.backend import backend as chosen_backend
 
 
@@ -12,10 +13,12 @@ def use_backend(monkeypatch):
             pytest.importorskip("numba")
         monkeypatch.setenv("LEVY_SWEEP_FAST", "1" if name == "compiled" else "0")
         chosen_backend.cache_clear()
+        loops.cache_clear()
         assert chosen_backend().__name__.endswith(name)
 
     yield use
     chosen_backend.cache_clear()
+    loops.cache_clear()
 
 
 @pytest.fixture(params=["compiled", "plain"])
