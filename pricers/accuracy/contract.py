@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pricers.accuracy.answers import SHARES, Answer, Settings, targets
 from pricers.accuracy.claims import EPS, Claim
 from pricers.accuracy.lattice import lattice_of, on_atoms
-from pricers.accuracy.search import LOOSER, SHARES, Answer, Settings, on_grid, on_grids
+from pricers.accuracy.valuation import on_grid, on_grids
 from pricers.accuracy.work import Budget, OutOfPatience, least_seconds
 from pricers.arrays import Real
 from pricers.contracts import BarrierOption, Market
@@ -139,7 +140,7 @@ def _solved(claim: Claim, tails: Tails, target: float, orders: int, budget: Budg
     summed = atoms and on_atoms(claim, atoms, target, orders)
     if not (atoms and summed):
         return on_grids(claim, tails, target, orders, budget)
-    reached = (summed.error.max(axis=(1, 2)) <= target * LOOSER ** np.arange(orders)).all()
+    reached = (summed.error <= targets(target, orders)).all()
     if reached or atoms.noise < _UNRESOLVABLE:
         return summed
     value, error, used = on_grids(claim, tails, target, orders, budget)

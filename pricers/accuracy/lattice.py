@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pricers.accuracy.answers import SHARES, Answer, Settings
 from pricers.accuracy.atoms import Atoms, atoms_of
 from pricers.accuracy.claims import EPS, Claim
-from pricers.accuracy.search import SHARES, Answer, Settings
 from pricers.arrays import Real
 from pricers.problem import Problem
 
@@ -93,7 +93,8 @@ def _poisson(mean: float, most: int) -> Real:
     mode = min(int(mean), most)
     below = np.cumprod(np.arange(mode, 0.0, -1) / mean)[::-1]
     law = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1.0, most + 1))])
-    return law / float(law.sum())
+    chances: Real = law / law.sum()
+    return chances
 
 
 def _positions(sizes: Real, jumps: int) -> Real | None:

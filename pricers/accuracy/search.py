@@ -1,19 +1,16 @@
-"""Find a grid that brings a claim within a target, and price on it."""
+"""Find a grid that brings a window's claim within a target, and price on it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pricers.accuracy import work
+from pricers.accuracy.answers import LIGHT, LOOSER, Answer, Settings, column, targets
 from pricers.accuracy.bounds import Truncation, circle
-from pricers.accuracy.claims import EPS, Claim
 from pricers.accuracy.recursion import Recursion
-from pricers.accuracy.refinement import Estimate, aitken, by_spread, extrapolated
-from pricers.accuracy.revivals import SCAN, envelope
+from pricers.accuracy.refinement import Estimate, by_spread, extrapolated
 from pricers.accuracy.spikes import Spikes
-from pricers.accuracy.window import Window, ceiling, confine
+from pricers.accuracy.window import Window
 from pricers.arrays import Real
 from pricers.filters import Exponential, Filter
 from pricers.grid import Grid
@@ -21,11 +18,6 @@ from pricers.limits import MAX_ACCURACY_M, MAX_WORK
 from pricers.tails import Tails
 from pricers.transforms.circulant import smooth_length
 
-# The target is cut into this many shares. Barriers added or removed take up to four, wrapping two
-# and truncation one, which leaves the rest for rounding.
-SHARES = 12
-# Beyond these a share is too coarse for Chernoff's bounds, or too fine for its logarithm's uses.
-_MOST_SLACK, _LEAST_SLACK = 1e-3, 1e-200
 # Of the orders 6 to 20, the low ones resolve VG's near-atoms on the coarsest grids.
 _FILTER = Exponential(order=8)
 # Where a bounded grid costs more than this share of the limit, filtered ones are tried first, up to
@@ -37,113 +29,11 @@ _FEWEST_RADIANS = 100.0
 _LONG_SUM = 1e4
 # Filtered grids start at 256 points, or at 8 with more dates than this.
 _MANY_DATES = 10_000
-# Each derivative aims at this many times the error of the one before.
-LOOSER = 10.0
 # For the derivatives' sake a bounded grid may grow, and filtered ones go on, by these factors.
 _FINER_BOUNDED, _FINER_FILTERED = 2, 8
-# A step's law has no feature finer than where its Ψ has fallen to e^−40. If it never does, what
-# lies far from the start is still smooth, and is taken to vary no faster than the second.
-_GONE, _SHARPEST_FAR_AWAY = -40.0, 3e4
-# A spike lighter than this on a strike or a barrier is left in the error of a derivative.
-_LIGHT = 1e-9
-# Log-prices this close differ by little more than the rounding of a drift.
-_SAME_PLACE = 1e-14
 
 
-class Settings(NamedTuple):
-    """All that it takes to find a claim's value again."""
-
-    M: int
-    filter: Filter | None
-    x_max: float
-    damping: float
-    slack: float
-    extrapolated: bool = False
-    on_atoms: bool = False
-
-
-class Answer(NamedTuple):
-    """Values and their errors, with the axes (order of derivative, start, strike)."""
-
-    value: Real
-    error: Real
-    settings: Settings
-
-
-def on_grids(claim: Claim, tails: Tails, target: float, orders: int, budget: work.Budget) -> Answer:
-    """A claim's value, within `target` if the limits on work and rounding allow."""
-    c = claim.payment_bound(tails)
-    most = ceiling(claim, tails, c)
-    share = max(min(target / SHARES, _MOST_SLACK), EPS * most / 8, _LEAST_SLACK)
-    # By Bernstein's inequality, a derivative magnifies an error by the highest frequency in it.
-    gain = np.ones((1, 1, 1)) if orders == 1 else _sharpness(claim) ** _column(orders)
-    slack = share * min(LOOSER ** (orders - 1) / float(gain[-1, 0, 0]), 1.0)
-    window, shape = confine(claim, tails, c, slack), (orders, claim.x.size, claim.k.size)
-    if window.claim is None:
-        answer = Answer(np.zeros(shape), np.zeros(shape), Settings(2, None, 1.0, 0.0, slack))
-        if orders > 1:
-            answer.error[1:, _atom_on_a_strike(claim, slack)] = np.inf
-    else:
-        search = _Search(window, tails, (share, slack), gain, budget)
-        answer = search.run(max(target - window.error, share))
-    value, error = window.sign * answer.value, answer.error + window.error * gain
-    if window.forward:
-        offset = _forward_value(claim, window, orders)
-        legs = np.abs(offset) + np.abs(window.forward.cash)
-        error = error + 4 * EPS * legs * (1 + abs(claim.problem.drift * claim.problem.T))
-        value = value + offset
-    if claim.coupons is None or claim.coupons.min() >= 0:
-        # The value lies between 0 and the ceiling, whatever the grids said.
-        value[0] = np.fmin(np.fmax(value[0], 0.0), most)
-        error[0] = np.fmin(error[0], np.maximum(value[0], most * (1 + 1e-9) - value[0]))
-    return Answer(value, error, answer.settings)
-
-
-def on_grid(claim: Claim, tails: Tails, settings: Settings, orders: int) -> Real:
-    """The value that `settings` give, with no estimate."""
-    window = confine(claim, tails, claim.payment_bound(tails), settings.slack)
-    value = _forward_value(claim, window, orders)
-    if window.claim is None:
-        return value
-    sizes = [settings.M // 4, settings.M // 2] * settings.extrapolated + [settings.M]
-    grids = (Grid(M, settings.x_max, settings.damping) for M in sizes)
-    values = [Recursion(window.claim, window, g, settings.filter, orders).values() for g in grids]
-    if settings.extrapolated:
-        values[-1][0] = aitken(*values)[0][0]
-    return value + window.sign * values[-1]
-
-
-def _forward_value(claim: Claim, window: Window, orders: int) -> Real:
-    """The value of the forward contract that parity has taken out of a window."""
-    value = np.zeros((orders, claim.x.size, claim.k.size))
-    if window.forward:
-        if window.forward.stock:
-            growth = claim.problem.cumulant(np.ones(1))
-            value += window.forward.stock * np.exp(claim.x + growth)[:, None]
-        value[0] += window.forward.cash
-    return value
-
-
-def _atom_on_a_strike(claim: Claim, slack: float) -> NDArray[np.bool_]:
-    """Where a kink has no derivative, though the paths just beyond it are worth under `slack`."""
-    spikes = Spikes(claim, (), None, 1 / max(slack, _SAME_PLACE))
-    return (spikes.at_strikes() > _LIGHT) & spikes.is_atom
-
-
-def _column(orders: int) -> Real:
-    return np.arange(float(orders))[:, None, None]
-
-
-def _sharpness(claim: Claim) -> float:
-    """The highest frequency in the first step's law."""
-    xi = np.append(0.0, SCAN[::16])
-    t = claim.dates.times[0] if claim.barriers else claim.problem.T
-    gone = t * envelope(claim.problem.process, xi, 0.0) < _GONE
-    sharpest = float(xi[gone.argmax()] if gone.any() else xi[-1])
-    return min(sharpest, _SHARPEST_FAR_AWAY) if claim.problem.decays_slowly() else sharpest
-
-
-class _Search:
+class Search:
     """Aliasing is bounded beforehand. Truncation is too if Ψ decays fast, and else is observed."""
 
     def __init__(
@@ -180,7 +70,7 @@ class _Search:
             return self._climb(target, MAX_WORK)
         if bounded.work > _COSTLY * MAX_WORK and math.isinf(self.budget.left):
             observed = self._climb(target, _WORTH_TRYING * bounded.work)
-            if (observed.error <= target * LOOSER ** _column(self.orders)).all():
+            if (observed.error <= targets(target, self.orders)).all():
                 return observed
         self.budget.spend(work.seconds(self.claim, needed, self.orders))
         value = bounded.values()
@@ -192,7 +82,7 @@ class _Search:
         shape = self.orders, self.claim.x.size, self.claim.k.size
         best = Answer(np.zeros(shape), np.full(shape, np.inf), self._settings(2, None))
         values: list[Real] = []
-        targets, settled_at = target * LOOSER ** _column(self.orders), math.inf
+        aims, settled_at = targets(target, self.orders), math.inf
         for M in self._sizes():
             cost = work.seconds(self.claim, M, self.orders, filtered=True)
             if cost > self.budget.left and math.isfinite(settled_at):
@@ -214,7 +104,7 @@ class _Search:
                 best.error[1:][coarser],
             )
             best = Answer(value, error, self._settings(M, _FILTER, by_law))
-            settled = (error <= targets) | (truncation <= rounding)
+            settled = (error <= aims) | (truncation <= rounding)
             if settled[0].all():
                 settled_at = min(settled_at, M)
                 if settled.all() or _FINER_FILTERED * settled_at <= M:
@@ -245,7 +135,7 @@ class _Search:
 
     def _undecided(self, spikes: Spikes, xi_max: float) -> Real:
         """What the spikes on barriers and strikes are worth. At an atom there is no derivative."""
-        claim, tails, orders = self.claim, self.tails, _column(self.orders)
+        claim, tails, orders = self.claim, self.tails, column(self.orders)
         # The most that is paid, under the pricing measure or the stock's.
         paid = np.exp(np.min((tails.kappa + self.window.c)[(tails.s == 0) | (tails.s == 1)]))
         on_barrier, on_strike = spikes.at_barriers()[:, None], spikes.at_strikes()
@@ -256,7 +146,7 @@ class _Search:
             kink = np.where(orders > 0, xi_max ** (orders - 1), spikes.kink)
             doubt = doubt + on_strike * np.exp(claim.k) * kink
         if self.orders > 1 and spikes.is_atom:
-            doubt[1:, on_barrier + on_strike > _LIGHT] = np.inf
+            doubt[1:, on_barrier + on_strike > LIGHT] = np.inf
         return np.asarray(doubt)
 
     def _recursion(self, M: int, filter: Filter | None) -> Recursion:
