@@ -17,8 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from sweep.report.export import write_csv
     from sweep.report.output import replacing
-    from sweep.store import open_dataset
-    from sweep.store.opening import locate
+    from sweep.store import locate, open_dataset
 
     dataset = open_dataset(args.store, verify=True)
     with replacing(args.output, ".csv", locate(args.store).folder) as stream:

@@ -47,8 +47,7 @@ def execute(args: argparse.Namespace) -> int:
     from sweep.analysis import evidence, quantities
     from sweep.report.output import replacing
     from sweep.report.page import render
-    from sweep.store import failures, open_dataset
-    from sweep.store.opening import locate
+    from sweep.store import failures, locate, open_dataset
 
     dataset, store = open_dataset(args.store, verify=True), locate(args.store)
     evidence.checked(dataset)

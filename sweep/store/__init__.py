@@ -2,7 +2,7 @@
 
 from sweep.store.census import Census, Failure, census, failures
 from sweep.store.dataset import open_dataset
-from sweep.store.opening import locate
+from sweep.store.locating import locate
 from sweep.store.place import Place, StorePath
 
 open = open_dataset

@@ -41,8 +41,14 @@ class Bucket(Place):
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         remaining = iter(items)
         with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
-            while some := list(islice(remaining, 2 * _REQUESTS_AT_ONCE)):
-                yield from pool.map(function, some)
+            try:
+                while some := list(islice(remaining, 2 * _REQUESTS_AT_ONCE)):
+                    yield from pool.map(function, some)
+            except BaseException:
+                # After Ctrl-C or an error, the other requests must not sit out an outage.
+                with self._client.impatient():
+                    pool.shutdown(cancel_futures=True)
+                raise
 
     def read(self, key: str) -> bytes | None:
         if self._lease and key not in self._tags:

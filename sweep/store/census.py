@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from sweep.outcomes import Status, failed
 from sweep.store import damage
 from sweep.store.chunks import Region
-from sweep.store.dataset import is_netcdf
-from sweep.store.opening import Stored, locate
+from sweep.store.locating import is_exported, locate
+from sweep.store.opening import Stored
 from sweep.store.place import StorePath
 from sweep.store.table import Chunk, Table
 
@@ -79,7 +79,7 @@ def census(path: StorePath) -> Census:
 def failures(path: StorePath) -> list[Failure]:
     """A store's failures and timeouts, grouped by message, the commonest first."""
     place = locate(path)
-    if place.folder is not None and is_netcdf(place.folder):
+    if is_exported(place):
         return []
     stored = Stored(place)
     found: dict[tuple[str, str], Failure] = {}

@@ -30,7 +30,7 @@ def create(place: Place, study: Study, extra: Mapping[str, Any] | None = None) -
 
 def variables(study: Study, coordinates: Coordinates) -> dict[str, bytes]:
     """The metadata of each array that a run fills in."""
-    files = {}
+    files: dict[str, bytes] = {}
     grids = (Grid(study.axes), References(study).grid)
     for layout, grid in zip(schema.layouts(study.greeks), grids, strict=True):
         linked = " ".join(

@@ -1,19 +1,18 @@
 """A store, or a saved part of one, as an xarray dataset."""
 
-from pathlib import Path
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sweep.errors import InputError
 from sweep.store import damage, migrations
-from sweep.store.opening import Stored, locate
+from sweep.store.locating import is_exported, locate
+from sweep.store.opening import Stored, check_version
 from sweep.store.place import StorePath
 
 if TYPE_CHECKING:
     import xarray
-
-_NETCDF_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
 def open_dataset(
@@ -37,8 +36,8 @@ def open_dataset(
 
     chunks: Any = {} if chunked else None
     place = locate(store)
-    if place.folder is not None and is_netcdf(place.folder):
-        dataset = _open_netcdf(place.folder, chunks)
+    if is_exported(place):
+        dataset = _open_exported(str(place), chunks)
     else:
         stored = Stored(place)
         damage.check(stored, thorough=verify)
@@ -54,25 +53,20 @@ def open_dataset(
     return migrations.shown(_with_plain_labels(dataset))
 
 
-def is_netcdf(file: Path) -> bool:
-    """Whether a path is a file that ``Dataset.to_netcdf`` could have written."""
-    if not file.is_file():
-        return False
-    with file.open("rb") as stream:
-        return stream.read(4) in _NETCDF_SIGNATURES
-
-
-def _open_netcdf(file: Path, chunks: Any) -> "xarray.Dataset":
+def _open_exported(file: str, chunks: Any) -> "xarray.Dataset":
     import xarray
 
     try:
-        dataset = xarray.open_dataset(file, chunks=chunks)
+        dataset = xarray.open_dataset(
+            file, chunks=chunks, engine="zarr" if os.path.isdir(file) else None
+        )
     except (ValueError, OSError, ImportError) as error:
         raise InputError(
             f"cannot read {file}: it is damaged, or needs `pip install h5netcdf h5py` ({error})"
         ) from error
     if not {"format_version", "study"} <= dataset.attrs.keys():
         raise InputError(f"{file} was not saved from a store made by levy-sweep")
+    check_version(file, dataset.attrs["format_version"])
     # netCDF turns a list of one into its item, and an empty one into an array.
     for key in {"versions", "cpu_models", "fft_libraries"} & dataset.attrs.keys():
         dataset.attrs[key] = list(filter(None, np.ravel(dataset.attrs[key]).tolist()))

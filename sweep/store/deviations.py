@@ -53,3 +53,8 @@ class Deviations:
             if len(faults) > known or not np.array_equal(stored, errors, equal_nan=True):
                 found[name] = errors
         return found
+
+    def mend(self, chunk: Chunk, faults: list[str]) -> None:
+        """Stage what is `stale`, for the next commit of the store's files."""
+        for name, errors in self.stale(chunk, faults).items():
+            self._cells.stage(name, chunk.region, errors)

@@ -10,7 +10,7 @@ import hashlib
 import json
 import re
 import sys
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import suppress
 from enum import Enum
 from functools import cache, cached_property, partial
@@ -35,7 +35,7 @@ _WRAPPED = ("fget", "func", "__func__", "py_func", "pyfunc", "__wrapped__")
 
 def digests(study: Study) -> dict[str, str]:
     """A digest for each process, filter and method of a user's own, under keys like "filter/x"."""
-    of_class = cache(lambda cls: _hashed(_Describer(cls).describe(cls)))
+    of_class: Callable[[Any], str] = cache(lambda cls: _hashed(_Describer(cls).describe(cls)))
     found = {}
     for dim, items in (("process", study.processes), ("filter", study.filters)):
         for label, item in items.items():

@@ -61,12 +61,9 @@ def shown(dataset: "xarray.Dataset") -> "xarray.Dataset":
         each.attrs = about | (owners if role == "setting" else {}) | each.attrs
     for output in OUTPUTS:
         if output.text and output.name not in dataset and "reference" in dataset:
-            import xarray
-
-            absent = np.array(output.absent, schema.dtype(output.name))
-            values = xarray.where(dataset["reference"].notnull(), absent, "", keep_attrs=False)
-            dataset[output.name] = values.variable.copy()
-            dataset[output.name].attrs = schema.attributes(output.name)
+            has = dataset["reference"].notnull()
+            values = np.where(has.data, output.absent, "").astype(schema.dtype(output.name))
+            dataset[output.name] = (has.dims, values, schema.attributes(output.name))
     return dataset
 
 
@@ -148,7 +145,7 @@ def migrate(stored: Stored, study: Study) -> None:
         key: place.read(key) or b"" for key in place.listing() if key.endswith(f"/{ROOT}")
     }
     coordinates = schema.coordinates(study)
-    new = {}
+    new: dict[str, bytes] = {}
     for name, (dims, values, attrs) in coordinates.items():
         if name in stored.arrays and (stored.arrays[name].metadata.dimension_names or ()) != dims:
             raise _clash(stored, name)

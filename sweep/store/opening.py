@@ -1,51 +1,29 @@
-"""Finding a store by its path or URL, and refusing what is not one."""
+"""Opening a store, and refusing what is not one."""
 
 import json
-import os
-import re
 from functools import cached_property
-from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import zarr
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
 from sweep.store import schema
-from sweep.store.bucket import Bucket
 from sweep.store.chunks import Chunks
 from sweep.store.files import Files
-from sweep.store.folder import Folder
+from sweep.store.locating import is_exported, locate
 from sweep.store.metadata import FORMAT_VERSION, read_manifest
-from sweep.store.place import ROOT, Place, StorePath
+from sweep.store.place import ROOT, StorePath
 from sweep.store.table import Table
 
-_URL = re.compile(r"([A-Za-z][\w+]+):/+(.*)", re.DOTALL)
-_S3 = re.compile(r"[\w.-]+(/(?!\.\.?(/|$))[^/?#\x00-\x1f]+)*")
 
-
-def locate(path: StorePath) -> Place:
-    """The folder or bucket that a path or URL names. Nothing is read yet."""
-    if isinstance(path, Place):
-        return path
-    if not isinstance(path, str | os.PathLike) or not (text := os.fspath(path)) or "\0" in text:
-        raise InputError(f"a store is a folder or an s3:// URL, not {path!r}")
-    url = _URL.fullmatch(text)
-    # `pathlib` makes one slash of a URL's two.
-    if url is None or ("://" not in text and url[1] != "s3"):
-        return Folder(Path(os.path.expanduser(text)).resolve())
-    if text.startswith("file:///"):
-        return Folder(Path("/", unquote(url[2])).resolve())
-    # The rest of a URL may hold a password, so these messages leave it out.
-    if url[1].lower() != "s3":
-        raise InputError(f"a store is a folder or an s3:// URL, and cannot be at {url[1]}://...")
-    if not _S3.fullmatch(url[2].rstrip("/")):
+def check_version(name: str, version: Any) -> None:
+    """Refuse a format that this version does not know."""
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            "a store's URL has the form s3://BUCKET/PATH, with no keys, port or query; "
-            "give those with AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_ENDPOINT_URL"
+            f"{name} has format_version {version!r}, and this levy-sweep reads up to "
+            f"{FORMAT_VERSION}; install a newer one"
         )
-    return Bucket(f"s3://{url[2].rstrip('/')}")
 
 
 class Stored:
@@ -133,6 +111,11 @@ class Stored:
         place = self.place
         if place.folder is not None and not place.exists():
             raise InputError(f"{place}: no such store")
+        if is_exported(place):
+            raise InputError(
+                f"{place} is not a store, but netCDF or Zarr's format 2. Only `sweep.open` and the "
+                "commands report, export and compare read those"
+            )
         try:
             return zarr.open_group(self.files, mode="r+" if writable else "r", zarr_format=3)
         except (ValueError, KeyError, TypeError, AttributeError, FileNotFoundError) as error:
@@ -155,11 +138,7 @@ class Stored:
             version = self.attributes.get("format_version")
         if version is None or "study" not in self.attributes:
             raise self._nameless()
-        if version not in range(1, FORMAT_VERSION + 1):
-            raise InputError(
-                f"{self.place} has format_version {version!r}, and this levy-sweep reads up to "
-                f"{FORMAT_VERSION}; install a newer one"
-            )
+        check_version(str(self.place), version)
         return int(version)
 
     def _nameless(self) -> InputError:

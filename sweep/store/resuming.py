@@ -1,8 +1,7 @@
-"""Whether a study may go on in a store, and putting right what a kill or damage left there."""
+"""Whether a study may go on in a store."""
 
 import json
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +11,10 @@ from sweep.plan import Cells, References
 from sweep.store import creation, metadata, schema
 from sweep.store.digest import MIXED, digests
 from sweep.store.files import DamageError
-from sweep.store.opening import DamagedRootError, LostStudyError, Stored, locate
+from sweep.store.locating import locate
+from sweep.store.opening import DamagedRootError, LostStudyError, Stored
 from sweep.store.place import ROOT, Place, StorePath
+from sweep.store.repair import differing, rebuilt_root
 from sweep.study import Study, differences
 from sweep.study.keys import ABSENT_COORDINATES
 
@@ -31,7 +32,7 @@ def admit(place: Place, study: Study, *, writable: bool = False) -> tuple[Stored
     try:
         stored = Stored(place, writable=writable)
     except DamagedRootError:
-        stored = Stored(place, writable=writable, root=_rebuilt_root(place))
+        stored = Stored(place, writable=writable, root=rebuilt_root(place))
     except LostStudyError:
         stored = _adopted(place, study, writable)
     if stored.is_copy:
@@ -61,65 +62,6 @@ def statuses(store: StorePath, study: Study) -> tuple[Study, NDArray[np.int8], N
     return study, found[0], found[1]
 
 
-def restore(stored: Stored, study: Study) -> list[str]:
-    """Write again whichever coordinates and metadata are not as they should be, and name them."""
-    place, coordinates = stored.place, schema.coordinates(study)
-    faults = _differing(stored, coordinates, [n for n in coordinates if n in stored.arrays])
-    for name in faults:
-        chunks = stored.chunks(name)
-        chunks.stage(chunks.whole, coordinates[name].values)
-    stored.files.commit()
-    root = stored.files.read(ROOT) or b""
-    keys = place.listing()
-    lost = {key: content for key, content in metadata.members(root).items() if key not in keys}
-    lost = {key: content for key, content in lost.items() if _is_ours(stored, key)}
-    place.write(lost)
-    faults += lost
-    if stored.manifest is None:
-        faults.append(metadata.MANIFEST)
-        arrays = creation.variables(study, coordinates) | {f"{n}/{ROOT}": b"" for n in coordinates}
-        stored.manifest = creation.manifest(arrays, coordinates, {})
-    filled = creation.manifest({}, coordinates, {})["coordinates"]
-    if (
-        stored.files.root is not None
-        or metadata.MANIFEST in faults
-        or stored.manifest["coordinates"] != filled
-        or dict(stored.root.attrs) != stored.attributes
-    ):
-        stored.manifest["coordinates"] = filled
-        store_attributes(stored, {})
-    return faults
-
-
-def store_attributes(stored: Stored, changes: dict[str, Any]) -> None:
-    """Change attributes, in the manifest and at the root."""
-    assert stored.manifest is not None
-    stored.attributes |= changes
-    stored.manifest["attributes"] = stored.attributes
-    stored.place.write({metadata.MANIFEST: metadata.encoded(stored.manifest)})
-    # Read again, to keep a variable that a user has added since the store was opened.
-    root = stored.files.read(ROOT) or _rebuilt_root(stored.place)
-    stored.place.write({ROOT: metadata.with_attributes(root, stored.attributes)})
-    stored.files.root = None
-
-
-def _is_ours(stored: Stored, key: str) -> bool:
-    name = key.removesuffix(f"/{ROOT}")
-    return stored.manifest is None or name == "log" or name in stored.manifest["arrays"]
-
-
-def _differing(stored: Stored, coordinates: creation.Coordinates, names: list[str]) -> list[str]:
-    """Those of `names` that the store or the study lacks, or on which they disagree."""
-
-    def agree(name: str) -> bool:
-        with suppress(DamageError, KeyError):
-            values = coordinates[name].values
-            return np.array_equal(stored.values(name), values, equal_nan=values.dtype.kind == "f")
-        return False
-
-    return [n for n, same in zip(names, stored.place.map(agree, names), strict=True) if not same]
-
-
 def _moved_axes(stored: Stored, study: Study) -> list[str]:
     """How the stored axes differ from the study's. One that is damaged or missing does not."""
     if stored.cells.dims != tuple(study.axes):
@@ -134,12 +76,6 @@ def _moved_axes(stored: Stored, study: Study) -> list[str]:
         if not same:
             found.append(f"its coordinate {dim} has other values, or another order")
     return found
-
-
-def _rebuilt_root(place: Place) -> bytes:
-    manifest = metadata.read_manifest(place) or {"attributes": {}}
-    files = {key: place.read(key) or b"" for key in place.listing() if key.endswith(f"/{ROOT}")}
-    return metadata.root(files, manifest["attributes"])
 
 
 def _adopted(place: Place, study: Study, writable: bool) -> Stored:
@@ -162,7 +98,7 @@ def _adopted(place: Place, study: Study, writable: bool) -> Stored:
         for name, value in ABSENT_COORDINATES.items()
         if study.scalars.get(name, value) == value
     } - set(study.axes)
-    if wrong := _differing(stored, coordinates, sorted(names - implied)):
+    if wrong := differing(stored, coordinates, sorted(names - implied)) + ["greeks"] * study.greeks:
         raise InputError(
             f"{place} has lost its attributes, and with them its study, as happens when a variable "
             'is added with to_zarr(mode="a"). Running the very study that made it puts them back, '

@@ -13,7 +13,8 @@ from sweep.plan.matching import Matcher
 from sweep.store import damage, migrations, schema
 from sweep.store.digest import digests
 from sweep.store.files import DamageError
-from sweep.store.opening import Stored, locate
+from sweep.store.locating import locate
+from sweep.store.opening import Stored
 from sweep.store.place import Place, StorePath
 from sweep.study import Study
 

@@ -13,16 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError
-from sweep.outcomes import Environment, Index, Outcomes, priced
+from sweep.outcomes import Environment, Index, Outcomes
 from sweep.plan import Cells, Work
-from sweep.store import migrations, resuming
+from sweep.store import migrations, repair, resuming
 from sweep.store.chunks import Region
 from sweep.store.creation import create, now
-from sweep.store.damage import damaged
 from sweep.store.deviations import Deviations
 from sweep.store.digest import MIXED, UNVOUCHED, digests
+from sweep.store.locating import locate
 from sweep.store.metadata import FORMAT_VERSION
-from sweep.store.opening import Stored, locate
+from sweep.store.opening import Stored
 from sweep.store.place import Place, StorePath
 from sweep.store.table import Chunk, Table
 from sweep.study import Study
@@ -95,9 +95,10 @@ class Writer:
         Returns the status of every cell and reference, and the files that were damaged or missing.
         """
         with self._writing():
-            faults = resuming.restore(self._stored, self.study)
-            references = self._recover(self._references, faults)
-            return self._recover(self._cells, faults), references, faults
+            faults = repair.restore(self._stored, self.study)
+            references = repair.recover(self._stored, self._references, None, faults)
+            cells = repair.recover(self._stored, self._cells, self._deviations, faults)
+            return cells, references, faults
 
     def redefine(self, study: Study) -> None:
         """Store, at once, a study that has the same axes as the last and new values along them."""
@@ -107,7 +108,7 @@ class Writer:
         self.annotate(study=json.dumps(study.to_dict()), digests=json.dumps(known))
         self.flush()
         with self._writing():
-            resuming.restore(self._stored, study)
+            repair.restore(self._stored, study)
 
     def compare_classes(self, *, stored: bool, computing: bool) -> None:
         """Warn if a user's own class has changed since the `stored` prices were computed."""
@@ -149,7 +150,7 @@ class Writer:
         """Store all that has been added."""
         with self._writing():
             if self._attributes:
-                resuming.store_attributes(self._stored, self._attributes)
+                repair.store_attributes(self._stored, self._attributes)
                 self._attributes = {}
             stale: dict[str, Region] = {}
             for chunk, where in self._store(self._references):
@@ -163,7 +164,8 @@ class Writer:
             for chunk, _ in self._store(self._cells):
                 stale.pop(str(chunk.region), None)
             for region in stale.values():
-                self._mend_errors(self._chunk(self._cells, region), [])
+                self._deviations.mend(self._chunk(self._cells, region), [])
+                self._stored.files.commit()
             self._waiting = {}
 
     def sign(self) -> None:
@@ -195,7 +197,7 @@ class Writer:
 
     def _chunk(self, table: Table, region: Region) -> Chunk:
         key = table, str(region)
-        chunk = self._kept[key] = self._kept.pop(key, None) or table.read(region)
+        chunk = self._kept[key] = self._kept.pop(key) if key in self._kept else table.read(region)
         if len(self._kept) > _CHUNKS_KEPT:
             self._kept.popitem(last=False)
         return chunk
@@ -216,30 +218,3 @@ class Writer:
                 table.write(chunks)
                 chunks = []
         table.write(chunks)
-
-    def _mend_errors(self, chunk: Chunk, faults: list[str]) -> None:
-        for name, errors in self._deviations.stale(chunk, faults).items():
-            self._cells.stage(name, chunk.region, errors)
-        self._stored.files.commit()
-
-    def _recover(self, table: Table, faults: list[str]) -> NDArray[np.int8]:
-        status = np.zeros(table.shape, np.int8)
-        keys = self._stored.place.listing()
-        begun = (r for r in table.regions() if not keys.isdisjoint(table.files(r).values()))
-        for chunk in self._stored.place.map(table.read, begun):
-            status[chunk.region] = chunk.status
-            files = table.files(chunk.region)
-            if not priced(chunk.status).any():
-                chunk.faults += damaged(self._stored, keys & set(files.values()))
-            elif chunk.messages is None:
-                chunk.faults += damaged(self._stored, keys & {files[table.layout.message]})
-            if chunk.faults:
-                faults += dict.fromkeys(chunk.faults)
-                if table is self._cells:
-                    chunk.errors = self._deviations.of(chunk)
-                # The status goes first here, to disown the values that are about to be blanked.
-                table.stage(table.layout.status, chunk.region, chunk.status)
-                table.write([chunk])
-            elif table is self._cells:
-                self._mend_errors(chunk, faults)
-        return status

@@ -74,9 +74,10 @@ def test_a_store_keeps_an_added_variable_and_goes_on(tmp_path, opened):
 
 
 @pytest.mark.slow
-def test_a_format_1_store_that_lost_its_attributes_says_how_to_get_them_back(tmp_path, capsys):
+@pytest.mark.parametrize("opened", [sweep.open, xarray.open_zarr])
+def test_a_format_1_store_that_lost_its_attributes_is_given_them_back(tmp_path, capsys, opened):
     store = shutil.copytree(FORMAT_1 / "store", tmp_path / "s.zarr")
-    before = xarray.open_zarr(store).load()
+    before = opened(store).load()
     (before["cpu_time"] * 1e3).rename("ms").to_zarr(store, mode="a")
     assert main(["status", str(store)]) == 2
     assert 'mode="a"). The prices are intact: `sweep run STUDY' in capsys.readouterr().err
@@ -137,6 +138,15 @@ def test_a_dataset_goes_to_netcdf_and_back(tmp_path, finished, old):
     ds.to_netcdf(path := tmp_path / "s.nc")
     with sweep.open(path) as back:
         assert back.equals(ds) and back.attrs == ds.attrs
+
+
+@pytest.mark.slow
+def test_a_copy_in_zarrs_older_format_opens(tmp_path, finished):
+    ds = sweep.open(finished, chunked=False).drop_encoding()
+    ds.to_zarr(tmp_path / "old.zarr", zarr_format=2)
+    assert sweep.open(tmp_path / "old.zarr").equals(ds)
+    with pytest.raises(sweep.InputError, match="Zarr's format 2"):
+        census(tmp_path / "old.zarr")
 
 
 def test_opening_reads_no_variable(store):
