@@ -3,15 +3,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 STORES ?= build/stores
+NEWEST_PYTHON ?= python3.13
+# Tests run side by side, so each keeps to one thread.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test lint test-oldest bench bench-pricers bench-accuracy bench-sweeps figures
+.PHONY: demo test quick lint test-oldest test-newest bench bench-pricers bench-accuracy bench-sweeps figures
 
 demo: $(VENV)/has-fast
 	$(BIN)/sweep run demo
 	$(BIN)/sweep report demo.zarr -o demo.html
 
 test: $(VENV)/has-fast $(VENV)/has-s3 $(VENV)/has-slurm $(VENV)/has-test
-	$(BIN)/python -m pytest
+	$(PYTEST) $(TESTS)
+
+quick: $(VENV)/has-fast $(VENV)/has-s3 $(VENV)/has-slurm $(VENV)/has-test
+	$(PYTEST) -q -m 'not slow' $(TESTS)
 
 lint: $(VENV)/has-fast $(VENV)/has-s3 $(VENV)/has-slurm $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -25,6 +31,10 @@ test-oldest:
 	sed 's/\[array\]//' pyproject.toml | grep -oE '[a-z][a-z0-9-]+>=[0-9.]+' | grep -v hatchling \
 		| sed 's/>=/==/' > build/oldest.txt
 	$(MAKE) test VENV=build/oldest PIP_OPTIONS='--constraint build/oldest.txt'
+
+# The store's tests on the newest Zarr, which needs a newer Python than the rest.
+test-newest:
+	$(MAKE) test VENV=build/newest PYTHON=$(NEWEST_PYTHON) TESTS=tests/sweep/store
 
 # Benchmarks time things, so they run one after another.
 .NOTPARALLEL:

@@ -2,7 +2,7 @@
 
 import os
 import re
-import shutil
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -11,57 +11,42 @@ import pytest
 
 import sweep
 from support.recipes import write_study
+from sweep.studies import bundled
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The samples of each released manual, as they were. They must keep working: never edit them.
+RELEASED = sorted((Path(__file__).parent / "released").glob("*.txt"))
+RUNNER = ROOT / "docs" / "scripts" / "samples.py"
+samples = runpy.run_path(str(RUNNER))["samples"]
+# A newcomer starts these in an empty folder. The others may use the demo's store and a study.toml.
+FROM_NOTHING = ("README.md", "tutorial.md", "extending.md")
 
 
-def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"))
-
-
-def pages_with(language):
-    found = [page for page in PAGES if blocks(page, language)]
-    assert found
-    return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
-
-
-def succeed(command, folder):
+def run_samples(page, folder):
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    done = subprocess.run(
+    command = [sys.executable, RUNNER, page]
+    return subprocess.run(
         command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES + RELEASED if samples(page)], ids=lambda page: page.name
+)
+def test_samples(page, swept, tmp_path):
+    if page.name not in FROM_NOTHING:
+        swept(sweep.Study.from_toml(str(bundled()["demo"])), tmp_path / "demo.zarr")
+        write_study(tmp_path)
+    done = run_samples(page, tmp_path)
     assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
-@pages_with("python")
-def test_python_samples(page, tmp_path):
-    script = tmp_path / "sample.py"
-    script.write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    succeed([sys.executable, script], tmp_path)
-
-
-@pages_with("toml")
-def test_study_samples(page, tmp_path):
-    for text in blocks(page, "toml"):
-        (tmp_path / "study.toml").write_text(text, encoding="utf-8")
-        assert sweep.Study.from_toml(tmp_path / "study.toml").size > 1
-
-
-@pytest.fixture(scope="module")
-def after_the_demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    assert "Cells: 324 (" in succeed(["sweep", "run", "demo"], folder)
-    write_study(folder)
-    return folder
-
-
-@pages_with("sh")
-def test_shell_samples(page, after_the_demo, tmp_path):
-    """Blocks marked `sh` run anywhere. Those that need a cluster or `make` are left unmarked."""
-    folder = shutil.copytree(after_the_demo, tmp_path / "work")
-    assert succeed(["sh", "-ec", "\n".join(blocks(page, "sh"))], folder)
+@pytest.mark.slow
+@pytest.mark.parametrize("block", ["python\nassert False", "sh\nfalse\ntrue", "toml\nname = 1"])
+def test_a_broken_sample_fails(block, tmp_path):
+    (tmp_path / "page.md").write_text(f"```{block}\n```\n")
+    assert run_samples(tmp_path / "page.md", tmp_path).returncode == 1
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
