@@ -55,6 +55,7 @@ bench-sweeps: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.throughput
 	build/bench/bin/python -m benchmarks.scale
 	build/bench/bin/python -m benchmarks.kills
+	build/bench/bin/python -m benchmarks.books
 
 figures: $(VENV)/has-fast
 	$(BIN)/python docs/scripts/transforms.py

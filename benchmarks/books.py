@@ -1,11 +1,12 @@
-"""How the time and memory of loading a book grow with its rows."""
+"""How the time and memory of loading a book grow with its rows. Linux only."""
 
 import tempfile
 import time
-import tracemalloc
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.tables import heading, row
 from sweep import Study
@@ -31,15 +32,13 @@ def book(rows: int) -> str:
 
 
 def measure(study: Path) -> tuple[float, float]:
-    """CPU seconds, and then the peak megabytes in a second load, as tracing slows it."""
-    start = time.process_time()
+    """CPU seconds, and the megabytes by which the load raises this process's peak memory."""
+    before, start = psutil.Process().memory_info().rss, time.process_time()
     Study.from_toml(study)
     seconds = time.process_time() - start
-    tracemalloc.start()
-    Study.from_toml(study)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak / 1e6
+    status = Path("/proc/self/status").read_text()
+    peak = 1024 * int(status.partition("VmHWM:")[2].split()[0])
+    return seconds, (peak - before) / 1e6
 
 
 def main() -> None:
@@ -57,7 +56,8 @@ def main() -> None:
             found = []
             for rows in ROWS:
                 study.with_suffix(".csv").write_bytes(save(book(rows)))
-                found.append(measure(study))
+                with get_context("spawn").Pool(1) as fresh:
+                    found.append(fresh.apply(measure, [study]))
             row(name, *found[1], *(large / small for small, large in zip(*found, strict=True)))
 
 

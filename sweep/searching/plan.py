@@ -86,7 +86,9 @@ class Plan:
             dimensions = len(self._spaces[space][0].ranges)
             ours: Index = np.flatnonzero(spaces == space)
             if not len(ours):
-                found += evolution.scattered(sum(map(wanted.get, rows)), dimensions, rng).tolist()
+                found += evolution.scattered(
+                    sum(wanted[row] for row in rows), dimensions, rng
+                ).tolist()
                 continue
             known = np.array([points[n] for n in ours])
             for row in rows:

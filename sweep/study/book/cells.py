@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from sweep.outcomes import MONEY
 from sweep.study import values
 from sweep.study.book.columns import as_text, is_empty
 from sweep.study.book.numerals import Evidence, Numerals
 from sweep.study.book.sheet import Sheet
 from sweep.study.faults import Problems
+from sweep.study.keys import CONTRACT, KEYS
 
-WORDS = ("model", "payoff", "knock", "rebate_at")
-NO_BARRIER = {"lower": 0.0, "upper": float("inf")}
+WORDS = ("model", *(key for key in CONTRACT if KEYS[key].kind is str))
 # 105% could be of the spot or of the strike, so it is not taken for these.
-_AMOUNTS = ("spot", "strike", "lower", "upper", "rebate", "maturity", "dates")
+_AMOUNTS = ("maturity", "dates", *(key for key in CONTRACT if KEYS[key].units == MONEY))
 _NOTHING = ("-", "–", "—", "na", "n/a", "nan", "none", "null")
 
 # Stands in for a cell whose fault is already noted, so that it is not also called missing.
@@ -55,7 +57,7 @@ def read_column(
     elif key in WORDS:
         read = word
     elif key == "dates":
-        read = lambda cell: dates(cell, numerals.read)  # noqa: E731
+        read = partial(dates, number=numerals.read)
     elif plain := numerals.plain():
         return plain
     seen: dict[str, Any] = {"": None}

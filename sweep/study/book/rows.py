@@ -1,34 +1,27 @@
 """Turn a book's rows into cases, and report every bad one by its line and column."""
 
-import dataclasses
 import os
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from pricers import BarrierOption, LevyProcess, Market
+from pricers import LevyProcess
 from sweep.errors import StudyError
 from sweep.study import values
 from sweep.study.book import cells, columns
 from sweep.study.book.building import build
-from sweep.study.book.cells import BAD, NO_BARRIER, Faults
+from sweep.study.book.cells import BAD, Faults
+from sweep.study.book.gaps import CONTRACT, DEFAULTS, filled, read_table
 from sweep.study.book.numerals import Evidence
 from sweep.study.book.sheet import Sheet, from_file, from_frame
 from sweep.study.faults import Problems, shown
+from sweep.study.keys import NO_BARRIER
 from sweep.study.notation import (
     known_models,
-    match_keys,
     parameter_names,
     parse_model,
     required_names,
 )
 
-_CONTRACT = (*parameter_names(Market), *parameter_names(BarrierOption))
-_DEFAULTS = {
-    field.name: NO_BARRIER.get(field.name, field.default)
-    for cls in (Market, BarrierOption)
-    for field in dataclasses.fields(cls)
-    if field.default is not dataclasses.MISSING
-}
 Models = Mapping[str, type[LevyProcess]]
 
 
@@ -69,7 +62,7 @@ def read_book(
     known = known_models()
     names = _keys(known.values())
     before = problems.count
-    shared = _shared(table or {}, names, f"[process.{label}]", problems)
+    shared = read_table(table or {}, names, f"[process.{label}]", problems)
     found, book = Problems(name), None
     try:
         if is_file:
@@ -85,33 +78,12 @@ def read_book(
 
 def _keys(used: Collection[type[LevyProcess]]) -> list[str]:
     parameters = (name for model in used for name in parameter_names(model))
-    return list(dict.fromkeys(["label", "model", *_CONTRACT, *parameters]))
+    return list(dict.fromkeys(["label", "model", *CONTRACT, *parameters]))
 
 
 def _recogniser(names: list[str]) -> Callable[[str], bool]:
     folded = {values.fold(name) for name in names}
     return lambda typed: values.fold(typed[:100]) in folded
-
-
-def _shared(
-    table: Mapping[str, Any], names: list[str], place: str, problems: Problems
-) -> dict[str, Any]:
-    """The values that the book's table gives to the rows that lack them."""
-    shared = match_keys(table.items(), ["keep", *names[1:]], place, problems)
-    for key, typed in shared.items():
-        shared[key] = [] if key == "keep" else BAD
-        with problems.at(f"{place} {key}"):
-            if key == "keep":
-                shared[key] = [values.text(item) for item in values.items(typed, 1000)]
-            elif key == "model":
-                shared[key] = parse_model(typed)
-            elif key == "dates":
-                shared[key] = cells.dates(typed)
-            elif key in NO_BARRIER and str(typed).lower() == "none":
-                shared[key] = NO_BARRIER[key]
-            else:
-                shared[key] = cells.word(typed) if key in cells.WORDS else values.number(typed)
-    return shared
 
 
 def _cases(
@@ -142,14 +114,14 @@ def _cases(
     labels = _labels(given.pop("label", None), label, count, faults)
     for key in shared.keys() - set(names):
         found.add("", f"{key} is in the book's table, but no row's model has that parameter")
-    keys = _contracts(given, shared, defaults, count, found)
+    keys = filled(given, shared, defaults, count, found)
     for key in dict.fromkeys(key for model in used for key in required_names(model)):
         if key not in given and key not in shared:
             found.add("", f"no column gives {key}; add one, or give it in the book's table")
             shared[key] = BAD
-    parameters = {key: column for key, column in given.items() if key not in _CONTRACT}
+    parameters = {key: column for key, column in given.items() if key not in CONTRACT}
     fixed = {key: v[0] if isinstance(v, tuple) else v for key, v in defaults.items()}
-    processes = build(kinds, parameters, shared, keys, _DEFAULTS | fixed, faults)
+    processes = build(kinds, parameters, shared, keys, DEFAULTS | fixed, faults)
     taken = [*reserved, *names, *(f"{m.__name__}_{p}" for m in used for p in parameter_names(m))]
     kept = columns.kept(sheet, others, taken, evidence, found)
     faults.report(found)
@@ -158,7 +130,7 @@ def _cases(
 
 def _is_optional(key: str) -> bool:
     """Whether a row may rightly have no value for `key`."""
-    return key in (*NO_BARRIER, "strike") or key not in (*_CONTRACT, "label")
+    return key in (*NO_BARRIER, "strike") or key not in (*CONTRACT, "label")
 
 
 def _models(
@@ -195,28 +167,3 @@ def _labels(typed: list[Any] | None, label: str, count: int, faults: Faults) -> 
                 row, "label", f"{shown(name)} repeats the label of {faults.place(first[name])}"
             )
     return typed
-
-
-def _contracts(
-    given: Mapping[str, list[Any]],
-    shared: Mapping[str, Any],
-    defaults: Mapping[str, Any],
-    count: int,
-    found: Problems,
-) -> dict[str, list[Any]]:
-    """The columns of the market's and option's keys, with their gaps filled where they can be."""
-    keys = {}
-    for key in _CONTRACT:
-        default = defaults.get(key, _DEFAULTS.get(key))
-        if key not in given and key not in shared:
-            if default is None and key not in ("dates", "strike", *NO_BARRIER):
-                found.add("", f"no column gives {key}; add one, or give it in the study")
-            continue
-        if isinstance(default, tuple):
-            found.add("", f"{key} is given for each case, so the study cannot also list values")
-            default = default[0]
-        gap = shared.get(key, tuple(default) if isinstance(default, list) else default)
-        if key in NO_BARRIER and key in given:
-            gap = NO_BARRIER[key]
-        keys[key] = [gap if value is None else value for value in given.get(key, [None] * count)]
-    return keys
