@@ -5,7 +5,7 @@ import time
 import warnings
 
 from benchmarks.tables import heading, row
-from pricers import FGM, AccuracyWarning, Exponential, price
+from pricers import FGM, AccuracyWarning, Exponential, Galerkin, price
 from pricers.runtime import fft_library
 from tests.support.published import MARKET, PAPER_ROWS, PROCESSES, exact, paper_option
 
@@ -26,14 +26,15 @@ def automatic_grid() -> None:
 
 
 def vg_references() -> None:
-    heading("Barriers", "N", "Price", "Error estimate", "CPU seconds")
+    heading("Barriers", "N", "Engine", "Price", "Error estimate", "CPU seconds")
     for barriers, upper in ((2, 1.2), (1, None)):
         for dates in (4, 52, 252, 504):
             start = time.process_time()
             with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
                 result = price(paper_option(dates, upper), MARKET, PROCESSES["vg"], accuracy=1e-13)
-            seconds = f"{time.process_time() - start:.2f}"
-            row(barriers, dates, f"{result.value:.14f}", f"{result.error:.0e}", seconds)
+            seconds = f"{time.process_time() - start:.3f}"
+            engine = "Galerkin" if isinstance(result.method, Galerkin) else "Fourier"
+            row(barriers, dates, engine, f"{result.value:.14f}", f"{result.error:.0e}", seconds)
 
 
 if __name__ == "__main__":

@@ -135,6 +135,8 @@ class Solver:
             floor += _KERNEL * self.kernel_tolerance * solution.exposure
             floor += self._first_step_error
             floor += _ROUNDING * _EPS * solution.magnitude
+            # A payoff is a difference of stock and cash, so even a small one has their rounding.
+            floor[0] += _ROUNDING * _EPS * self.claim.most_paid * self.claim.growth
             error = misfit + floor
             if best is not None:
                 # An earlier estimate still holds, once the move from its value is added.

@@ -27,6 +27,7 @@ from support import oracles
 from support.published import MARKET, PROCESSES, REFERENCES
 
 
+@pytest.mark.usefixtures("each_route")
 @pytest.mark.parametrize("row", REFERENCES, ids=str)
 def test_every_reference_price(row):
     accuracy = row.tolerance if row.tolerance < 1e-12 else row.tolerance / 10
@@ -40,6 +41,7 @@ def logarithmic(low, high):
     return st.floats(math.log(low), math.log(high)).map(math.exp)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     payoff=st.sampled_from(["call", "put"]),
@@ -85,6 +87,8 @@ def test_price_space_quadrature(process, option, accuracy):
     assert abs(result.value - expected) <= result.error <= accuracy
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("fourier_only")
 @pytest.mark.parametrize("dates", [1, 2, 12, 120])
 @pytest.mark.parametrize(("payoff", "barrier"), [("call", {"lower": 0.7}), ("put", {"upper": 1.4})])
 def test_a_long_open_side_is_priced_by_parity_and_a_rebate(payoff, barrier, dates):
@@ -112,6 +116,7 @@ def _steps(process, dt, shape, rng):
     return steps + dt * (0.03 - float(psi(-1j).real))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "process", [PROCESSES["vg"], Kou(0, 3, 0.3, 10, 5), LogStable(1.4, 0.1)], ids=str
 )
@@ -128,6 +133,7 @@ def test_simulation_where_no_density_is_at_hand(process, barriers):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [Gaussian, Merton, Kou, NIG, Meixner])
 def test_the_error_covers_plain_fl_which_shares_none_of_its_windows(model):
     for seed in range(MODELS.index(model), 900, len(MODELS)):

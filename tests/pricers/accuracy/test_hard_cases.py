@@ -130,6 +130,7 @@ def test_a_huge_variance(Y):
         )
 
 
+@pytest.mark.usefixtures("each_route")
 @pytest.mark.parametrize("strike", [0.95, 1.0, 1.003])
 def test_vg_at_nine_days(strike):
     option, process = BarrierOption("call", strike, 9 / 365, 1), VG(-0.14, 0.12, 0.2)
@@ -141,6 +142,7 @@ def test_vg_at_nine_days(strike):
     )
 
 
+@pytest.mark.usefixtures("fourier_only")
 def test_vg_with_no_drift_is_extrapolated_in_m():
     """The strike sits on the density's pole. The finest grid alone is wrong by far more."""
     option, market = BarrierOption("call", 1.0, 9 / 365, 1), Market(1.0, 0.0)
@@ -153,6 +155,7 @@ def test_vg_with_no_drift_is_extrapolated_in_m():
     assert abs(price(option, market, process, finest).value - expected) > 1e-8
 
 
+@pytest.mark.usefixtures("each_route")
 @pytest.mark.parametrize("dates", [1, 12])
 def test_kou_with_no_diffusion(dates):
     """With upward jumps and drift the path only rises, so the last date alone can knock out."""
@@ -174,6 +177,8 @@ def test_kou_with_no_diffusion(dates):
     assert abs(result.value - math.exp(-0.1) * expected) <= result.error <= 1e-11
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("fourier_only")
 def test_an_atom_too_near_a_barrier_is_not_called_converged():
     """Every grid counts half of it. It is worth 0.07 if it is inside, as it is here."""
     process, market = Kou(0, 0.2, 1, 20, 10), Market(1.0, 0.1)
@@ -184,6 +189,8 @@ def test_an_atom_too_near_a_barrier_is_not_called_converged():
     assert abs(result.value - atom) <= result.error
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("fourier_only")
 def test_an_atom_that_drifts_across_a_barrier_between_two_dates():
     """Coarse grids agree on a price that is wrong by 3e-5: they cannot see on which date."""
     option = BarrierOption("put", 1.02105, 0.636221, 104, upper=1.020027)
@@ -206,6 +213,8 @@ def test_cgmy_is_continuous_at_its_limits(limit):
     assert values[2] == pytest.approx((values[0] + values[-1]) / 2, abs=2e-12)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("fourier_only")
 def test_vg_with_daily_dates_says_what_it_reached():
     with pytest.warns(AccuracyWarning, match="1e-12 is out of reach.* good to"):
         result = price(paper_option(252, upper=None), MARKET, PROCESSES["vg"], accuracy=1e-12)

@@ -1,0 +1,15 @@
+import pytest
+
+from pricers.accuracy.engine import fourier
+
+
+@pytest.fixture
+def fourier_only(monkeypatch):
+    """Make `accuracy=` use the Fourier engine, where it might choose the other."""
+    monkeypatch.setattr("pricers.pricing.to_accuracy", fourier)
+
+
+@pytest.fixture(params=["chosen", "fourier"])
+def each_route(request):
+    if request.param == "fourier":
+        request.getfixturevalue("fourier_only")
