@@ -9,6 +9,7 @@ import xarray as xr
 from sweep.analysis import axes, roles, views
 from sweep.analysis.axes import Array
 from sweep.analysis.evidence import errors
+from sweep.analysis.tuning import penalised
 from sweep.outcomes import Status
 
 
@@ -96,10 +97,12 @@ def picked(values: axes.Labelled, places: list[dict[str, int]]) -> axes.Labelled
 
 
 def _scores(ds: xr.Dataset, places: list[dict[str, int]]) -> list[float]:
-    """A failure counts as the largest number."""
+    """Each one's mean log error."""
     if len(places) < 2:
         return [np.inf] * len(places)
-    bound = picked(errors(ds[["status", "error", "cpu_time", "reference_error"]])["bound"], places)
+    bound = errors(ds[["status", "error", "reference_error"]])["bound"]
+    shared = ds.isel(dict.fromkeys(places[0], 0))
+    bound = penalised(picked(bound, places), shared, "scheme")
     pooled = [str(dim) for dim in bound.dims if dim != "scheme"]
     limits = np.finfo(float)
     logs = axes.logarithm(bound.clip(limits.tiny, limits.max))

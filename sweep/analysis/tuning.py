@@ -20,10 +20,7 @@ def best_filter(ds: xr.Dataset, parameter: str, over: Dims, floor: float) -> xr.
         parameter = ds[parameter].attrs.get("alias_of", parameter)
     ds = along_parameter(axes.spanning(ds, over), parameter)
     bound = _merged(errors(ds)["bound"].where(roles.counted(ds, axes.listed(over))), parameter)
-    # A failure counts as losing the whole price, or as the case's worst error if that is more.
-    failed = np.isinf(bound)
-    penalty = -axes.least(-bound.where(~failed, quantities.whole(ds)), parameter)
-    bound = bound.where(~failed, penalty).clip(min=max(floor, np.finfo(float).tiny))
+    bound = penalised(bound, ds, parameter).clip(min=max(floor, np.finfo(float).tiny))
     lowest = axes.least(bound, parameter)
     # Every value is judged on the same cases: those that have them all, and tell them apart.
     telling = bound.notnull().all(parameter) & (bound > lowest).any(parameter)
@@ -45,6 +42,13 @@ def best_filter(ds: xr.Dataset, parameter: str, over: Dims, floor: float) -> xr.
         ),
         cases=(telling.sum(axes.listed(over)), "cases compared"),
     )
+
+
+def penalised(bound: xr.DataArray, ds: xr.Dataset, dim: str) -> xr.DataArray:
+    """A failure counts as losing the whole price, or as the worst error along `dim` if more."""
+    failed = np.isinf(bound)
+    penalty = -axes.least(-bound.where(~failed, quantities.whole(ds).variable), dim)
+    return bound.where(~failed, penalty)
 
 
 def _merged(bound: xr.DataArray, parameter: str) -> xr.DataArray:

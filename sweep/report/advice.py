@@ -9,6 +9,7 @@ import xarray as xr
 from sweep.analysis import quantities, roles, rules
 from sweep.analysis.evidence import verdicts
 from sweep.analysis.schemes import Scheme
+from sweep.outcomes import Status, priced
 from sweep.report import wording
 from sweep.report.cases import case_dims
 from sweep.report.choice import Choice
@@ -17,8 +18,8 @@ from sweep.report.wrong import GROSS, Blunders
 
 _MOST_NAMED = 3
 # A scheme to avoid misses twice as often as the best or reaches half as often, and differs from it
-# in this share of the cases at least.
-_CLEARLY_MORE = 0.1
+# in more than this share of the cases.
+_CLEARLY_MORE = 0.25
 
 
 class Advice(NamedTuple):
@@ -41,13 +42,14 @@ def to_use(every: list[Scheme], choices: dict[float, Choice]) -> Iterator[Advice
         else:
             best = found.best[0]
             name = _name(best.scheme, every) + ("" if best.M is None else f" with M = {best.M}")
-            unsure = "" if best.confirmed or best.M is None else " No larger M bears that out."
+            unsure = "" if best.confirmed or best.M is None else " No larger M confirms it."
             if best.share == 1:
                 why = f"It is the quickest scheme that reaches it in {cases}.{unsure}"
                 yield Advice(f"For {target}, use {name}.", why)
             else:
                 count = f"{round(best.share * found.cases):,} of {found.cases:,} cases"
-                why = f"It reaches that in {count}, and no other scheme in more.{unsure}"
+                others = ", and no other scheme in more" if len(every) > 1 else ""
+                why = f"It reaches that in {count}{others}.{unsure}"
                 yield Advice(f"For {target}, the best is {name}.", why)
 
 
@@ -63,7 +65,10 @@ def to_avoid(
     least = min((missed / judged for _, missed, judged in counts), default=0)
     limit = max(least + _CLEARLY_MORE, min(2 * least, (1 + least) / 2))
     advised = [offer.scheme for offer in chosen.best]
-    worse = [each for each in counts if each[1] / each[2] > limit and each[0] not in advised]
+    # One case among several shows too little.
+    worse = [
+        (s, m, n) for s, m, n in counts if m / n > limit and m >= min(2, n) and s not in advised
+    ]
     if not worse:
         return
     worse.sort(key=lambda each: -each[1] / each[2])
@@ -85,11 +90,12 @@ def to_avoid(
 
 
 def _misses(ds: xr.Dataset, accuracy: float) -> tuple[int, int] | None:
-    """How many cases miss the accuracy, of those judged, at the largest M that has any."""
-    hit, miss = (each.sum(case_dims(ds)).values for each in verdicts(ds, accuracy))
-    if not (judged := np.flatnonzero(hit + miss)).size:
+    """How many cases miss the accuracy, of those judged, at the largest M that was tried."""
+    tried = priced(ds["status"]) | (ds["status"] == Status.FAILED)
+    if not (sizes := np.flatnonzero(tried.any(case_dims(ds)))).size:
         return None
-    return int(miss[judged[-1]]), int((hit + miss)[judged[-1]])
+    hit, miss = (int(each.sum()) for each in verdicts(ds.isel(M=sizes[-1]), accuracy))
+    return (miss, hit + miss) if hit + miss else None
 
 
 def _name(scheme: Scheme, every: list[Scheme]) -> str:

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from support.synthetic import on, sampled
 from sweep.outcomes import Status
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.slow]
 
 RANGES = {
     "kou_sigma": (0.05, 0.35),

@@ -6,6 +6,7 @@ import pytest
 
 import sweep
 from sweep.cli.main import main
+from sweep.study.loading import load_code
 
 pytestmark = pytest.mark.slow
 
@@ -61,7 +62,8 @@ samples = 1024
 )
 
 
-def test_planted_faults_are_found(tmp_path, client):
+def test_planted_faults_are_found(tmp_path, client, request):
+    request.addfinalizer(lambda: load_code([]))
     code, study, store = (tmp_path / name for name in ("planted.py", "study.toml", "s.zarr"))
     code.write_text(METHODS)
     study.write_text(STUDY)

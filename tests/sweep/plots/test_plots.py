@@ -154,3 +154,14 @@ def test_a_rule_is_drawn_where_it_holds():
     (box,) = ax.patches
     for line, inside in zip(ax.lines, [False, True], strict=True):
         assert {box.get_bbox().contains(*point) for point in line.get_xydata()} == {inside}
+
+
+def test_one_crash_does_not_outweigh_every_other_error():
+    status = on(["filter", "M"], [[3, 1, 1, 1], [1, 1, 1, 1]])
+    ds = dataset(
+        on("filter", [1e-12, 1e-4]),
+        status=status,
+        filter=["exp(8)", "exp(12)"],
+        M=[64, 128, 256, 512],
+    )
+    assert lines(plots.error_against_grid(ds), "F")[0].get_label() == "FL-E exp(8)"

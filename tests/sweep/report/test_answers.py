@@ -10,7 +10,7 @@ import xarray as xr
 
 from support.kinds import KINDS, MARKUP, Gridless, Wide
 from support.pages import Page
-from support.synthetic import curve, dataset, on, sampled
+from support.synthetic import curve, dataset, on, sampled, with_greeks
 from sweep.report.export import write_csv
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.slow]
@@ -114,3 +114,11 @@ def test_a_users_variables_are_exported_where_they_fit():
     np.testing.assert_equal(table["ms"].tolist(), [np.nan, 1.0])
     assert table["status"].fillna("").tolist() == ["", "ok"]
     assert "odd" not in table
+
+
+def test_a_method_without_greeks_is_not_blamed_for_them(no_figures):
+    status = on(["method", "M"], [[1, 1], [3, 1]])
+    ds = dataset(status=status, method=["FL", Wide], M=[64, 128])
+    texts = Page(with_greeks(ds, delta=on("method", [1e-9, np.nan])).sweep.of("delta")).texts
+    assert "1 of 4 cells priced, but with no delta from their method." in texts
+    assert not any(text.startswith("Avoid") for text in texts)

@@ -7,7 +7,7 @@ from support.synthetic import curve, dataset, gaussians, messy, on
 from sweep.report import page
 from sweep.store import Failure
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.slow]
 
 
 def test_the_findings_say_what_the_numbers_do(no_figures):
@@ -48,7 +48,6 @@ def test_accuracies_follow_the_spot(no_figures):
     assert "Quickest for an error of 1e-06: FL at N = 4." in texts
 
 
-@pytest.mark.slow
 def test_a_messy_study_gets_every_figure_and_says_what_is_missing(undrawn):
     ds = messy(further={"strike": [0.9, 1.0, 1.1], "payoff": ["call", "put"]})
     found = Page(ds)
@@ -58,7 +57,6 @@ def test_a_messy_study_gets_every_figure_and_says_what_is_missing(undrawn):
     assert {"Worst cases", "Best filter setting", "Convergence in M"} <= set(found.texts)
 
 
-@pytest.mark.slow
 def test_a_store_too_large_to_load_gives_the_same_page(no_figures, monkeypatch):
     ds = messy(further={"upper": [1.2, np.inf]}, processes=gaussians(5), N=4)
     expected = page.render(ds)
@@ -66,7 +64,6 @@ def test_a_store_too_large_to_load_gives_the_same_page(no_figures, monkeypatch):
     assert page.render(ds.chunk({"process": 3})) == expected
 
 
-@pytest.mark.slow
 def test_a_run_that_has_not_started_claims_nothing(no_figures):
     ds = messy()
     ds["status"][...] = 0
@@ -74,7 +71,6 @@ def test_a_run_that_has_not_started_claims_nothing(no_figures):
     assert quickest == {"Quickest for an error of 1e-08: not shown to be reached at N = 4, 52."}
 
 
-@pytest.mark.slow
 def test_text_stays_text_and_nothing_is_fetched():
     markup = '"><script>alert(1)</script>{{ 7*7 }}$x^{$ 株'
     ds = dataset(processes={markup: Gaussian(0.2)}).assign_attrs(name=markup, cpu_models=[markup])
