@@ -81,7 +81,7 @@ def test_the_report_takes_accuracies_and_a_scale(store, tmp_path):
     options = ["--accuracy", "2.5e-3", "--accuracy", "0.1", "--relative-to", "price"]
     assert main(["report", str(store), "-o", str(path), *options]) == 0
     text = path.read_text(encoding="utf-8")
-    for part in ("an error of 2.5e-03", "an error of 1e-01", "are relative to the price"):
+    for part in ("an error of 2.5e-03", ">1e-01</th>", "are relative to the price"):
         assert part in text
     assert "1e-08" not in text
 
