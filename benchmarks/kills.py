@@ -8,11 +8,13 @@ Each finished round is a line of the file RECORD, so the same command resumes.
 
 import itertools
 import json
+import multiprocessing
 import random
 import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
@@ -37,6 +39,8 @@ VICTIMS = (
 _TIMED = dict(zip(VICTIMS[3:], (2, 4, 4, 1), strict=True))
 _STORED = ("price", "cpu_time", "iterations", "x_max_used", "damping_used", "status")
 _PATIENCE_SECONDS = 600
+# A round spends most of its time waiting.
+_ROUNDS_AT_ONCE = 4
 
 
 class Round:
@@ -46,6 +50,7 @@ class Round:
         self.kills: Counter[str] = Counter()
         self._chance = random.Random(seed)
         self._store, self._folder, self._strikes = store, folder, strikes
+        self._log = folder / "prices.log"
         self._before: xarray.Dataset | None = None
         self._references: Any = None
         self._cluster = victims.Cluster(folder)
@@ -55,7 +60,8 @@ class Round:
 
     def fresh(self, most: int) -> None:
         """Make about `most` kills in a new study, or fewer if it gets finished first."""
-        study, expected = probe.probe_study("", self._strikes, 0.01), _expected(self._strikes)
+        study = probe.probe_study(self._log, self._strikes, 0.02)
+        expected = _expected(self._strikes)
         while self.kills.total() < most:
             exists = self._before is not None
             if self._chance.random() < 0.75 if exists else self.kills.total() > most // 16:
@@ -114,12 +120,14 @@ class Round:
     def _kill_running(self, study: sweep.Study) -> bool:
         """Kill parts of a run until its writer ends. Returns whether it finished."""
         writer, cluster, chance = self._writer(study), self._cluster, self._chance
-        # On S3 it must first wait for the last writer's lease.
-        writer.join(chance.uniform(0, 2 if self._store.proxy else 1))
         while True:
             [victim] = chance.choices(list(_TIMED), list(_TIMED.values()))
             which = chance.randrange(2)
-            writer.join(chance.uniform(0, 2))
+            # Most kills wait for prices, so that on a slow machine they do not all hit a start.
+            if chance.random() < 0.85:
+                self._log.unlink(missing_ok=True)
+                audit.wait_for(lambda: self._log.exists() or writer.exitcode is not None, 600)
+            writer.join(chance.uniform(0, 1))
             if writer.exitcode is not None:
                 return _ended(writer, 0) == 0
             if victim == "worker":
@@ -190,18 +198,32 @@ def playing(seed: int, proxy: s3.Proxy | None, strikes: int = 40) -> Iterator[Ro
         store.remove()
 
 
+def play(seed: int, endpoint: str) -> dict[str, Any]:
+    """The round with this seed. Seeds take the kinds of store and of study in turn."""
+    with s3.Proxy(endpoint) as proxy, s3.pointed_at(proxy.endpoint):
+        # A killed writer resets its connections, which is no news.
+        proxy.handle_error = lambda *_: None
+        with playing(seed, proxy if seed % 2 else None) as played:
+            played.migration(8) if seed // 2 % 2 else played.fresh(50)
+    return {"seed": seed, "store": "S3" if seed % 2 else "folder", "kills": played.kills}
+
+
 def main(kills: int, record: Path) -> None:
     record.parent.mkdir(parents=True, exist_ok=True)
     record.touch()
     rounds = [json.loads(line) for line in record.read_text().splitlines()]
-    with s3.server() as endpoint, s3.Proxy(endpoint) as proxy, s3.pointed_at(proxy.endpoint):
-        while sum(sum(each["kills"].values()) for each in rounds) < kills:
-            seed = len(rounds)
-            with playing(seed, proxy if seed % 2 else None) as played:
-                played.migration(8) if seed // 2 % 2 else played.fresh(40)
-            rounds.append({"store": "S3" if seed % 2 else "folder", "kills": played.kills})
-            with record.open("a") as file:
-                print(json.dumps(rounds[-1]), file=file)
+    seeds = itertools.filterfalse({each["seed"] for each in rounds}.__contains__, itertools.count())
+    players = ProcessPoolExecutor(_ROUNDS_AT_ONCE, multiprocessing.get_context("spawn"))
+    with s3.server() as endpoint, players:
+        running: set[Future[dict[str, Any]]] = set()
+        while (more := sum(sum(each["kills"].values()) for each in rounds) < kills) or running:
+            while more and len(running) < _ROUNDS_AT_ONCE:
+                running.add(players.submit(play, next(seeds), endpoint))
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in done:
+                rounds.append(future.result())
+                with record.open("a") as file:
+                    print(json.dumps(rounds[-1]), file=file)
     tables.heading("Killed", "In a folder", "On S3")
     for victim in VICTIMS:
         counts = [

@@ -10,6 +10,7 @@ import multiprocessing
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import tempfile
 import warnings
@@ -23,6 +24,7 @@ from distributed import Client, Scheduler, Worker
 
 import sweep
 from benchmarks import s3
+from sweep.execution import child, task
 
 LOST_SCHEDULER = 3
 """The exit status of a writer that stopped for that reason."""
@@ -31,7 +33,8 @@ _LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.
 _QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 _PRELOADED = ["benchmarks.victims", "benchmarks.probe", "sweep.runner", "sweep.execution.task"]
 _PRELOADED += ["sweep.store.bucket", "boto3", "obstore", "xarray", "distributed.http.routing"]
-# Pricing processes start in half the time without Numba, and a short lease lapses sooner.
+_PRELOADED += ["pricers.transforms.plain", "scipy.linalg", "scipy.optimize", "scipy.stats"]
+# Without Numba there is nothing to load before the first price, and a short lease lapses sooner.
 _SETTINGS = {"LEVY_SWEEP_FAST": "0", "LEVY_SWEEP_LEASE_SECONDS": "1"}
 
 _FORKS = multiprocessing.get_context("forkserver")
@@ -109,7 +112,23 @@ async def _scheduler(told: Any) -> Scheduler:
     return scheduler
 
 
+def _fork_child(module: str, journal: str, **options: Any) -> subprocess.Popen[bytes]:
+    """In place of starting a pricing process, which spends a second on its imports."""
+
+    def price() -> None:
+        os.closerange(3, int(journal))
+        os.closerange(int(journal) + 1, 4096)
+        try:
+            child.main(int(journal))
+        finally:
+            os._exit(1)
+
+    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen(["never-run"], preexec_fn=price, **pipes)
+
+
 async def _worker(address: str, folder: str) -> Worker:
+    task.spawn = _fork_child
     return await Worker(address, nthreads=1, memory_limit=0, local_directory=folder, **_LOOPBACK)
 
 
