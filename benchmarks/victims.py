@@ -79,9 +79,9 @@ class Cluster:
     def kill_pricing_process(self, which: int) -> bool:
         """Whether that worker had one."""
         with suppress(psutil.NoSuchProcess):
-            for child in psutil.Process(self.workers[which].pid).children():
-                if child.status() != psutil.STATUS_ZOMBIE:
-                    child.kill()
+            for pricer in psutil.Process(self.workers[which].pid).children():
+                if pricer.status() != psutil.STATUS_ZOMBIE:
+                    pricer.kill()
                     return True
         return False
 

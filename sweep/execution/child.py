@@ -27,6 +27,7 @@ from typing import Any
 import pricers
 from pricers import runtime
 from sweep.execution import fingerprints, shipping
+from sweep.execution.modules import Imports
 from sweep.execution.request import Request, jobs
 from sweep.jobs import describe, measure
 from sweep.outcomes import Environment, Outcome, Status
@@ -67,7 +68,7 @@ def main(journal: int) -> None:
 
     with suppress(EOFError, BrokenPipeError):
         reply(_environment())
-        imports, run = shipping.Imports(), ""
+        imports, run = Imports(), ""
         gc.freeze()
         while True:
             request = pickle.load(requests)

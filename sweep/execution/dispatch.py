@@ -190,7 +190,7 @@ class Dispatcher:
     def _start(self, coroutine: Coroutine[Any, Any, None]) -> Any:
         return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
 
-    async def _collect(self, key: Key, future: "Future[Any]") -> None:
+    async def _collect(self, key: Key, future: Any) -> None:
         # Results wait on the workers while the writer is behind, and not in its memory.
         await future._state.wait()
         await self._places.acquire()

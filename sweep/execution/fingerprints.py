@@ -8,13 +8,11 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import pricers
-import sweep
 
 
 def _of_package() -> str:
     digest = hashlib.sha256()
-    for package in (pricers, sweep):
-        root = Path(package.__path__[0])
+    for root in (Path(pricers.__file__).parent, Path(__file__).parents[1]):
         for file in sorted(root.rglob("*.py")):
             name = file.relative_to(root)
             # Editors leave files such as ".#grid.py", which no import can reach.

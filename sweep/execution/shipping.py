@@ -9,12 +9,9 @@ import functools
 import importlib
 import importlib.abc
 import io
-import os
 import pickle
 import sys
-import sysconfig
 import threading
-from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from importlib.machinery import ModuleSpec
 from types import FunctionType, ModuleType
@@ -25,10 +22,10 @@ import numpy as np
 
 from sweep.errors import SweepError
 from sweep.execution import fingerprints
+from sweep.execution.modules import file_of, home_of, is_foreign, is_installed, neighbours
 
 # A module that holds a large table is better imported once than sent with every batch.
 _LARGEST_WHOLE_BYTES = 500_000
-_OURS = ("pricers", "sweep", "__main__")
 _CACHE = type(functools.cache(len))
 # cloudpickle has one list of the modules that travel whole, for all threads.
 _REGISTRY = threading.Lock()
@@ -86,29 +83,10 @@ _SENT = _SentFiles()
 
 
 def _source(module: ModuleType) -> tuple[str, bytes] | None:
-    if not _is_installed(file := _file(module)) and not hasattr(module, "__path__"):
+    if not is_installed(file := file_of(module)) and not hasattr(module, "__path__"):
         with suppress(OSError), open(file, "rb") as stream:
             return file, stream.read()
     return None
-
-
-class Imports:
-    """The modules that prices have brought into this process, and whether their files changed."""
-
-    def __init__(self) -> None:
-        self._seen = set(sys.modules)
-        self._stamps: dict[str, tuple[int, int] | None] = {}
-
-    def record(self) -> None:
-        """Take note of any that are new."""
-        for name in sys.modules.keys() - self._seen:
-            self._seen.add(name)
-            if file := _file(sys.modules[name]):
-                self._stamps[file] = _stamp(file)
-
-    def edited(self) -> bool:
-        """Whether a new process would import something else."""
-        return any(_stamp(file) != stamp for file, stamp in self._stamps.items())
 
 
 def _dumps(items: object, *, whole: bool) -> bytes:
@@ -131,7 +109,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if type(item) is functools.cached_property:
             return functools.cached_property, (item.func,), {"attrname": item.attrname}
         # SciPy's ufuncs have no `__module__`, so pickle might take the user's module for theirs.
-        if isinstance(item, np.ufunc) and (home := _home(item)):
+        if isinstance(item, np.ufunc) and (home := home_of(item)):
             return _imported, (home, item.__name__)
         if isinstance(item, ModuleType):
             self._travels(item)
@@ -148,11 +126,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return True
         if module.__name__ in cloudpickle.list_registry_pickle_by_value():
             return True
-        if not _is_foreign(module) or _is_installed(_file(module)):
+        if not is_foreign(module) or is_installed(file_of(module)):
             return False
         if self._registrations is None:
             self.imported.add(module)
-            self.imported.update(_neighbours(module))
+            self.imported.update(neighbours(module))
             return False
         cloudpickle.register_pickle_by_value(module)
         self._registrations.callback(cloudpickle.unregister_pickle_by_value, module)
@@ -163,7 +141,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         bases = getattr(item, "__mro__", ())
         if any(base.__module__.startswith("pricers.") for base in bases):
             for base in bases:
-                if _is_foreign(module := sys.modules.get(base.__module__)) and module:
+                if is_foreign(module := sys.modules.get(base.__module__)) and module:
                     self.imported.add(module)
 
 
@@ -171,54 +149,5 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-@functools.cache
-def _home(function: np.ufunc) -> str | None:
-    """An installed module that holds it, of NumPy or SciPy if one does."""
-    homes = [
-        name
-        for name, module in list(sys.modules.items())
-        if getattr(module, "__dict__", {}).get(function.__name__) is function
-        and _file(module)
-        and _is_installed(_file(module))
-    ]
-    return min(homes, key=lambda n: (not n.startswith(("numpy", "scipy")), len(n)), default=None)
-
-
 def _imported(module: str, name: str) -> Any:
     return getattr(importlib.import_module(module), name)
-
-
-def _neighbours(module: ModuleType) -> Iterator[ModuleType]:
-    """The user's other modules from which this one has taken something."""
-    for value in list(vars(module).values()):
-        if isinstance(value, type | FunctionType):
-            value = sys.modules.get(value.__module__)
-        if isinstance(value, ModuleType) and _is_foreign(value) and not _is_installed(_file(value)):
-            yield value
-
-
-def _is_foreign(module: ModuleType | None) -> bool:
-    """Whether a module is Python source from outside this package and the standard library."""
-    if module is None or not _file(module).endswith(".py"):
-        return False
-    standard = module.__name__ in sys.stdlib_module_names and _is_installed(_file(module))
-    return not standard and module.__name__.partition(".")[0] not in _OURS
-
-
-@functools.cache
-def _is_installed(file: str) -> bool:
-    path = os.path.realpath(file)
-    standard = os.path.realpath(sysconfig.get_path("stdlib")) + os.sep
-    return path.startswith(standard) or "/site-packages/" in path or "/dist-packages/" in path
-
-
-def _file(module: object) -> str:
-    file = getattr(module, "__dict__", {}).get("__file__")
-    return file if isinstance(file, str) else ""
-
-
-def _stamp(file: str) -> tuple[int, int] | None:
-    with suppress(OSError):
-        found = os.stat(file)
-        return found.st_mtime_ns, found.st_size
-    return None

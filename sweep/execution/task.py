@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 
 from sweep.errors import SweepError
-from sweep.execution.child import CODE
+from sweep.execution.child import CODE, Refusal
 from sweep.execution.memory import Budget
 from sweep.execution.report import Report
 from sweep.execution.request import Request, pack
@@ -56,7 +56,8 @@ class Pricer:
             alive = self._process is not None and self._process.poll() is None
             if fresh or not alive or self._path != sys.path:
                 self._start(memory_limit)
-            culprit = refusal = None
+            culprit = None
+            refusal: Refusal | None = None
             try:
                 self._process.stdin.write(packed)
                 self._process.stdin.flush()
@@ -66,9 +67,10 @@ class Pricer:
                 culprit = _cause(self._end(), request.timeout)
             if refusal is None:
                 return Report(self._read_journal(), culprit, self._environment)
-            if not refusal[0]:
+            curable, cause = refusal
+            if not curable:
                 break
-        raise SweepError(f"a worker cannot load the study's classes: {refusal[1]}")
+        raise SweepError(f"a worker cannot load the study's classes: {cause}")
 
     def stop(self) -> None:
         """End the process, and let go of its journal."""
