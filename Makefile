@@ -42,6 +42,8 @@ bench: bench-pricers bench-accuracy bench-sweeps
 
 bench-pricers: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.speed
+	build/bench/bin/python -m benchmarks.engines
+	build/bench/bin/python -m benchmarks.contracts
 	build/bench/bin/python -m benchmarks.peer
 	build/bench/bin/python -m benchmarks.fft
 	LEVY_SWEEP_FAST=0 build/bench/bin/python -m benchmarks.speed
@@ -49,6 +51,8 @@ bench-pricers: build/bench/has-fast build/bench/has-bench
 
 bench-accuracy: build/bench/has-fast
 	build/bench/bin/python -m benchmarks.reach
+	build/bench/bin/python -m benchmarks.damping
+	build/bench/bin/python -m benchmarks.euler
 	build/bench/bin/python -m benchmarks.honesty
 
 bench-sweeps: build/bench/has-fast build/bench/has-bench
