@@ -59,6 +59,7 @@ bench-sweeps: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.throughput
 	build/bench/bin/python -m benchmarks.scale
 	build/bench/bin/python -m benchmarks.kills
+	build/bench/bin/python -m benchmarks.local_kills
 	build/bench/bin/python -m benchmarks.books
 
 figures: $(VENV)/has-fast

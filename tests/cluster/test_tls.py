@@ -22,6 +22,8 @@ from sweep import InputError, SweepError
 from sweep.cli.main import main
 from sweep.execution import deploy
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def port():

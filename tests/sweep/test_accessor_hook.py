@@ -3,6 +3,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 USE = """
 accessor = xarray.Dataset().sweep
 assert type(accessor).__module__.startswith("sweep.analysis"), accessor

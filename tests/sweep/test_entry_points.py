@@ -10,6 +10,8 @@ from benchmarks import audit
 from pricers import FL, Gaussian, price
 from support.published import MARKET, paper_option
 
+pytestmark = pytest.mark.slow
+
 CLASS = """\
 import math
 import sweep
@@ -30,6 +32,12 @@ market = Market(spot=1.0, rate=0.05, dividend=0.02)
 study = sweep.Study(market=market, option=option, processes=Mine(0.04), method="FL", M=512)
 ds = sweep.run(study, "s.zarr", workers=1)
 """
+
+
+@pytest.fixture(autouse=True)
+def _without_numba(monkeypatch):
+    """Each test starts a cluster for one price, and loading Numba would be most of its time."""
+    monkeypatch.setenv("LEVY_SWEEP_FAST", "0")
 
 
 def check(folder):

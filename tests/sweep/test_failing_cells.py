@@ -52,6 +52,7 @@ def test_one_bad_cell_spares_its_batch_mates(tmp_path, client, fault, status, me
     assert failures(store) == []
 
 
+@pytest.mark.slow
 def test_a_cell_that_kills_the_dask_worker_is_the_only_one_blamed(tmp_path):
     study = small_study(Faulty(0.2, fault="kill worker"))
     check_only_bad_cell(sweep.run(study, tmp_path / "s.zarr", workers=2), 3, Faulty(0.2))

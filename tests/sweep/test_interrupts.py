@@ -13,6 +13,8 @@ from benchmarks.local_kills import Trial
 from support.sweeps import check_resumes, wait_for_cells
 from sweep.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 
 def test_kills_lose_nothing_stored_and_leave_no_workers(tmp_path):
     chance = random.Random(1)

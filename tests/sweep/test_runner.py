@@ -15,6 +15,7 @@ from support.published import PROCESSES, exact
 from support.sweeps import contents, small_study
 
 
+@pytest.mark.slow
 def test_a_sweep_on_its_own_cluster_equals_a_plain_loop(tmp_path):
     study = small_study(
         {name: PROCESSES[name] for name in ("kou", "nig")},

@@ -9,6 +9,7 @@ from sweep import InputError, SweepError
 from sweep.execution import cluster_file, deploy
 
 
+@pytest.mark.slow
 def test_an_address_a_scheduler_file_and_a_profile_reach_the_same_scheduler(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, **options) as cluster:
@@ -22,6 +23,7 @@ def test_an_address_a_scheduler_file_and_a_profile_reach_the_same_scheduler(tmp_
             assert client.status == "closed"
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_gone_or_silent_is_an_error(monkeypatch):
     monkeypatch.setattr(deploy, "CONNECT_SECONDS", 1)
     with socket.create_server(("127.0.0.1", 0)) as silent:

@@ -15,6 +15,8 @@ from support.recipes import SWEEP, assert_equals_a_loop, running, write_study
 from sweep.cli.main import main
 from sweep.execution import scaling
 
+pytestmark = pytest.mark.slow
+
 # A job is a background shell, and its id is its process id.
 COMMANDS = {
     "sbatch": """

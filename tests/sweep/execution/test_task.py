@@ -5,12 +5,15 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import psutil
+import pytest
 
 from benchmarks import probe
 from pricers import FL
 from support.published import MARKET, paper_option
 from support.sweeps import BAD_M, Faulty
 from sweep.execution import task
+
+pytestmark = pytest.mark.slow
 
 
 def run(process, sizes, timeout=600):

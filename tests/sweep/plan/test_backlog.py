@@ -21,6 +21,7 @@ def backlog():
     st.dictionaries(st.integers(0, 199), st.sampled_from(["crash", "hang", "kill"]), max_size=5),
     st.randoms(use_true_random=True),
 )
+@pytest.mark.slow
 def test_every_cell_ends_once_and_only_the_guilty_are_blamed(guilty, chance):
     """One worker holds four batches, and its death is blamed on all of them, as Dask does."""
     work, held, final = backlog(), [], {}
