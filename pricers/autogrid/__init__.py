@@ -24,12 +24,12 @@ __all__ = ["LEVELS", "balanced", "choose_grid", "loops", "truncation"]
 LEVELS = np.array([-0.5, -3.0, -7.0, -12.0, -18.0, -25.0, -33.0])
 """Log errors at which aliasing is tabulated. The last is under rounding, so x_max stops there."""
 
-# The tilt is chosen for this one of the levels, 1e-11, which a good grid should reach.
-_AIM = 5
+# A power tail's widths grow manyfold from one of those to the next, so it gets every whole level.
+_FINE_LEVELS = np.array([-0.5, *range(-1, -34, -1)])
+# The tilt is chosen for this level, 1e-11, which a good grid should reach.
+_AIM = -25.0
 # A log error above this says only that the grid is useless, so all such grids rank alike.
 _USELESS = -0.1
-# FGM's window must hold the corridor. A little more keeps the barriers' jumps apart when it wraps.
-_CORRIDOR_MARGIN = 1.02
 # The x_max of a tilt that leaves a tail with no bound: it loses to any other.
 _HOPELESS = np.full(LEVELS.size, 1e6)
 
@@ -54,18 +54,18 @@ def choose_grid(
     if x_max is None:
         widths, hit = aliasing.half_widths(-damping), aliasing.chance_of_a_hit()
         lost = truncation(problem, filter, math.pi * M / 2 / widths, wiener_hopf, hit)
-        x_max = balanced(widths, lost)
+        x_max = balanced(widths, lost, aliasing.levels)
     return Grid(M, x_max, damping)
 
 
-def balanced(widths: Real, lost: Real) -> float:
+def balanced(widths: Real, lost: Real, levels: Real = LEVELS) -> float:
     """The width at which the two errors are equal.
 
-    `widths` bring aliasing down to each of LEVELS, and `lost` has their log truncation errors. Log
-    errors go like powers of the width, so the crossing is found on their logarithms.
+    `widths` bring aliasing down to each of `levels`, and `lost` has their log truncation errors.
+    Log errors go like powers of the width, so the crossing is found on their logarithms.
     """
     narrower, short = 0.0, 0.0
-    for level, width, error in zip(LEVELS.tolist(), widths.tolist(), lost.tolist(), strict=True):
+    for level, width, error in zip(levels.tolist(), widths.tolist(), lost.tolist(), strict=True):
         excess = math.log(level / (error if error < _USELESS else _USELESS))
         if excess > 0:
             share = short / (short + excess)
@@ -86,19 +86,22 @@ class _Aliasing:
     def __init__(self, problem: Problem, wiener_hopf: bool, any_tilt: bool) -> None:
         self.problem, self.wiener_hopf = problem, wiener_hopf
         tails = Tails.of(problem)
-        self.s, self.kappa, self.c = s, kappa, c = tails.s, tails.kappa, _payments(problem, tails)
-        self.unbounded = power_tail(problem, LEVELS) if any_tilt or s[0] == 0 else _HOPELESS
-        self.window = self._window()
-        self.cost, self.growth = kappa + c, np.zeros(s.size)
-        if math.inf in (c[0], c[-1]):
-            # Where c is infinite, the clip at ±x_max bounds the payments: c₀ + growth·x_max.
-            clipped, power = np.isinf(c), problem.stock > 0 and math.isinf(problem.upper)
-            np.copyto(self.cost, kappa + problem.k if problem.stock < 0 else kappa, where=clipped)
-            np.absolute(s - power, out=self.growth, where=clipped)
+        self.s, self.kappa = s, kappa = tails.s, tails.kappa
+        self.levels, self.unbounded = LEVELS, _HOPELESS
+        if s[0] == 0:
+            self.levels = _FINE_LEVELS
+        if s[0] == 0 or any_tilt:
+            self.unbounded = power_tail(problem, self.levels)
+        self.c, clipped, self.growth = _payments(problem, tails)
+        self.cost, self.barriers = kappa + clipped, (problem.lower, problem.upper)
+        self.window = loops().windows(
+            s, kappa, self.c, *self.barriers, wiener_hopf, self.levels, self.unbounded
+        )
 
     def best_tilt(self) -> float:
         bounds = (self.s, self.kappa, self.c, self.cost, self.growth)
-        aim = (LEVELS.item(_AIM), self.unbounded.item(_AIM), self.window.item(_AIM))
+        n = self.levels.tolist().index(_AIM)
+        aim = (_AIM, self.unbounded.item(n), self.window.item(n))
         return float(loops().best_tilt(*bounds, *aim, self.wiener_hopf))
 
     def half_widths(self, tilt: float) -> Real:
@@ -109,39 +112,38 @@ class _Aliasing:
             share = 1 / problem.N if problem.uneven is None else problem.steps.max() / problem.T
             step = share * self.kappa
             cost = step + (np.interp(tilt, self.s, cost - step) + math.log(problem.N))
-        wraps = loops().wraps(self.s, cost, self.growth, tilt, LEVELS, self.unbounded)
+        wraps = loops().wraps(self.s, cost, self.growth, tilt, self.levels, self.unbounded)
         widths: Real = np.maximum(self.window, wraps + least if least else wraps)
         return widths
 
     def chance_of_a_hit(self) -> float:
-        lower, upper = self.problem.lower, self.problem.upper
-        if not lower < 0 < upper:
-            return 1.0
-        chance = loops().chance_of_reaching
-        return min(
-            1.0, sum(chance(self.s, self.kappa, b) for b in (lower, upper) if math.isfinite(b))
-        )
-
-    def _window(self) -> Real:
-        """It runs from a barrier, or from the spot if that is further back, to a far edge."""
-        lower, upper = self.problem.lower, self.problem.upper
-        corridor = upper - lower if self.wiener_hopf and self.problem.barriers == 2 else 0.0
-        window = np.array([_CORRIDOR_MARGIN * corridor] * LEVELS.size)
-        for side, own, other in ((1, upper, lower), (-1, lower, upper)):
-            if corridor or math.isinf(own):
-                far = loops().far_edge(self.s, self.kappa, self.c, side, LEVELS, self.unbounded)
-                behind = max(-side * other, 0.0) if math.isfinite(other) else 0.0
-                window = np.maximum(window, far + behind)
-        return window
+        return float(loops().chance_of_a_hit(self.s, self.kappa, *self.barriers))
 
 
-def _payments(problem: Problem, tails: Tails) -> Real:
-    """c(s), such that the payoff and the rebate's coupons are at most exp(c + sx)."""
-    if problem.rebate:
-        alive = math.log(problem.rebate) + tails.indicator_bound(problem.lower, problem.upper)
-        return np.logaddexp(tails.payoff_bound(problem), alive)
-    a, b = problem.support
+def _payments(problem: Problem, tails: Tails) -> tuple[Real, Real, Real]:
+    """Bounds on the payoff plus the rebate's coupons, which are paid to the survivors.
+
+    They are at most exp(c + sx), where c may be infinite. Once clipped at ±x_max, they are at most
+    exp(c₀ + growth·x_max + sx). This gives c, c₀ and growth at each order s.
+    """
+    (a, b), parts = problem.support, []
     if a < b:
-        return tails.payoff_bound(problem)
-    # It is worthless on any grid, so size the grid for a payment of 1 to the survivors.
-    return tails.indicator_bound(problem.lower, problem.upper)
+        scale, power = problem.k if problem.stock < 0 else 0.0, problem.stock > 0
+        parts.append(_clipped(tails.s, tails.payoff_bound(problem), scale, power))
+    if problem.rebate or not parts:
+        # An option that is worthless on any grid gets the grid of a payment of 1.
+        scale = math.log(problem.rebate or 1.0)
+        alive = scale + tails.indicator_bound(problem.lower, problem.upper)
+        parts.append(_clipped(tails.s, alive, scale, 0))
+    if len(parts) == 1:
+        return parts[0]
+    c, clipped, growth = zip(*parts, strict=True)
+    return np.logaddexp(*c), np.logaddexp(*clipped), np.maximum(*growth)
+
+
+def _clipped(s: Real, c: Real, scale: float, power: float) -> tuple[Real, Real, Real]:
+    """The same for one payment, which far out is at most exp(`scale` + `power`·x)."""
+    if math.inf not in (c[0], c[-1]):
+        return c, c, np.zeros(s.size)
+    unbounded = np.isinf(c)
+    return c, np.where(unbounded, scale, c), unbounded * np.abs(s - power)

@@ -18,8 +18,13 @@ from pricers.jit import R1, loop_if_fast
 # A bound that starts within this of its level, or under it, counts as this far above. Otherwise a
 # nearly worthless option would get a window that does not even hold its spot and barriers.
 _LEAST_FALL = 1.0
-# Every third order is enough for the way back from a window's edge.
-_STRIDE = 3
+# A grid smears the jump at a window's edge over a distance that grows with x_max. So the edge stays
+# this share of the way to a remote barrier clear of the spot, however little the paths spread.
+_CLEARANCE = 0.3
+# FGM's window must hold the corridor. A little more keeps the barriers' jumps apart when it wraps.
+_CORRIDOR_MARGIN = 1.02
+# From one level to the next, the best order for the way back moves by no more than so many places.
+_DRIFT = 3
 # A payoff damped to under e^this earns no more credit. Its price would be the product of a huge
 # density and a tiny payoff, which magnifies whatever these models leave out.
 _LEAST_PAYOFF = -14.0
@@ -33,25 +38,54 @@ _SAFE_GROWTH, _UNSAFE_WEIGHT = 2.0, 4.0
 
 
 @loop_if_fast(R1, R1, R1, "i8", R1, R1)
-def far_edge(s: Real, kappa: Real, c: Real, side: int, levels: Real, unbounded: Real) -> Real:
+def _far_edge(s: Real, kappa: Real, c: Real, side: int, levels: Real, unbounded: Real) -> Real:
     """How far above (`side` = 1) or below the spot a window must end, for each level.
 
-    Its edge acts as one more barrier, so this is `Tails.far_barrier` on fewer orders. It gives the
-    `unbounded` distances where no bound holds.
+    Its edge acts as one more barrier, so this is `Tails.far_barrier` by a shorter search. It gives
+    the `unbounded` distances where no bound holds.
     """
-    speeds, zero = [0.0] * len(levels), 0
-    while s[zero] < 0:
-        zero += 1
-    for back in range(zero % _STRIDE, len(s), _STRIDE):
-        if c[back] < math.inf:
+    distances, first, last = [], 0, len(s)
+    for n in range(len(levels)):
+        fastest, best = 0.0, -1
+        for back in range(first, last):
+            start, before = c[back] - levels[n], 0.0
             for out in range(back + side, len(s) if side > 0 else -1, side):
-                rate, cost = abs(s[out] - s[back]), max(kappa[out], kappa[back]) + c[back]
-                for n in range(len(levels)):
-                    fall = cost - levels[n]
-                    speed = rate / (fall if fall > _LEAST_FALL else _LEAST_FALL)
-                    if speed > speeds[n]:
-                        speeds[n] = speed
-    return np.array([1 / speeds[n] if speeds[n] else unbounded[n] for n in range(len(levels))])
+                fall = start + (kappa[out] if kappa[out] > kappa[back] else kappa[back])
+                speed = side * (s[out] - s[back]) / (fall if fall > _LEAST_FALL else _LEAST_FALL)
+                if speed <= before:  # κ is convex, so the speed has only one peak.
+                    break
+                before = speed
+            if before > fastest:
+                fastest, best = before, back
+        distances.append(1 / fastest if fastest else unbounded[n])
+        first, last = max(best - _DRIFT, 0), min(best + _DRIFT + 1, len(s))
+    return np.array(distances)
+
+
+@loop_if_fast(R1, R1, R1, "f8", "f8", "b1", R1, R1)
+def windows(
+    s: Real,
+    kappa: Real,
+    c: Real,
+    lower: float,
+    upper: float,
+    wiener_hopf: bool,
+    levels: Real,
+    unbounded: Real,
+) -> Real:
+    """For each level, the length from a barrier, or the spot if that is further, to a far edge."""
+    both = wiener_hopf and upper - lower < math.inf
+    lengths = np.zeros(len(levels))
+    for side, own, other in ((1, upper, lower), (-1, lower, upper)):
+        if both or math.isinf(own):
+            edges = _far_edge(s, kappa, c, side, levels, unbounded)
+            behind = max(-side * other, 0.0) if math.isfinite(other) else 0.0
+            least = max(
+                _CORRIDOR_MARGIN * (upper - lower) if both else 0.0, (1 + _CLEARANCE) * behind
+            )
+            for n in range(len(levels)):
+                lengths[n] = max(lengths[n], behind + edges[n], least)
+    return lengths
 
 
 @loop_if_fast(R1, R1, R1, "f8", "f8", "f8")
@@ -105,10 +139,16 @@ def best_tilt(
     return tilt
 
 
-@loop_if_fast(R1, R1, "f8")
-def chance_of_reaching(s: Real, kappa: Real, barrier: float) -> float:
-    """Doob's bound on the chance that a path from 0 ever reaches a barrier."""
-    level = 0.0
-    for n in range(len(s)):
-        level = min(level, max(kappa[n], 0.0) - barrier * s[n])
-    return math.exp(level)
+@loop_if_fast(R1, R1, "f8", "f8")
+def chance_of_a_hit(s: Real, kappa: Real, lower: float, upper: float) -> float:
+    """Doob's bound on the chance that a path ever reaches a barrier."""
+    if not lower < 0 < upper:
+        return 1.0
+    chance = 0.0
+    for barrier in (lower, upper):
+        if math.isfinite(barrier):
+            level = 0.0
+            for n in range(len(s)):
+                level = min(level, max(kappa[n], 0.0) - barrier * s[n])
+            chance += math.exp(level)
+    return min(chance, 1.0)

@@ -99,6 +99,31 @@ def test_the_automatic_damping_is_not_far_worse_than_none(seed):
         assert not far_worse(*errors(case, method, expected))
 
 
+@pytest.mark.parametrize(
+    ("option", "volatility"),
+    [
+        # The strike lies far outside the window, and the rebate's payments have no end.
+        (BarrierOption("digital-put", 1.417, 0.02, 4, lower=0.92, rebate=0.1), 0.02),
+        (BarrierOption("digital-call", 0.926, 0.09, 52, upper=1.013, rebate=0.1), 0.011),
+        # The paths hardly spread, so a window from the remote barrier would end right at the spot.
+        (BarrierOption("put", 1.438, 0.09, 104, upper=3.85), 0.013),
+        (BarrierOption("cash", None, 0.05, 2, upper=2.27), 0.011),
+    ],
+)
+def test_levels_that_are_far_off_for_the_volatility(option, volatility):
+    inputs = (option, MARKET, Gaussian(volatility))
+    expected = price(*inputs, Galerkin(512)).value
+    assert price(*inputs, FL(4096, Exponential(12))).value == pytest.approx(expected, abs=1e-8)
+
+
+def test_more_points_help_where_the_tail_is_a_power():
+    option = BarrierOption("cash", None, 1.0, [0.1, 0.5, 1.0], upper=1.1, rebate=0.1)
+    inputs = (option, MARKET, LogStable(1.9, 0.1))
+    expected = price(*inputs, accuracy=1e-10).value
+    coarse, fine = (abs(price(*inputs, FL(M)).value - expected) for M in (2**12, 2**16))
+    assert fine < 1e-7 < coarse < 1e-5
+
+
 def test_short_steps_among_uneven_dates_narrow_the_window():
     def x_max(dates):
         option = BarrierOption("call", 1.1, 1.0, dates, lower=0.8)
