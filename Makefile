@@ -65,7 +65,8 @@ bench-sweeps: build/bench/has-fast build/bench/has-bench
 figures: $(VENV)/has-fast
 	$(BIN)/python docs/scripts/transforms.py
 	$(BIN)/python docs/scripts/paper.py $(STORES)
-	$(BIN)/python docs/scripts/robustness.py $(STORES)
+	$(BIN)/python docs/scripts/filters.py $(STORES)
+	$(BIN)/python docs/scripts/robustness.py $(STORES) --samples 512
 
 # has-NAME marks an environment that holds the package with the extra NAME.
 define install

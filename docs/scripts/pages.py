@@ -1,6 +1,7 @@
 """What the scripts behind the documentation's figures and tables share."""
 
 import argparse
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -10,21 +11,28 @@ from matplotlib.figure import Figure
 import sweep
 from sweep.studies import bundled
 
+# FGM's rounding noise lies below this, and must not decide a comparison.
+FLOOR = 1e-11
 
-def arguments(description: str | None, *, stores: bool = True) -> argparse.Namespace:
+
+def arguments(description: str | None, *, stores: bool = True) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     if stores:
         parser.add_argument("stores", type=Path, help="the folder for the studies' stores")
     default = Path(__file__).parent.parent / "figures"
     parser.add_argument("--figures", type=Path, default=default, help="the folder for the figures")
-    return parser.parse_args()
+    return parser
 
 
-def results(name: str, stores: Path) -> xr.Dataset:
+def results(name: str, stores: Path, samples: int | None = None) -> xr.Dataset:
     """A bundled study's dataset, after running whatever its store still lacks."""
     stores.mkdir(parents=True, exist_ok=True)
-    study = sweep.Study.from_toml(str(bundled()[name]))
-    return sweep.run(study, stores / f"{name}.zarr").compute()
+    file = stores / (f"{name}-{samples}.toml" if samples else f"{name}.toml")
+    text = bundled()[name].read_text(encoding="utf-8")
+    if samples:
+        text = re.sub(r"(?m)^samples = \d+", f"samples = {samples}", text)
+    file.write_text(text, encoding="utf-8")
+    return sweep.run(sweep.Study.from_toml(file), file.with_suffix(".zarr")).compute()
 
 
 def save(figure: Figure, folder: Path, name: str) -> None:

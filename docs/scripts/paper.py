@@ -83,7 +83,7 @@ def setting_rows(studies: dict[str, xr.Dataset]) -> Iterator[list[object]]:
 
 
 def main() -> None:
-    args = arguments(__doc__)
+    args = arguments(__doc__).parse_args()
     names = (*CURVES, "iterations", "quickest")
     studies = {name: results(f"paper-{name}", args.stores) for name in names}
     for name in CURVES:

@@ -1,128 +1,108 @@
-"""Run the robustness study, draw its figures and print the tables of docs/robustness.md."""
+"""Run the study `robustness-contracts`, for the figures and tables of docs/robustness.md."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from pages import arguments, results, save, table
+from pages import FLOOR, arguments, results, save, table
 
 from sweep import plots
 from sweep.outcomes import Status
 from sweep.report import wording
 
-# FGM's rounding noise lies below this, and must not choose a filter.
-FLOOR = 1e-11
 SCHEMES = {
-    "FL": {"method": "FL", "filter": "none"},
-    "FL exp(12)": {"method": "FL", "filter": "exp(12)"},
-    "FGM": {"method": "FGM", "filter": "none"},
-    "FGM exp(12)": {"method": "FGM", "filter": "exp(12)"},
-}
+    f"{method}{mark}": {"method": method, "filter": name}
+    for method in ("FL", "FGM", "COS")
+    for mark, name in (("", "none"), ("-E", "exp(12)"))
+} | {"Galerkin": {"method": "Galerkin", "filter": "none"}}
+ACCURACY = {"price": 1e-8, "gamma": 1e-4}
+GROSS = 1e-4
 
 
-def models(ds: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
-    for model in ("kou", "nig", "vg"):
-        yield model, ds.sel(process=ds["model"] == model)
+def groups(ds: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """The cases of each model, with one barrier and with two."""
+    for model, name in (("kou", "Kou"), ("nig", "NIG"), ("vg", "VG")):
+        for two, count in enumerate(("one barrier", "two")):
+            chosen = (ds["model"] == model) & (np.isfinite(ds["upper"]) == two)
+            yield f"{name}, {count}", ds.sel(process=chosen)
 
 
-def setting_table(ds: xr.Dataset, parameter: str) -> None:
-    found = ds.sweep.best_filter(parameter, over=["process", "N", "M"], by="model", floor=FLOOR)
-    rows = []
-    for method in ("FGM", "FL"):
-        for model in found["model"].values:
-            each = found.sel({"method": method, "model": model})
-            excess = zip(each["excess"].values, each["share"].values, strict=True)
-            entries = [f"{float(f'{e:.2g}'):,g} ({share:.0%})" for e, share in excess]
-            rows.append([method, model, *entries, wording.factor(float(each["sensitivity"]))])
-    header = [
-        "method",
-        "model",
-        *(f"{value:g}" for value in found[parameter].values),
-        "sensitivity",
-    ]
-    table(f"Excess error by {parameter}, and the share within 2 of the best", header, rows)
+def reach_rows(ds: xr.Dataset, accuracy: float, M: int) -> Iterator[list[object]]:
+    for name, part in groups(ds.sel(M=[M])):
+        share = part.sweep.share_reaching(accuracy)["reached"].squeeze("M")
+        yield [name, *(wording.share(float(share.sel(each))) for each in SCHEMES.values())]
 
 
-def kind_rows(ds: xr.Dataset) -> Iterator[list[object]]:
-    """FGM's error with each filter over that with order 12, where either is above the floor."""
-    for model, part in models(ds.sel({"method": "FGM"})):
-        bound = part.sweep.errors()["bound"].clip(min=FLOOR)
-        ratio = bound / bound.sel(filter="exp(12)", drop=True)
-        excess = np.exp(np.log(ratio.where(ratio != 1)).mean(["process", "N", "M"]))
-        yield [model, *(f"{v:.1f}" for v in excess.where(ds["epsilon"] > 0, drop=True).values)]
-
-
-def reach_rows(ds: xr.Dataset) -> Iterator[list[object]]:
-    """At the largest M: the share that reaches 1e-8, and the worst error."""
-    for model, part in models(ds):
-        share = part.sweep.share_reaching(1e-8)["reached"].isel(M=-1)
-        worst = part.isel(M=-1).sweep.error_quantiles(1.0)
-        for N in ds["N"].values:
-            points = [scheme | {"N": N} for scheme in SCHEMES.values()]
-            errors = [
-                wording.error(*(float(worst[v].sel(p)) for v in ("error", "bound"))) for p in points
-            ]
-            shares = [wording.share(float(share.sel(point))) for point in points]
-            yield [model, N, *(f"{s}, {e}" for s, e in zip(shares, errors, strict=True))]
+def worst_row(ds: xr.Dataset, M: int) -> list[object]:
+    worst = ds.sel(M=M).sweep.errors().max("process")
+    pairs = ((float(worst[v].sel(each)) for v in ("error", "bound")) for each in SCHEMES.values())
+    return ["Worst error", *(f"{e:.0e}" if e > 0 else f"≤ {b:.0e}" for e, b in pairs)]
 
 
 def cost_rows(ds: xr.Dataset) -> Iterator[list[object]]:
-    """Where both reach the accuracy: the median least M, and filtered FGM's time over FL's."""
-    for model, part in models(ds):
-        accuracy = 1e-5 if model == "vg" else 1e-8
-        cost = part.sweep.least_cost(accuracy)
-        fl, fgm = (cost.sel(SCHEMES[name], drop=True) for name in ("FL", "FGM exp(12)"))
-        for N in ds["N"].values:
-            both = (fl["reached"] + fgm["reached"]).sel(N=N) == 2
-            a, b = (each.sel(N=N, process=both) for each in (fl, fgm))
-            ratio = b["cpu_time"] / a["cpu_time"]
-            sizes = [f"{each['M'].quantile(0.5, method='higher'):.0f}" for each in (a, b)]
-            yield [model, N, f"{accuracy:.0e}", int(both.sum()), *sizes, f"{ratio.median():.1f}"]
+    """The median time to the accuracy, where a case that never reaches it counts as endless."""
+    for name, part in groups(ds):
+        time = part.sweep.least_cost(ACCURACY["price"])["cpu_time"].fillna(np.inf)
+        medians = (float(np.median(time.sel(each))) for each in SCHEMES.values())
+        yield [name, *(f"{1e3 * t:.1f}" if np.isfinite(t) else "" for t in medians)]
 
 
-def driver_rows(ds: xr.Dataset) -> Iterator[list[object]]:
-    """Spearman's correlation of each parameter with filtered FGM's error, and the worst case."""
-    for model, part in models(ds.sel(SCHEMES["FGM exp(12)"] | {"N": 252, "M": 512})):
-        names = [str(name) for name in part.coords if str(name).startswith(f"{model}_")]
-        frame = part.sweep.errors()["bound"].to_dataframe()[[*names, "bound"]]
-        rho = frame.corr(method="spearman")["bound"]
-        worst = part.sweep.worst_cases(1).squeeze()
-        yield [
-            model,
-            ", ".join(f"{name.partition('_')[2]} {rho[name]:.2f}" for name in names),
-            f"{worst['error']:.1e}",
-            ", ".join(f"{name.partition('_')[2]} {worst[name]:.3g}" for name in names),
-        ]
+def rule_rows(ds: xr.Dataset, accuracy: float, M: int) -> Iterator[list[object]]:
+    for label in ("FL", "FGM-E", "COS", "Galerkin"):
+        found = ds.sel(SCHEMES[label] | {"M": M}).sweep.failure_region(accuracy, by="model")
+        for model in found["model"].values:
+            each = found.sel(model=model).compute()
+            rule = f"`{each['rule'].item()}`" if each["rule"].item() else each["message"].item()
+            figures = (f"{float(each[name]):.2f}" for name in ("precision", "recall"))
+            yield [label, model, wording.share(float(each["share"])), rule, *figures]
 
 
-def cap_rows(ds: xr.Dataset) -> Iterator[list[object]]:
-    """At the largest M: the share in which FGM's fixed point hit its cap, and the worst error."""
-    for model, part in models(ds.sel(SCHEMES["FGM exp(12)"]).isel(M=-1)):
-        capped = part["status"] == Status.UNCONVERGED
-        worst = part["error"].where(capped).max("process").values
-        shares = map(wording.share, capped.mean("process").values)
-        pairs = zip(shares, worst, strict=True)
-        yield [model, *(share if np.isnan(e) else f"{share}, {e:.1e}" for share, e in pairs)]
+def claim_rows(ds: xr.Dataset, loose: xr.Dataset) -> Iterator[list[object]]:
+    """Ratios of errors are geometric means over cases and M, where either is above the floor."""
+    for (name, part), (_, other) in zip(groups(ds), groups(loose), strict=True):
+        bound = part.sweep.errors()["bound"].clip(min=FLOOR)
+        error = {label: bound.sel(each, drop=True) for label, each in SCHEMES.items()}
+        error["loose"] = other.sweep.errors()["bound"].clip(min=FLOOR).sel(SCHEMES["FGM-E"])
+        pairs = ("FGM", "FGM-E"), ("FL", "FL-E"), ("FGM-E", "FL"), ("loose", "FGM-E")
+        ratios = (error[a].values / error[b].values for a, b in pairs)
+        means = [f"{np.exp(np.log(r[r != 1]).mean()) if (r != 1).any() else 1:.3g}" for r in ratios]
+        order = part.sel(pricer="FGM").sweep.best_filter(over=["process", "M"], floor=FLOOR)
+        daily = part.sel(process=part["N"] > 252).sweep.least_cost(1e-5)["cpu_time"].fillna(np.inf)
+        rival = daily.sel({"method": "FL"}).min("filter")
+        wins = daily.sel(SCHEMES["FGM-E"]) < rival
+        yield [name, *means, order["best"].item(), f"{int(wins.sum())} of {wins.size}"]
+
+
+def warning_rows(ds: xr.Dataset) -> Iterator[list[object]]:
+    """At the largest M: how many answers are far off, and how many of those say so."""
+    for label, each in SCHEMES.items():
+        cells = ds.sel(each).isel(M=-1)
+        wrong = cells.sweep.errors()["error"] > GROSS
+        flagged = cells["status"] == Status.UNCONVERGED
+        yield [label, int(wrong.sum()), int((wrong & flagged).sum()), int(flagged.sum())]
 
 
 def main() -> None:
-    args = arguments(__doc__)
-    ds = results("robustness", args.stores).squeeze("tol")
-    usual = ds.sel(filter=["none", "exp(12)", "planck(0.5)"])
-    save(plots.share_against_grid(usual, 1e-8), args.figures, "robustness-share")
-    save(plots.error_against_filter(ds.sel(M=256), "order"), args.figures, "robustness-order")
-    daily = ds.sel({"N": [252], "M": 512, "method": "FGM", "filter": "exp(12)"})
-    save(plots.error_against_parameters(daily), args.figures, "robustness-parameters")
-
-    setting_table(ds, "order")
-    setting_table(ds, "epsilon")
-    tapers = ds["epsilon"].dropna("filter").values
-    table("Planck taper over order 12", ["model", *tapers], kind_rows(ds))
-    table("Share within 1e-8, and worst error", ["model", "N", *SCHEMES], reach_rows(ds))
-    header = ["model", "N", "error", "cases", "FL's M", "FGM's M", "time ratio"]
-    table("Cost", header, cost_rows(ds))
-    table("Stopped at five iterations", ["model", *ds["N"].values], cap_rows(ds))
-    table("What drives the error", ["model", "correlation", "worst", "at"], driver_rows(ds))
+    parser = arguments(__doc__)
+    parser.add_argument("--samples", type=int, help="the cases in each table; 512 for the page")
+    args = parser.parse_args()
+    whole = results("robustness-contracts", args.stores, args.samples)
+    ds, loose = (whole.sel(tol=tol) for tol in (1e-10, 1e-8))
+    usual = ds.sel(filter=["none", "exp(12)"])
+    top = int(ds["M"].max())
+    for name, accuracy in ACCURACY.items():
+        of = usual if name == "price" else usual.sweep.of(name)
+        save(plots.share_against_grid(of, accuracy), args.figures, f"robustness-{name}")
+        rows = [*reach_rows(of, accuracy, top), worst_row(of, top)]
+        table(f"Share with the {name} within {accuracy:g}", ["cases", *SCHEMES], rows)
+        header = ["scheme", "model", "misses", "rule", "precision", "recall"]
+        table(f"Where the {name} fails", header, rule_rows(of, accuracy, top))
+    table("Median ms", ["cases", *SCHEMES], cost_rows(usual))
+    header = ["cases", "FGM / FGM-E", "FL / FL-E", "FGM-E / FL", "tol", "order", "FGM-E quicker"]
+    table("The paper's claims", header, claim_rows(ds, loose))
+    table("Warnings", ["scheme", "far off", "of those, flagged", "flagged"], warning_rows(usual))
+    statuses = np.unique(whole["status"], return_counts=True)
+    print({Status(code).name: int(count) for code, count in zip(*statuses, strict=True)})
 
 
 if __name__ == "__main__":

@@ -140,6 +140,6 @@ def hilbert() -> Figure:
 
 
 if __name__ == "__main__":
-    folder = arguments(__doc__, stores=False).figures
+    folder = arguments(__doc__, stores=False).parse_args().figures
     for draw in (gibbs, filters, factorisation, hilbert):
         save(draw(), folder, draw.__name__)

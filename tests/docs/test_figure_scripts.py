@@ -1,6 +1,7 @@
 """The scripts behind the documentation's figures, with made-up results in place of long runs."""
 
 import importlib
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import sweep
+from support.recipes import write_study
 from support.synthetic import dataset
 from sweep.studies import bundled
 
@@ -26,6 +28,7 @@ def figures_drawn(script, folder, monkeypatch, *arguments):
     return {path.name for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_the_explanatory_figures_are_drawn(tmp_path, monkeypatch):
     drawn = figures_drawn("transforms.py", tmp_path, monkeypatch)
     assert drawn == {"gibbs.png", "filters.png", "factorisation.png", "hilbert.png"}
@@ -43,9 +46,22 @@ def test_the_explanatory_figures_show_what_they_claim():
     assert 1e-3 < abs(sign - exact).max() < 0.1
 
 
-@pytest.mark.parametrize(("script", "tables"), [("paper", 6), ("robustness", 7)])
-def test_a_script_draws_the_figures_of_its_page(script, tables, tmp_path, monkeypatch, capsys):
-    def made_up(name, _):
+def few_contracts(swept, folder):
+    text = bundled()["robustness-contracts"].read_text(encoding="utf-8")
+    text = re.sub(r"samples = \d+", "samples = 1", re.sub(r"\nM = .*", "\nM = [32, 64]", text))
+    return sweep.open(swept(sweep.Study.from_toml(write_study(folder, text)))).compute()
+
+
+@pytest.mark.parametrize(
+    ("script", "name", "tables"),
+    [("paper", "paper", 6), ("filters", "robustness", 3), ("robustness", "robustness", 7)],
+)
+def test_a_script_draws_the_figures_of_its_page(
+    script, name, tables, swept, tmp_path, monkeypatch, capsys
+):
+    def made_up(name, *_):
+        if name == "robustness-contracts":
+            return few_contracts(swept, tmp_path)
         study = sweep.Study.from_toml(str(bundled()[name]))
         axes = {dim: study.axes[dim] for dim in ("method", "filter", "N", "M", "tol")}
         further = {"upper": list(study.axes["upper"])} if "upper" in study.axes else None
@@ -55,8 +71,8 @@ def test_a_script_draws_the_figures_of_its_page(script, tables, tmp_path, monkey
         return ds.assign(error=ds["error"] * noise * (64 / ds["M"]) ** 3)
 
     monkeypatch.setattr(importlib.import_module("pages"), "results", made_up)
-    drawn = figures_drawn(f"{script}.py", tmp_path, monkeypatch, "unused")
-    page = (SCRIPTS.parent / f"{script}.md").read_text(encoding="utf-8")
+    drawn = figures_drawn(f"{script}.py", tmp_path / "figures", monkeypatch, "unused")
+    page = (SCRIPTS.parent / f"{name}.md").read_text(encoding="utf-8")
     assert drawn and all(f"figures/{name}" in page for name in drawn)
     assert capsys.readouterr().out.count("\n| --- |") == tables
 
