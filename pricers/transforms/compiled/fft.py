@@ -46,6 +46,7 @@ class Plan(NamedTuple):
     twiddles: Real
 
 
+@lru_cache(maxsize=64)
 def length_for(least: int) -> int:
     """The first of 1, 2, 3, 4, 6, 8, 12, … cores that holds `least` points."""
     return smooth_length(4 * -(-least // _CORE), odd_parts=(1, 3)) * _CORE // 4
