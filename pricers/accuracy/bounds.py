@@ -102,7 +102,7 @@ class Truncation:
         decay = decay[1:] - decay[0]
         modulus = np.exp(dates.times[0] * decay)
         shortest = modulus if dates.steps.size == 1 else np.exp(dates.steps[0] * decay)
-        later = np.sqrt(np.cumsum((shortest * shortest * _INVERSE_GAP)[::-1]) / (math.pi * h))
+        later = np.sqrt((shortest * shortest * _INVERSE_GAP)[::-1].cumsum() / (math.pi * h))
         self._bounds: list[Real] = []
         near_zero = _FIRST_POINTS
         for order in range(orders):
@@ -110,7 +110,7 @@ class Truncation:
                 frequency = h * (_INDEX + _GAP) + abs(around.tilt)
                 modulus, near_zero = modulus * frequency, near_zero * frequency[0] ** 2
             norm = math.sqrt(h / math.pi * (near_zero + float(modulus * modulus @ _GAP)))
-            first = np.cumsum((modulus * _LOG_GAP)[::-1]) / math.pi
+            first = (modulus * _LOG_GAP)[::-1].cumsum() / math.pi
             self._bounds.append(2 * around.size * (first + (claim.N - 1) * norm * later))
 
     def points_needed(self, slack: float, order: int = 0) -> float:
@@ -120,5 +120,5 @@ class Truncation:
 
     def errors(self, M: int) -> Real:
         """The bounds on M points, one for each order."""
-        kept = max(int(np.searchsorted(_INDEX, M // 2 - 1, "right")), 1)
+        kept = max(int(_INDEX.searchsorted(M // 2 - 1, "right")), 1)
         return np.array([bound[_INDEX.size - kept] for bound in self._bounds])

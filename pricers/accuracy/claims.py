@@ -5,6 +5,7 @@ Log-prices and money are in the units of `Frame`.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -65,7 +66,7 @@ class Claim:
     def barriers(self) -> int:
         return math.isfinite(self.lower) + math.isfinite(self.upper)
 
-    @property
+    @cached_property
     def starts(self) -> tuple[float, float]:
         """The least `x` and the greatest. Both `x` and `k` are sorted."""
         return float(self.x[0]), float(self.x[-1])
@@ -110,7 +111,7 @@ class Claim:
             # An early coupon's bound must not count on κ being negative.
             early = np.log(np.abs(self.coupons[:-1]).sum()) - np.minimum(tails.kappa, 0)
             c = c + np.logaddexp(np.log(abs(self.coupons[-1])), early)
-        return c + self.head_start(tails.s)
+        return c if self.starts == (0, 0) else c + self.head_start(tails.s)
 
     def head_start(self, s: Real) -> Real:
         """The most that s·x can be at the start."""

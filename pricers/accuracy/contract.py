@@ -8,7 +8,7 @@ from pricers.accuracy.answers import SHARES, Answer, Settings, targets
 from pricers.accuracy.claims import EPS, Claim
 from pricers.accuracy.lattice import lattice_of, on_atoms
 from pricers.accuracy.valuation import on_grid, on_grids
-from pricers.accuracy.work import Budget, OutOfPatience, least_seconds
+from pricers.accuracy.work import Budget
 from pricers.arrays import Real
 from pricers.contracts import BarrierOption, Market
 from pricers.frame import Frame
@@ -24,6 +24,8 @@ from pricers.tails import Tails
 _SIDE_SHARE = 1 / 4
 # No grid can see noise this small, so none can tell more than the atoms do.
 _UNRESOLVABLE = 1e-7
+# With more dates, a first look at the work is a small part of a quick price, and saves the bounds.
+_MANY_DATES = 64
 
 
 @dataclass(frozen=True)
@@ -97,10 +99,8 @@ def to_target(
     """A frame's values and their errors, for rising spots and strikes; and the method."""
     problem = frame.problem
     claim = Claim.payoff(problem, frame.x, frame.k)
-    if budget.left < np.inf and not lattice_of(problem):
-        hoped = least_seconds(claim, target, orders) * (1 + bool(problem.rebate))
-        if hoped > budget.left:
-            raise OutOfPatience
+    if problem.N > _MANY_DATES and not lattice_of(problem):
+        budget.expect(claim, target, orders, claims=1 + bool(problem.rebate))
     tails, side = Tails.of(problem), _SIDE_SHARE * target
     rebate = _rebate(claim, tails, side, orders, budget) if problem.rebate else None
     european = _solved(claim.european(), tails, side, orders, budget) if knock_in else None

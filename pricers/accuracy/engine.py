@@ -105,7 +105,7 @@ class _Ladder:
 
     def solve(self, spots: Real, strikes: Real) -> tuple[Real, Real, WindowedFL]:
         """Price, delta and gamma along the first axis; their errors; and the hardest's method."""
-        ratios = spots[-1] / spots[0], strikes[-1] / strikes[0]
+        ratios = spots.item(-1) / spots.item(0), strikes.item(-1) / strikes.item(0)
         if max(ratios) <= _WIDEST:
             value, error, method = self._together(spots, strikes)
             # A filtered grid has already taken all the work that is allowed.
@@ -129,7 +129,10 @@ class _Ladder:
         target = self.accuracy / frame.scale
         values, errors, method = to_target(frame, self.knock_in, target, self.orders, self.budget)
         values[0] = np.maximum(values[0], 0.0)
-        # Gamma is the second derivative in the log-spot less the first, so their errors add.
-        errors[1:2] *= -1
-        value, error = (np.array(list(frame.in_currency(a).values())) for a in (values, errors))
-        return value, np.abs(error) + 4 * np.spacing(np.abs(value)), method
+        if self.orders > 1:
+            # Gamma is the second derivative in the log-spot less the first, so their errors add.
+            errors[1] *= -1
+            values, errors = (np.array([*frame.in_currency(a).values()]) for a in (values, errors))
+        else:
+            values, errors = frame.scale * values, frame.scale * errors
+        return values, np.abs(errors) + 4 * np.abs(np.spacing(values)), method

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ class Recursion:
         claim = self.claim
         values = np.empty((self.orders, claim.x.size, claim.k.size))
         if self._forward:
-            for order, i in np.ndindex(values.shape[:2]):
+            for order, i in product(range(self.orders), range(claim.x.size)):
                 values[order, i] = self._from_start(float(claim.x[i]), order)
         else:
             for j in range(claim.k.size):
@@ -131,7 +132,7 @@ class Recursion:
 
     def _from_start(self, x: float, order: int) -> Real:
         grid = self.grid
-        f = exp(1j * x * grid.line) if x else np.ones_like(self.steps.exponent)
+        f = exp(1j * x * grid.line) if x else np.ones(self.steps.exponent.size, complex)
         if order:
             f *= (1j * grid.line) ** order
         last, *sums = self.steps.forward(f, [stream.by_date for stream in self.streams])

@@ -65,6 +65,7 @@ class Search:
             elif not self.claim.problem.decays_slowly():
                 raise work.OutOfPatience
         if bounded is None or bounded.work > MAX_WORK:
+            self.budget.expect(self.claim, target, self.orders)
             if self.claim.problem.decays_slowly():
                 self.circle = circle(self.claim, self.window, self.tails, self.slack, _LONG_SUM)
             return self._climb(target, MAX_WORK)
@@ -75,7 +76,7 @@ class Search:
         self.budget.spend(work.seconds(self.claim, needed, self.orders))
         value = bounded.values()
         error = self.aliasing + truncation.errors(bounded.M)[:, None, None] + bounded.rounding()
-        return Answer(value, error + np.zeros_like(value), self._settings(bounded.M, None))
+        return Answer(value, error + np.zeros(value.shape), self._settings(bounded.M, None))
 
     def _climb(self, target: float, most_work: float) -> Answer:
         """Filtered values on finer and finer grids, until they settle or the work runs out."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from pricers.tails import Tails
 _SHORT = 8.0
 # A barrier within this many deviations of the start is kept with no bound tried, to save the time.
 _NEAR = 3.0
+_HALF_AND_ONE = np.array([0.5, 1.0])
 # A tail that can fall by e^3000 across the window is an edge, as where there are no jumps that way.
 # A far barrier keeps this share of the window away from it, so that coarse grids tell them apart.
 _ABRUPT, _MARGIN = 3000.0, 1 / 8
@@ -42,7 +44,7 @@ class Window:
     sign: int = 1
     exit: tuple[float, float] | None = None
 
-    @property
+    @cached_property
     def ends(self) -> tuple[float, float]:
         """The least interval that holds every position that counts."""
         claim = self.claim
@@ -60,7 +62,7 @@ class Window:
         a, b = self.ends
         return b - a
 
-    @property
+    @cached_property
     def reach(self) -> float:
         """The furthest that it, or a start, lies from the reference spot."""
         return max(map(abs, (*self.ends, *(self.claim.starts if self.claim else ()))))
@@ -119,8 +121,7 @@ def _open_side(claim: Claim) -> Forward:
 
 def _near_barriers(claim: Claim, tails: Tails) -> list[bool]:
     """Whether each barrier is so plainly within reach that no bound could move or remove it."""
-    s, kappa = tails.s.tolist(), tails.kappa
-    half, one = float(kappa[s.index(0.5)]), float(kappa[s.index(1.0)])
+    half, one = tails.kappa[tails.s.searchsorted(_HALF_AND_ONE)].tolist()
     # The parabola through κ at 0, ½ and 1 gives the law's mean and variance well enough.
     mean, reach = 4 * half - one, _NEAR * math.sqrt(max(4 * (one - 2 * half), 0.0))
     low, high = claim.starts

@@ -38,6 +38,11 @@ class Budget:
             raise OutOfPatience
         self.left -= seconds
 
+    def expect(self, claim: Claim, target: float, orders: int, claims: int = 1) -> None:
+        """Give up at once if even a hopeful guess at so many such claims is too much."""
+        if self.left < math.inf and claims * _least_seconds(claim, target, orders) > self.left:
+            raise OutOfPatience
+
 
 def series_transforms(N: int, M: float) -> float:
     """The cost of a Faber series for N dates, in Hilbert transforms."""
@@ -54,7 +59,7 @@ def seconds(claim: Claim, M: float, orders: int, filtered: bool = False) -> floa
     return _PER_GRID * (1 + filtered) + M * (set_up + runs * transforms * _PER_POINT_AND_DATE)
 
 
-def least_seconds(claim: Claim, target: float, orders: int) -> float:
+def _least_seconds(claim: Claim, target: float, orders: int) -> float:
     """A hopeful guess at the time that `target` takes, from one look at the exponent."""
     claim = claim if claim.barriers else claim.european()
     decay = claim.problem.process.envelope(_LINE)
