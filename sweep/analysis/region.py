@@ -81,7 +81,7 @@ def region(table: Table, hit: Array, miss: Array) -> Region:
     caught = np.count_nonzero(inside & missed)
     if not caught or _by_chance(inside, missed) > _SIGNIFICANCE:
         nearly = "nearly all cases fail, and " if share > _NEARLY_ALL else ""
-        return without(f"{nearly}no short rule tells those that fail from the rest")
+        return without(f"{nearly}no short rule does better than chance on these cases")
     message = f"fails where {rules.written(rule)}"
     return Region(rule, caught / inside.sum(), caught / missed.sum(), share, cases, message)
 

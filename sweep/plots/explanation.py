@@ -54,11 +54,11 @@ def failure_region(found: Explanation) -> Figure:
     names = (*found.leading, None)[:2]
     scales = [_Scale(found.table.columns[name] if name else None) for name in names]
     x, y = (scale.scattered(len(found.failing), rng) for scale in scales)
-    look: dict[str, Any]
-    for marks, label, look in (
+    kinds: list[tuple[Array, str, dict[str, Any]]] = [
         (~found.failing, "reaches it", {"color": _REACHES, "marker": "o", "mew": 0}),
         (found.failing, "misses it", {"color": _MISSES, "marker": "x", "mew": 0.8}),
-    ):
+    ]
+    for marks, label, look in kinds:
         # Thinned alike, so that a mixed region looks as mixed as it is.
         rows = np.flatnonzero(marks & (rng.random(marks.size) * marks.size < MOST_POINTS))
         rows = rows if rows.size else np.flatnonzero(marks)[:1]

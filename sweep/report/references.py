@@ -17,17 +17,15 @@ def table(ds: xr.Dataset) -> Table:
     """Every case of a small study, and the least certain of a large one."""
     sizes = {dim: ds.sizes[dim] for dim in case_dims(ds)}
 
-    def column(values: xr.DataArray) -> axes.Array:
+    def column(values: xr.DataArray | xr.Variable) -> axes.Array:
         # Masking a dataset repeats its references along the schemes.
-        first = values.variable.isel({dim: 0 for dim in values.dims if dim not in sizes})
+        first = xr.as_variable(values).isel({dim: 0 for dim in values.dims if dim not in sizes})
         return axes.spread(first.compute(), sizes).values.ravel()
 
     name = quantities.quantity(ds)
     value, uncertainty = column(ds["reference"]), column(ds["reference_error"])
     rows = np.flatnonzero(~np.isnan(value))
     note = f"Every error is measured against these. The last digit of each {name} is uncertain."
-    if scale := quantities.relative(ds):
-        note += f" Its uncertainty is relative to the {'spot' if scale == 'spot' else name}."
     if _ROWS_IN_SIGHT < rows.size <= _MOST_ROWS:
         note += f" Scroll the table for all {rows.size}."
     if (missing := value.size - rows.size) > 0:
@@ -38,7 +36,12 @@ def table(ds: xr.Dataset) -> Table:
         )
         rows = rows[np.argsort(-uncertainty[rows], kind="stable")[:_ROWS_IN_SIGHT]]
 
-    absolute = column(ds["reference_error"] * abs(ds["reference"]) / quantities.whole(ds))
+    # Beside a price, its uncertainty is in the same units, whatever the errors are relative to.
+    absolute = uncertainty
+    if scale := quantities.relative(ds):
+        absolute = absolute * (
+            abs(value) if scale == "price" else column(quantities.unit(ds, name))
+        )
     labels = ["process", *(dim for dim in sizes if dim != "process" and sizes[dim] > 1)]
     others = [*_descriptions(ds), *(["reference_method"] if "reference_method" in ds else [])]
     before, after = ([_shown(k, column(ds[k])[rows]) for k in keys] for keys in (labels, others))
@@ -46,7 +49,7 @@ def table(ds: xr.Dataset) -> Table:
         [
             *(values[at] for values in before),
             wording.measured(value[row], absolute[row]),
-            "" if np.isnan(uncertainty[row]) else f"± {uncertainty[row]:.1e}",
+            "" if np.isnan(absolute[row]) else f"± {absolute[row]:.1e}",
             *(values[at] for values in after),
         ]
         for at, row in enumerate(rows)

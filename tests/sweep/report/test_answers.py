@@ -11,6 +11,8 @@ import xarray as xr
 from support.kinds import KINDS, MARKUP, Gridless, Wide
 from support.pages import Page
 from support.synthetic import curve, dataset, on, sampled, with_greeks
+from sweep.analysis import views
+from sweep.report import references
 from sweep.report.export import write_csv
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.slow]
@@ -122,3 +124,10 @@ def test_a_method_without_greeks_is_not_blamed_for_them(no_figures):
     texts = Page(with_greeks(ds, delta=on("method", [1e-9, np.nan])).sweep.of("delta")).texts
     assert "1 of 4 cells priced, but with no delta from their method." in texts
     assert not any(text.startswith("Avoid") for text in texts)
+
+
+@pytest.mark.parametrize("scale", ["spot", "price"])
+def test_a_references_uncertainty_stays_in_currency(scale):
+    ds = dataset(floor=2e-7).assign_coords(spot=100.0).sweep.relative_to(scale)
+    ((_, value, uncertainty),) = references.table(views.standard(ds)).rows
+    assert (value.text, uncertainty.text) == ("0.5000000", "± 2.0e-07")
