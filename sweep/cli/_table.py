@@ -6,6 +6,7 @@ import math
 import xarray
 
 from sweep.cli import _text
+from sweep.outcomes import Status
 
 _PROCESSES = 3
 
@@ -18,15 +19,12 @@ def table(dataset: xarray.Dataset) -> list[str]:
         if dim not in ("process", "method", "filter")
     }
     part = dataset.isel(fixed).isel(process=_one_of_each_model(dataset)).compute()
-    # One filter of each kind: the one in the middle of its range.
-    labels = part["label"].values[0].tolist()
-    kinds = [list(run) for _, run in itertools.groupby(range(len(labels)), labels.__getitem__)]
-    filters = [kind[(len(kind) - 1) // 2] for kind in kinds]
     rows = [["process", "method", "filter", "price", "error", "time"]]
-    for process, method, filter in itertools.product(
-        range(part.sizes["process"]), range(part.sizes["method"]), filters
+    for process, method in itertools.product(
+        *(range(part.sizes[d]) for d in ("process", "method"))
     ):
-        rows.append(_row(part.isel(process=process, method=method, filter=filter)))
+        cells = part.isel(process=process, method=method)
+        rows += [_row(cells.isel(filter=filter)) for filter in _one_of_each_kind(cells)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     form = "  ".join(f"{{:{side}{width}}}" for side, width in zip("<<<>>>", widths, strict=True))
     lines = [form.format(*row).rstrip() for row in rows]
@@ -40,8 +38,19 @@ def _one_of_each_model(dataset: xarray.Dataset) -> list[int]:
     return sorted(list(dict.fromkeys([*firsts, *range(len(models))]))[:_PROCESSES])
 
 
+def _one_of_each_kind(cells: xarray.Dataset) -> list[int]:
+    """Of each kind of filter, the one in the middle of its range."""
+    labels = cells["label"].values.tolist()
+    kinds = [list(run) for _, run in itertools.groupby(range(len(labels)), labels.__getitem__)]
+    return [kind[(len(kind) - 1) // 2] for kind in kinds]
+
+
 def _row(cell: xarray.Dataset) -> list[str]:
     names = [_text.printable(str(cell[name].values)) for name in ("process", "label", "filter")]
+    if cell["method"].item() not in cell["filter"].attrs["methods"].split():
+        names[-1] = ""
+    if cell["status"] == Status.NOT_SUPPORTED:
+        return [*names, "not supported", "", ""]
     price, error, floor = (float(cell[name]) for name in ("price", "error", "reference_error"))
     if math.isnan(price):
         return [*names, "no price", "", ""]

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+import re
 from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -123,7 +124,7 @@ def _of_filters(study: Study, taken: Collection[str]) -> dict[str, Coordinate]:
     found: dict[str, Coordinate] = {}
     used = {*taken, *names.OF_DATASETS}
     for (kind, field), values in columns.items():
-        name = _unused(f"{kind.name}_{field}", used, "filter")
+        name = _unused(re.sub(r"\W", "_", f"{kind.name}_{field}"), used, "filter")
         about = described(field) if kind in ours else {}
         attrs = about | {"role": "filter", "filter": kind.name, "field": field}
         found[name] = _coordinate(name, ("filter",), values, **attrs)

@@ -108,7 +108,7 @@ def build(cls: type[Method], chosen: Mapping[str, Any]) -> Method:
 
 def read(methods: Methods, given: Mapping[str, Any], problems: Problems) -> settings.Settings:
     """Validate the methods' settings. One that is automatic, or is bad, is left out."""
-    found: settings.Settings = {"method": tuple(methods)}
+    found: settings.Settings = {"method": tuple(methods)} if methods else {}
     before = problems.count
     for key in keys(methods):
         where = settings.place(key, problems)
@@ -156,7 +156,8 @@ def read_value(key: str, owners: Iterable[type[Method]], given: Any) -> Any:
 
 def _shared_default(key: str, owners: list[type[Method]]) -> Any:
     """The one value of a dimension that every dataset has: the first method's default."""
-    defaults = [value for cls in owners if (value := default(cls, key)) is not None]
+    defaults = [default(cls, key) for cls in owners]
+    defaults = [value for value in defaults if value is not None or key == "filter"]
     if defaults:
         return read_value(key, owners, defaults[0])
     return (_USUAL_M if owners else _NO_M) if key == "M" else KEYS[key].default

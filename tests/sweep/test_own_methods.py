@@ -10,6 +10,7 @@ import sweep
 from pricers import BarrierOption, Gaussian, Market
 from support.own_methods import Bare, Tell, Wayward
 from support.sweeps import small_study
+from sweep.cli._table import table
 from sweep.jobs import Job, measure
 from sweep.outcomes import Status
 
@@ -68,3 +69,10 @@ def test_a_method_costs_only_its_own_cells(client, tmp_path, capsys):
     assert (fgm.cpu_time.sel(N=4).std(["mood", "width"]) < 1e-15).all()
     again = sweep.run(study, tmp_path / "s.zarr", client, retry_failed=True, progress=False)
     assert again.status.squeeze().equals(ds.status)
+
+
+def test_the_table_that_ends_a_run_has_no_row_for_a_copy(swept):
+    study = small_study(method=["FL", Tell], filter=[None, "exp(8)"], M=8)
+    rows = [line.split()[1:4] for line in table(sweep.open(swept(study)))[2:]]
+    assert [row[:2] for row in rows[:2]] == [["FL", "none"], ["FL-E", "exp(8)"]]
+    assert rows[2:] == [["Tell", "not", "supported"]]

@@ -53,6 +53,20 @@ def test_every_key_reaches_the_pricer(capsys):
         assert lines[key] == str(keys[key])
 
 
+def test_it_gives_a_digitals_greeks_on_uneven_dates(capsys):
+    lines, _ = printed(
+        capsys,
+        "--process gaussian(0.2) --spot 1 --rate 0 --payoff digital-call --strike 1 --maturity 1 "
+        "--dates 0.3,1 --greeks",
+    )
+    # With no barrier the price is N(d₂), and here d₂ = −σ/2.
+    density = NormalDist().pdf(0.1)
+    exact = {"delta": density / 0.2, "gamma": -density * 0.1 / 0.04}
+    assert float(lines["price"]) == pytest.approx(NormalDist().cdf(-0.1), abs=1e-10)
+    for greek, value in exact.items():
+        assert abs(float(lines[greek]) - value) <= float(lines[f"{greek}_error"]) < 1e-6
+
+
 def test_an_accuracy_out_of_reach_is_flagged(capsys):
     lines, errors = printed(capsys, f"{PAPER} --accuracy 1e-30")
     assert lines["converged"] == "no"
@@ -70,6 +84,11 @@ def test_an_accuracy_out_of_reach_is_flagged(capsys):
         ("--method FL -M 64 --accuracy 1e-8", ["give one or the other"]),
         ("--method FL -M 64 --tol 1e-8", ["FL does not iterate"]),
         ("--method FL -M 64 --damping 50", ["damping"]),
+        ("--method FL -M 64 --euler-terms 9", ["--euler-terms: FL has no such setting"]),
+        ("--method Galerkin -M 64 --filter exp(12)", ["Galerkin takes no filter"]),
+        ("--method FGM -M 64 --dates 0.3,1", ["evenly spaced"]),
+        ("--dates 0.3,0.2,1", ["--dates: must be sorted"]),
+        ("--rebate -1 --rebate-at never", ["--rebate: must be", "--rebate-at: must be 'hit'"]),
         ("--accuracy 0", ["accuracy must be"]),
     ],
 )

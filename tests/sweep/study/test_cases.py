@@ -138,11 +138,16 @@ def test_the_samples_are_those_that_version_0_1_0_drew(tmp_path):
         ([("seed", "spot = { min = -1, max = 1 }\nseed")], "[process.wide] spot: must be"),
         ([("seed", "knock = { min = 0, max = 1 }\nseed")], "[process.wide] knock: expected text"),
         ([("max = 0 }", 'max = 0, scale = "log" }')], "a log scale needs a min above 0"),
+        (
+            [('"FGM"]', "1]"), ("[grid]", '[process.b]\nfile = "book.csv"\n[grid]')],
+            "method: expected",
+        ),
         ([("strike = [1.0, 1.1]", "")], "[option] strike: missing"),
         ([("[grid]", '[process.b]\nfile = "absent.csv"\n[grid]')], "absent.csv"),
     ],
 )
 def test_dates_and_contracts_that_do_not_fit_are_refused(tmp_path, edits, expected):
+    (tmp_path / "book.csv").write_text(BOOK)
     assert expected in refusal(tmp_path, edited(*edits))
 
 
