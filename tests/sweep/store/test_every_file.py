@@ -101,7 +101,7 @@ def test_the_fused_pipeline_passes_by_neither_checksums_nor_commits(tmp_path):
         store = fill(tmp_path / "s.zarr")
         assert [f.message for f in census(store).failures] == ["no luck"]
         ds = sweep.open(store, chunked=False)
-        assert ds["cpu_time"].count() == 7
+        assert ds["error"].count() == 7
         next((store / "price").glob("c.*")).write_bytes(b"noise")
         with pytest.raises(sweep.SweepError, match="wrong checksum"):
             ds["price"].load()
