@@ -74,10 +74,12 @@ def test_a_store_keeps_an_added_variable_and_goes_on(tmp_path, opened):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("opened", [sweep.open, xarray.open_zarr])
-def test_a_format_1_store_that_lost_its_attributes_is_given_them_back(tmp_path, capsys, opened):
+def test_a_format_1_store_that_lost_its_attributes_is_given_them_back(tmp_path, capsys):
     store = shutil.copytree(FORMAT_1 / "store", tmp_path / "s.zarr")
-    before = opened(store).load()
+    with pytest.raises(ValueError, match="Mismatched dtypes"):
+        sweep.open(store)["cpu_time"].rename("ms").to_zarr(store, mode="a")
+    assert census(store).damaged == []
+    before = xarray.open_zarr(store).load()
     (before["cpu_time"] * 1e3).rename("ms").to_zarr(store, mode="a")
     assert main(["status", str(store)]) == 2
     assert 'mode="a"). The prices are intact: `sweep run STUDY' in capsys.readouterr().err
