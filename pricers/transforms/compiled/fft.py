@@ -10,8 +10,8 @@ A signal of length n is a real array of the shape (2, n + PAD): real parts, then
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
-from typing import Any, NamedTuple
+from functools import lru_cache, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numba import types
@@ -37,6 +37,10 @@ PLAN = ("i8[:, ::1]", R1)
 _CORE = WIDTH * WIDTH
 # The points of a signal that fit in the first-level cache, and the doubles in one line of it.
 _BLOCK, _LINE = 1024, 8
+# A table of up to this many points takes under 2 MB.
+_SMALL, _SMALL_KEPT, _LARGE_KEPT = 2**15, 32, 3
+
+Table = TypeVar("Table")
 
 
 class Plan(NamedTuple):
@@ -52,7 +56,13 @@ def length_for(least: int) -> int:
     return smooth_length(4 * -(-least // _CORE), odd_parts=(1, 3)) * _CORE // 4
 
 
-@lru_cache(maxsize=4)
+def cached_by_size(build: Callable[[int], Table]) -> Callable[[int], Table]:
+    """Keep enough small tables for a sweep that cycles through its sizes, but few large ones."""
+    small, large = lru_cache(_SMALL_KEPT)(build), lru_cache(_LARGE_KEPT)(build)
+    return wraps(build)(lambda size: (small if size <= _SMALL else large)(size))
+
+
+@cached_by_size
 def plan(length: int) -> Plan:
     """Stages that split `length` down to cores of WIDTH² points. Plans are never written to."""
     stages, tables, span, start = [], [np.empty(0)], length, 0

@@ -9,7 +9,6 @@ its odd points, counting from j = −M/2. Each half is padded to a length that t
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +29,7 @@ def signal_length(M: int) -> int:
     return fft.length_for(-(-M // 4))
 
 
-@lru_cache(maxsize=2)
+@fft.cached_by_size
 def tables(M: int) -> Tables:
     """The first stage's twiddles, the kernel's spectra, and the plan of the other stages."""
     n, stages, twiddles = fft.plan(signal_length(M))

@@ -96,3 +96,12 @@ for M in (256, 600, 1024, 8192):
     )
     assert np.abs(values[0] - exact("kou", 52)).max() < 1e-6
     assert np.abs(values[1:] - exact("kou", 52)).max() < 1e-11
+
+
+def test_a_cycle_of_small_sizes_is_built_once_and_large_ones_are_let_go():
+    built = []
+    table = fft.cached_by_size(built.append)
+    small, large = [2**k for k in range(1, 16)], [2**k for k in range(16, 22)]
+    for size in 2 * (small + large):
+        table(size)
+    assert built == small + 2 * large
