@@ -18,7 +18,7 @@ from sweep.store.writer import Writer
 # A flush rewrites every chunk that has gained a cell, and a large cluster fills many at once. So
 # there it flushes only a few times in the life of a batch, or when this many cells are waiting.
 _FLUSHES = 4
-_MOST_UNSTORED = 200_000
+_MOST_UNSTORED = 128_000
 _RESUME = "Finished cells are stored; run the same command again to resume."
 
 
@@ -80,19 +80,26 @@ class Run:
             if environment is not None:
                 writer.credit(environment)
 
+        flushed, stored = time.monotonic(), bar.done
+
+        def flush() -> None:
+            nonlocal flushed, stored
+            flushed, stored = time.monotonic(), bar.done
+            writer.flush()
+
         with bar, Dispatcher(self._client, backlog, note) as dispatcher:
-            flushed, stored, roster = time.monotonic(), bar.done, dispatcher.roster
+            roster = dispatcher.roster
             try:
                 while not (dispatcher.finished or self._interrupts.requested):
                     for arrival in dispatcher.step():
                         keep(arrival)
+                        if bar.done - stored >= _MOST_UNSTORED:
+                            flush()
                     left, link = backlog.seconds_left, dispatcher.dashboard
                     bar.update(roster.threads, left, link, roster.idle_because)
                     pause = max(writer.flush_seconds, batch_seconds(roster.threads) / _FLUSHES)
-                    due = time.monotonic() - flushed >= pause or bar.done - stored >= _MOST_UNSTORED
-                    if due and not dispatcher.finished:
-                        flushed, stored = time.monotonic(), bar.done
-                        writer.flush()
+                    if time.monotonic() - flushed >= pause and not dispatcher.finished:
+                        flush()
             finally:
                 writer.sign()
                 writer.flush()

@@ -33,7 +33,7 @@ _MOST_PER_THREAD = 32
 # By about this factor an adaptive cluster grows, each time that its new workers have arrived.
 _GROWTH = 2.5
 _DURATIONS_KEPT = 64
-_RESULTS_HELD = 64
+_RESULTS_HELD = 32
 
 Key = tuple[str, int]
 
