@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep.errors import SweepError
 from sweep.execution.dispatch import Arrival, Dispatcher
+from sweep.execution.memory import give_back_freed
 from sweep.interrupts import Interrupts
 from sweep.outcomes import failed
 from sweep.plan.backlog import batch_seconds
@@ -64,6 +65,7 @@ class Run:
                 self._compute(remainder, writer)
             except SweepError as error:
                 raise SweepError(f"{error}\n{_RESUME}") from error
+        give_back_freed()
 
     def _compute(self, remainder: Remainder, writer: Writer) -> None:
         backlog = remainder.backlog()

@@ -1,5 +1,6 @@
 """Keeping a worker's pricing processes within its memory limit, since Dask does not see them."""
 
+import ctypes
 import os
 import threading
 from contextlib import suppress
@@ -46,6 +47,12 @@ class Budget:
 
 _MACHINE = psutil.virtual_memory().total
 _CORES = os.cpu_count() or 1
+
+
+def give_back_freed() -> None:
+    """Return to the system what glibc keeps of freed memory, some 70 MB after a large run."""
+    with suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _private(process: psutil.Process) -> int:
