@@ -81,6 +81,7 @@ class Backlog:
             timed_out = culprit.status == Status.TIMED_OUT
             if not done and (timed_out or batch.crashed_before):
                 outcomes = np.array([culprit], OUTCOME)
+                batch.queue.finish(batch.index[:1])
             else:
                 suspect = batch.index[done : done + 1]
                 self._returned.append(Batch(batch.queue, suspect, crashed_before=not timed_out))
@@ -92,7 +93,6 @@ class Backlog:
                 batch.queue.give_back(rest)
             else:
                 self._split(batch.queue, rest, 2)
-        batch.queue.finish(batch.index[: len(outcomes)])
         return outcomes
 
     def lose(self, batch: Batch) -> Outcomes:

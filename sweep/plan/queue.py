@@ -44,15 +44,16 @@ class Queue:
             self._ahead = np.concatenate([self._ahead, next(self._source)])
         # Batches are much like their neighbours, which saves costing all that might fit.
         for most in (min(self._last_count * 5 // 4 + 16, _LARGEST_BATCH), _LARGEST_BATCH):
-            costs = np.cumsum(self._costs(self._ahead[:most]))
+            groups, guesses = self._describe(self._ahead[:most])
+            costs = np.cumsum(guesses * self._factors(unseen=1.0)[groups])
             if (count := max(1, int(np.searchsorted(costs, seconds)))) < most:
                 break
-        if not self._guessed[self.work.group(self._ahead[:count])].all():
+        if not self._guessed[groups[:count]].all():
             count = min(count, _LARGEST_UNMEASURED_BATCH)
-        self._last_count = count
         index, self._ahead = self._ahead[:count].copy(), self._ahead[count:]
+        self._last_count = count
         self.unsent -= count
-        self._guessed_unsent -= self._guess(index)
+        self._guessed_unsent -= self._by_group(groups[:count], guesses[:count])
         return index
 
     def give_back(self, index: Index) -> None:
@@ -63,13 +64,15 @@ class Queue:
 
     def seconds_for(self, index: Index) -> float:
         """The expected cost of these prices."""
-        return float(self._costs(index).sum())
+        return float(self._guess(index) @ self._factors(unseen=1.0))
 
     def learn(self, index: Index, seconds: NDArray[np.float64]) -> None:
-        """Take measured times into the cost model. NaN stands for no measurement."""
+        """Take measured times into the cost model, and `finish` those prices. NaN is no time."""
+        groups, guesses = self._describe(index)
         known = np.isfinite(seconds)
-        self._guessed += self._guess(index[known])
-        self._measured += self._by_group(index[known], seconds[known] + _HANDLING_SECONDS)
+        self._guessed += self._by_group(groups[known], guesses[known])
+        self._measured += self._by_group(groups[known], seconds[known] + _HANDLING_SECONDS)
+        self._guessed_unfinished -= self._by_group(groups, guesses)
 
     def finish(self, index: Index) -> None:
         """Note that these prices need no more work."""
@@ -85,9 +88,6 @@ class Queue:
         """The expected cost of everything that has not come back."""
         return self._expected(self._guessed_unfinished)
 
-    def _costs(self, index: Index) -> NDArray[np.float64]:
-        return self.work.guess(index) * self._factors(unseen=1.0)[self.work.group(index)]
-
     def _expected(self, guessed: NDArray[np.float64]) -> float:
         overall = self._measured.sum() / self._guessed.sum() if self._guessed.any() else 1.0
         return max(0.0, float(guessed @ self._factors(unseen=overall)))
@@ -98,7 +98,10 @@ class Queue:
         return factors
 
     def _guess(self, index: Index) -> NDArray[np.float64]:
-        return self._by_group(index, self.work.guess(index))
+        return self._by_group(*self._describe(index))
 
-    def _by_group(self, index: Index, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.bincount(self.work.group(index), seconds, self.work.groups).astype(np.float64)
+    def _describe(self, index: Index) -> tuple[Index, NDArray[np.float64]]:
+        return self.work.group(index), self.work.guess(index)
+
+    def _by_group(self, groups: Index, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.bincount(groups, seconds, self.work.groups).astype(np.float64)
