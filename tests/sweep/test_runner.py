@@ -13,6 +13,7 @@ from benchmarks import audit, probe
 from pricers import Exponential, Planck
 from support.published import PROCESSES, exact
 from support.sweeps import contents, small_study
+from sweep.execution import fingerprints
 
 
 @pytest.mark.slow
@@ -52,7 +53,7 @@ def test_the_dataset_is_labelled_and_needs_none_of_this_package(tmp_path, client
     assert ds["reference"].dims == ds["reference_error"].dims == ("process", "N", "lower")
     assert set(ds.data_vars) == {
         *("price", "error", "cpu_time", "iterations", "x_max_used", "damping_used", "status"),
-        *("reference", "reference_error"),
+        *("reference", "reference_error", "reference_method"),
     }
     assert all({"long_name", "units"} <= set(variable.attrs) for variable in ds.values())
     assert ds["label"].values.tolist() == [["FL", "FL-E", "FL-P"], ["FGM", "FGM-E", "FGM-P"]]
@@ -63,10 +64,11 @@ def test_the_dataset_is_labelled_and_needs_none_of_this_package(tmp_path, client
     assert (ds["strike"], ds["payoff"], ds["damping"]) == (1.1, "call", 0)
     assert (ds["x_max_used"] == ds["x_max"]).all()
     assert ds["status"].dtype == np.int8
-    assert ds["status"].flag_meanings == "pending ok unconverged failed timed_out"
+    assert ds["status"].flag_meanings == "pending ok unconverged failed timed_out not_supported"
     assert sweep.Study.from_dict(json.loads(ds.attrs["study"])) == study
-    assert ds.attrs["format_version"] == 1
+    assert ds.attrs["format_version"] == 2
     assert f"numpy {np.__version__}" in ds.attrs["versions"]
+    assert f"levy-sweep code {fingerprints.PACKAGE}" in ds.attrs["versions"]
     assert len(ds.attrs["cpu_models"]) == len(ds.attrs["fft_libraries"]) == 1
     code = (
         "import sys, xarray; xarray.open_zarr('s.zarr').load(); "
@@ -130,8 +132,8 @@ def test_progress_goes_to_standard_error(tmp_path, client, capsys):
         ({"client": "tcp://127.0.0.1:1"}, "synchronous distributed.Client"),
         ({"workers": 0}, "workers must be from 1"),
         ({"workers": 1.5}, "workers must be from 1"),
-        ({"store": ""}, "folder on this machine"),
-        ({"store": "memory://s.zarr"}, "folder on this machine"),
+        ({"store": ""}, "a folder or an s3:// URL"),
+        ({"store": "memory://s.zarr"}, "a folder or an s3:// URL"),
         ({"reuse": "missing.zarr"}, "no such store"),
         ({"reuse": "s.zarr"}, "give the run a new store"),
     ],
