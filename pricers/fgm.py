@@ -32,7 +32,8 @@ class FGM(GridMethod):
     """Fusai, Germano and Marazzina's Wiener-Hopf method. Its time stops growing at N = 34.
 
     It needs evenly spaced dates. The result's `converged` is False, with the cause in `message`, if
-    the fixed-point iteration missed `tol` or Euler summation had not settled.
+    the fixed-point iteration missed `tol` or Euler summation had not settled. In a ladder all
+    strikes share one solve, but each spot takes its own.
 
     Args:
         M: The number of points of the Fourier grid. It must be even.
