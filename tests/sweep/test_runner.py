@@ -55,7 +55,8 @@ def test_the_dataset_is_labelled_and_needs_none_of_this_package(tmp_path, client
         *("price", "error", "cpu_time", "iterations", "x_max_used", "damping_used", "status"),
         *("reference", "reference_error", "reference_method"),
     }
-    assert all({"long_name", "units"} <= set(variable.attrs) for variable in ds.values())
+    assert all("long_name" in variable.attrs for variable in ds.values())
+    assert [name for name in ds if "units" not in ds[name].attrs] == ["reference_method"]
     assert ds["label"].values.tolist() == [["FL", "FL-E", "FL-P"], ["FGM", "FGM-E", "FGM-P"]]
     assert ds["model"].values.tolist() == ["kou", "nig"]
     np.testing.assert_array_equal(ds["nig_beta"], [np.nan, -5])
