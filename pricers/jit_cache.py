@@ -9,7 +9,7 @@ import zlib
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 
 def attach_cache(compiled: Any) -> None:
@@ -24,7 +24,7 @@ def attach_cache(compiled: Any) -> None:
         sources = _checksum(Path(function.__code__.co_filename).parent)
         function.__qualname__ += f"_{sources:08x}_{zlib.crc32(cpu):08x}"
         numbas = FunctionCache(function)
-        numbas._cache_file = _CheckedFiles(numbas._cache_file)
+        numbas._cache_file = cast(Any, _CheckedFiles(numbas._cache_file))
         compiled._cache = _Forgiving(numbas)
 
 

@@ -102,7 +102,7 @@ def least_distance(cost: Real, rate: Real, levels: Real) -> Real:
 
 def power_tail(problem: Problem, levels: Real) -> Real:
     """The same for a tail with no Chernoff bound, whose mass beyond x is about −T·Re ψ(1/x)."""
-    mass = -problem.T * problem.process.envelope(1 / _DISTANCES + 0j)
+    mass = -problem.T * problem.process.envelope(np.asarray(1 / _DISTANCES, np.complex128))
     distance: Real = np.exp(np.interp(-levels, -np.log(mass), np.log(_DISTANCES)))
     return distance
 

@@ -15,11 +15,11 @@ from pricers.contracts import BarrierOption, Market
 from pricers.galerkin import legendre
 from pricers.galerkin.dates import Calendar
 from pricers.galerkin.law import Law
-from pricers.galerkin.mesh import Mesh
+from pricers.galerkin.mesh import Mesh, Whole
 from pricers.processes import LevyProcess
 
 # The share of the tolerance that the paths beyond each cut-off may be worth.
-_CUT_OFF = 1 / 64
+CUT_OFF = 1 / 64
 # The spreads from where the drift ends to a cut-off, at the least.
 _CLEARANCE = 4.0
 # Gauss nodes beyond a cell's order, for the payoff's exponentials.
@@ -73,7 +73,7 @@ class Claim:
             self.most_paid = float(self.strikes.max()) if option.payoff == "put" else 1.0
         self.weights = np.exp(law.tilt * self.x)
         size = (self.most_paid * float(self.weights.max()) + option.rebate) * self.growth
-        chance = min(max(_CUT_OFF * self.tolerance / size, 1e-18), 1e-3)
+        chance = min(max(CUT_OFF * self.tolerance / size, 1e-18), 1e-3)
 
         def far(side: int, law: Law) -> float:
             # A law with jumps to one side only ends at its spike, which a cut-off must not touch.
@@ -143,7 +143,7 @@ class Claim:
             return u[mesh.used], np.zeros(mesh.size)
         return (u - self.rebate * cash[:, :, None])[mesh.used], cash[mesh.used]
 
-    def _integrals(self, mesh: Mesh, cells: Real, low: Real, high: Real) -> tuple[Real, Real]:
+    def _integrals(self, mesh: Mesh, cells: Whole, low: Real, high: Real) -> tuple[Real, Real]:
         """The coefficients of the stock and of cash, on the part of each cell from low to high."""
         nodes, weights = legendre.gauss(mesh.order + _SPARE_NODES)
         share = ((high - low) / mesh.widths[cells])[:, None]

@@ -41,7 +41,9 @@ class Calendar:
         """The time of the date that is nearest to each t."""
         if self.kinds is None:
             return np.asarray(np.clip(np.rint(t / self.steps[0]), 1, self.N) * self.steps[0])
-        return self.times[np.searchsorted((self.times[1:] + self.times[:-1]) / 2, t)]
+        between = (self.times[1:] + self.times[:-1]) / 2
+        nearest: Real = self.times[np.searchsorted(between, t)]
+        return nearest
 
     @cached_property
     def times(self) -> Real:

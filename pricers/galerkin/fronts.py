@@ -23,7 +23,7 @@ from pricers.galerkin.claim import Claim
 from pricers.galerkin.law import FREQUENCIES
 from pricers.galerkin.mesh import MOST_ORDER, Whole, usual_order
 
-# p polynomials on a width h follow frequencies up to 2p/h. Up to this times p/h, they are trusted to.
+# p polynomials on a width h follow frequencies up to 2p/h. They are trusted to this times p/h.
 _TRUSTED = 1.2
 # The rounding of a position, relative to the numbers that it is made from.
 _BLUR = 4e-16
@@ -102,15 +102,15 @@ class Meetings:
     def _leak(self) -> float:
         """The share of the value that one more date of life can add, for a path on the spike."""
         step = float(self.claim.calendar.steps[-1])
-        index = min(np.searchsorted(FREQUENCIES, 1 / abs(self.velocity * step or 1e-300)), 150)
-        return min(step * (abs(self.claim.market.rate) - self.claim.law.decay[index]), 1.0)
+        index = _index(1 / abs(self.velocity * step or 1e-300))
+        return min(step * float(abs(self.claim.market.rate) - self.claim.law.decay[index]), 1.0)
 
     def _stake(self, front: _Front, t: float | Real) -> Real:
         """The error in u and its derivatives from losing each of `FREQUENCIES`, for each t."""
         sharpness = np.exp(np.multiply.outer(t, self.claim.law.decay)) / FREQUENCIES**front.kink
         return np.asarray(front.height * sharpness[..., None, :] * self._powers)
 
-    def _graze(self, front: _Front, times: Real, strikes: slice | Real) -> None:
+    def _graze(self, front: _Front, times: Real, strikes: slice | NDArray[np.bool_]) -> None:
         """What rounding does, if the spike is all but on the front at these times."""
         claim, t = self.claim, float(times.min())
         places = np.array([front.place]) if front.repeats else claim.k[strikes]
@@ -149,7 +149,7 @@ class Meetings:
         elif (harmed := self._harmed(left)).any():
             starts = claim.x[harmed.any(axis=1)]
             ends = np.concatenate([starts, starts + self.velocity * T])
-            room = min(self.room, _PER_PRICE * np.count_nonzero(harmed))
+            room = min(self.room, _PER_PRICE * int(harmed.sum()))
             if _CELL_COST * np.ptp(ends) <= room * (wanted := self._width_for(stake)):
                 left = lost(self._shrink(float(ends.min()), float(ends.max()), wanted))
         self.doubt += left

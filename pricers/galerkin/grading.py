@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.galerkin.claim import Claim
+from pricers.galerkin.claim import CUT_OFF, Claim
 from pricers.galerkin.fronts import EDGE_ORDER, Meetings
 from pricers.galerkin.law import FREQUENCIES
 from pricers.galerkin.mesh import LEAST_ORDER, MOST_ORDER, Mesh, usual_order
@@ -45,11 +45,13 @@ def first_mesh(claim: Claim, meetings: Meetings) -> Mesh:
     if min(law.room.values()) > 0:
         # A tail falls by a like factor across each of these, which its polynomials can follow.
         for side, end in claim.ends.items():
-            reach = law.reach(side, calendar.T, claim.tolerance / claim.bound / 64)
+            reach = law.reach(side, calendar.T, CUT_OFF * claim.tolerance / claim.bound)
             start = side * float(np.max(side * claim.x))
-            tail = sorted((start, side * min(side * end, side * start + reach)))
-            features.append((*tail, max(reach / _TAIL_CELLS, meetings.width), 1.0))
+            a, b = sorted((start, side * min(side * end, side * start + reach)))
+            features.append((a, b, max(reach / _TAIL_CELLS, meetings.width), 1.0))
     if calendar.N > 1:
+        # The value changes at a barrier over one step's drift, or its sharpest spread. A cell that
+        # holds next to none of the price need not follow that.
         step = float(calendar.steps[0])
         layer = max(abs(meetings.velocity) * step, 4 / FREQUENCIES[law.fades_at(step, -3.0)])
         layer = max(_LAYERS * layer, 100 * spread * claim.tolerance / claim.bound)
@@ -57,7 +59,8 @@ def first_mesh(claim: Claim, meetings: Meetings) -> Mesh:
         least = layer * slope / (_BARRIER_RATIO - 1)
         features += [(level, level, least, slope) for level in claim.barriers.values()]
 
-    fixed = np.concatenate([*meetings.edges, claim.k[: int(claim.side and claim.k.size == 1) ** 2]])
+    strike = claim.k if claim.side and claim.k.size == 1 else np.empty(0)
+    fixed = np.concatenate([*meetings.edges, strike])
     apart = _APART * (abs(meetings.velocity) * calendar.T + np.abs(fixed)) + 1e-300
     fixed = np.sort(fixed[(fixed > low + apart) & (fixed < high - apart)])
     if fixed.size > 1:
@@ -78,7 +81,7 @@ def first_mesh(claim: Claim, meetings: Meetings) -> Mesh:
 def refine(claim: Claim, mesh: Mesh, excess: Real) -> Mesh:
     """Improve the cells that most of the misfit is in. The sum of `excess` is to fall under 1."""
     rising = np.sort(excess)
-    allowed = rising[min(np.searchsorted(np.cumsum(rising), _LEFT_ALONE), rising.size - 1)]
+    allowed = rising[min(int(np.searchsorted(np.cumsum(rising), _LEFT_ALONE)), rising.size - 1)]
     marked = excess >= allowed
     times = excess * np.count_nonzero(marked) / _LEFT_ALONE
     usual = min(usual_order(claim.bound / claim.tolerance) + 1, MOST_ORDER - 2)
@@ -110,7 +113,8 @@ def _path(claim: Claim) -> tuple[float, float]:
     T = claim.calendar.T
     travel = claim.law.velocity(T, -0.5) * T
     low, high = claim.x.min() + min(travel, 0), claim.x.max() + max(travel, 0)
-    return tuple(min(max(float(end), claim.ends[-1]), claim.ends[1]) for end in (low, high))
+    low, high = np.clip([low, high], claim.ends[-1], claim.ends[1]).tolist()
+    return low, high
 
 
 def _fill(fixed: Real, features: Real) -> Real:
@@ -127,6 +131,6 @@ def _fill(fixed: Real, features: Real) -> Real:
     at_fixed = np.interp(fixed, x, cells)
     counts = np.maximum(np.ceil(np.diff(at_fixed) - 0.2), 1)
     index = np.concatenate([[0], np.cumsum(counts)])
-    edges = np.interp(np.interp(np.arange(index[-1] + 1), index, at_fixed), cells, x)
+    edges: Real = np.interp(np.interp(np.arange(index[-1] + 1), index, at_fixed), cells, x)
     edges[index.astype(np.int64)] = fixed
     return edges

@@ -136,7 +136,8 @@ class _Step:
             np.abs(phi) < 0.1 * self.tolerance * np.maximum(size * self.length, 1)
         )
         count = int(spent.argmax()) + 1 if spent.any() else count
-        return Exponentials(nodes[:count], (h * b / math.pi * np.cosh(y) * phi)[:count])
+        weights = np.asarray(h * b / math.pi * np.cosh(y) * phi, np.complex128)
+        return Exponentials(nodes[:count], weights[:count])
 
     def reproduced_by(self, sides: dict[int, Exponentials]) -> bool:
         """Cauchy's formula. It fails if the contour crossed a singularity, or is too coarse."""

@@ -81,7 +81,7 @@ class Law:
             return float(np.min((np.maximum(T * kappa, 0) - math.log(chance)) / orders))
         xi = 0.5 ** np.arange(-30.0, 200)
         beyond = _POWER_TAIL * T * np.abs(self.exponent(1j * xi).real) > chance
-        x = 1 / xi[min(np.count_nonzero(beyond), xi.size - 1)]
+        x = 1 / xi[min(int(np.count_nonzero(beyond)), xi.size - 1)]
         return float(x + 2 * T * abs(self.exponent(np.array([1j / x]))[0].imag) * x)
 
     def chance(self, side: int, T: float, distances: Real) -> Real:

@@ -1,9 +1,11 @@
 """Identities of the Legendre polynomials P_n on (−1, 1), the basis on every cell."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from pricers.arrays import Real
 
@@ -27,7 +29,7 @@ def restrictions(centre: Real, half: Real, order: int) -> Real:
 @cache
 def _times_t(order: int) -> Real:
     n = np.arange(order - 1.0)
-    return np.diag((n + 1) / (2 * n + 1), 1) + np.diag((n + 1) / (2 * n + 3), -1)
+    return np.asarray(np.diag((n + 1) / (2 * n + 1), 1) + np.diag((n + 1) / (2 * n + 3), -1))
 
 
 @cache
@@ -60,7 +62,7 @@ def overlaps(order: int) -> Real:
     return np.asarray((2 * np.arange(2 * order)[:, None] + 1) * dual @ overlap, np.float64)
 
 
-def _polished_gauss(count: int) -> tuple[Real, Real]:
+def _polished_gauss(count: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """In extended precision, where the platform has it: these errors recur at every date."""
     nodes = legendre.leggauss(count)[0].astype(np.longdouble)
     for _ in range(2):

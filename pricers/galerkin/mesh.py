@@ -54,7 +54,7 @@ class Mesh:
     @cached_property
     def top(self) -> Whole:
         """The unknowns of the `TOP` highest polynomials, cell by cell."""
-        return np.maximum(self.starts[1:, None] - np.arange(TOP, 0, -1), self.starts[:-1, None])
+        return np.asarray(self.starts[1:, None] - np.arange(TOP, 0, -1))
 
     def cell_of(self, x: Real) -> Whole:
         """The cell that starts at or before each x: −1 below the mesh, and one too many above."""

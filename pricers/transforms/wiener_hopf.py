@@ -86,7 +86,7 @@ class _Solver:
             G = [first, *(self._iterate(S, *factors, rounds)[0] for S in self.sources[1:])]
         # NumPy sums pairwise, which matters: the inversion magnifies rounding a millionfold.
         sums = [[(g * w).reshape(z.size, -1).sum(axis=1) for w in self.weights] for g in G]
-        return Solution(np.moveaxis(sums, -1, 0), rounds, settled)
+        return Solution(np.moveaxis(np.array(sums), -1, 0), rounds, settled)
 
     def _iterate(
         self,

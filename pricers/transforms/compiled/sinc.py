@@ -34,7 +34,7 @@ def tables(M: int) -> Tables:
     """The first stage's twiddles, the kernel's spectra, and the plan of the other stages."""
     n, stages, twiddles = fft.plan(signal_length(M))
     roots = np.exp(-0.5j * math.pi / n * np.arange(4)[:, None] * np.arange(n))
-    kernel = 1j / (math.pi * np.arange(1, M, 2))
+    kernel = np.asarray(1j / (math.pi * np.arange(1, M, 2)), np.complex128)
     columns = split_columns(kernel / (4 * n), 4 * n).reshape(2, 4, n)
     quarters = np.fft.fft(columns, axis=1) * roots
     spectra = fft.spectra(8, n)

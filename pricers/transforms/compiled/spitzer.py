@@ -4,6 +4,8 @@ Restricting to the half-line beyond b is restricting to that beyond 0 between tw
 goes into the factors of Φ, and one Hilbert transform serves the factorisation and both barriers.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,7 +28,7 @@ def solve(equations: Equations, nodes: Complex) -> Solution:
     common = np.array([equations.step, equations.sigma, np.abs(weights).max(axis=0)])
     given = [sinc.unfolded(halves) for halves in (common, sources, weights)]
     shifts = sinc.unfolded(equations.shifts(), beyond=1)
-    tools = (shifts, *given, sinc.functions(_WORK_FUNCTIONS, M), sinc.tables(M))
+    tools: Any = (shifts, *given, sinc.functions(_WORK_FUNCTIONS, M), sinc.tables(M))
     sums = np.empty((nodes.size, len(sources), len(weights)), np.complex128)
     iterations, settled = np.zeros(nodes.size, np.int64), np.ones(nodes.size, np.bool_)
     stride = max(1, _POINTS_PER_CALL // (M * equations.max_iterations))
