@@ -13,6 +13,8 @@ import dask
 import psutil
 from distributed import Client, Scheduler, Worker
 
+from benchmarks import audit
+
 _PROCESSES = 2
 _LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
@@ -48,7 +50,8 @@ def crowd(workers: int, threads: int) -> Iterator[tuple[str, psutil.Process]]:
         for share in range(_PROCESSES):
             start(_workers, address, len(range(share, workers, _PROCESSES)), threads, folder)
         with Client(address, set_as_default=False, timeout=120) as client:
-            client.wait_for_workers(workers, timeout=1200)
+            # Dask's own wait fetches every worker's description, ten times a second.
+            audit.wait_for(lambda: len(client.nthreads()) == workers, seconds=1200, pause=1)
         yield address, psutil.Process(scheduler.pid)
 
 
