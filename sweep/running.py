@@ -86,8 +86,11 @@ class Run:
 
         def flush() -> None:
             nonlocal flushed, stored
+            many = bar.done - stored >= _MOST_UNSTORED // 4
             flushed, stored = time.monotonic(), bar.done
             writer.flush()
+            if many:
+                give_back_freed()
 
         with bar, Dispatcher(self._client, backlog, note) as dispatcher:
             roster = dispatcher.roster
