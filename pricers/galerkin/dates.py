@@ -48,7 +48,7 @@ class Calendar:
     @cached_property
     def times(self) -> Real:
         if self.kinds is None:
-            return np.arange(1, self.N + 1) * self.steps[0]
+            return np.arange(1.0, self.N + 1) * float(self.steps[0])
         return np.cumsum(self.steps[self.kinds], dtype=np.longdouble).astype(np.float64)
 
     def lags(self, longest: float, most: int, *, to_maturity: bool) -> Real | None:
