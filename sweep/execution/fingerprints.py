@@ -26,25 +26,33 @@ PACKAGE = _of_package()
 """Of this package's source, as it was on import. Two checkouts can share a version number."""
 
 
-def of_module(module: ModuleType) -> str:
-    """Of the functions, classes and numbers that a module holds in memory, whatever its file says.
+def of_module(module: ModuleType) -> frozenset[bytes]:
+    """One for each function and number that a module holds in memory, whatever its file says.
 
-    It can be compared only within one minor version of Python.
+    They can be compared only within one minor version of Python.
     """
-    text = "\n".join(_members(vars(module), module.__name__, ""))
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:12]
+    members = _members(vars(module), module.__name__, "")
+    return frozenset(hashlib.sha256(m.encode(errors="replace")).digest()[:8] for m in members)
 
 
 def _members(members: Any, module: str, owner: str) -> Iterator[str]:
     for name, value in sorted(members.items()):
         if type(value) in (int, float, complex) and not name.startswith("__"):
-            yield f"{name} = {value!r}"
+            yield f"{owner}{name} = {value!r}"
         elif isinstance(value, type):
             if (value.__module__, value.__qualname__) == (module, owner + name):
                 yield from _members(vars(value), module, f"{owner}{name}.")
         elif (function := _function(value)) and function.__module__ == module:
+            if _rewritten(function.__code__):
+                continue
             defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
-            yield f"{name}: {_constant(function.__code__)} {_constant(tuple(defaults))}"
+            yield f"{owner}{name}: {_constant(function.__code__)} {_constant(tuple(defaults))}"
+
+
+def _rewritten(code: CodeType) -> bool:
+    """Whether an import hook made this code, as pytest does of assertions. No file matches it."""
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    return any(name.startswith("@") for name in code.co_names) or any(map(_rewritten, inner))
 
 
 def _function(value: Any) -> Any:

@@ -53,7 +53,7 @@ def loads(data: bytes) -> Any:
     if _SENT.files and _SENT not in sys.meta_path:
         sys.meta_path.append(_SENT)
     for name, (fingerprint, _) in expected.items():
-        if _first_fingerprint(module := importlib.import_module(name)) != fingerprint:
+        if not fingerprint <= _first_fingerprint(module := importlib.import_module(name)):
             raise StaleCodeError(
                 f"the module {name} in {module.__file__} is not the code that the caller has "
                 "imported. Reload it or restart Python, and give every worker the same file"

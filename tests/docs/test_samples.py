@@ -23,22 +23,25 @@ samples = runpy.run_path(str(RUNNER))["samples"]
 FROM_NOTHING = ("README.md", "tutorial.md", "extending.md")
 
 
-def run_samples(page, folder):
-    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+def run_samples(page, folder, client=None):
+    environment = dict(os.environ)
+    environment["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    if client:
+        paths = [str(Path(__file__).parent / "shared_cluster"), os.environ.get("PYTHONPATH")]
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        environment["SHARED_CLUSTER"] = client.scheduler.address
     command = [sys.executable, RUNNER, page]
-    return subprocess.run(
-        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES + RELEASED if samples(page)], ids=lambda page: page.name
 )
-def test_samples(page, swept, tmp_path):
+def test_samples(page, client, swept, tmp_path):
     if page.name not in FROM_NOTHING:
         swept(sweep.Study.from_toml(str(bundled()["demo"])), tmp_path / "demo.zarr")
         write_study(tmp_path)
-    done = run_samples(page, tmp_path)
+    done = run_samples(page, tmp_path, client)
     assert done.returncode == 0, done.stderr
 
 
@@ -53,7 +56,7 @@ def test_a_broken_sample_fails(block, tmp_path):
 def test_links(page):
     links = re.findall(r"\]\(([^)\s]+)\)", page.read_text(encoding="utf-8"))
     assert links
-    for link in links:
+    for link in (link for link in links if not link.startswith("https://")):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists(), link

@@ -73,6 +73,7 @@ def test_prices_scale_with_spot_strike_and_barriers(case, scale):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("knock", ["out", "in"])
 def test_fl_and_fgm_approach_the_accurate_price(case, knock):
     """The tolerance is set by the slowest models: VG and its kin, and a log-stable put."""

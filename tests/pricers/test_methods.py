@@ -18,6 +18,7 @@ from support.published import MARKET, PROCESSES, exact, paper_option
 KOU = PROCESSES["kou"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_backend")
 @pytest.mark.parametrize("barriers", [(0.8, 1.2), (0.9, None), (None, 1.3)], ids=str)
 @pytest.mark.parametrize(("payoff", "damping"), [("call", -1.0), ("put", 0.0)])
@@ -54,6 +55,7 @@ def test_the_backends_agree_to_rounding(seed, use_backend):
     assert fgm == pytest.approx(plain_fgm, abs=1e-9 * case.market.spot)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_backend")
 def test_threads_get_the_prices_of_a_plain_loop():
     methods = [kind(M, Exponential(12)) for kind in (FL, FGM) for M in (256, 1000, 1024)]

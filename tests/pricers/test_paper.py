@@ -39,12 +39,14 @@ def test_the_automatic_grid_beats_the_authors():
     assert math.prod(ratios) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", [r for r in REFERENCES if not isinstance(r.process, VG)], ids=str)
 def test_fl_gives_the_reference_prices(row):
     value = price(row.option, row.market, row.process, FL(M=2**15)).value
     assert value == pytest.approx(row.price, abs=row.tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", ["kou", "nig"])
 def test_unfiltered_fgm_converges_like_m_to_the_minus_two(process):
     """The inversion magnifies `tol`, so it is set too low to blur the law."""

@@ -54,6 +54,7 @@ def assert_is_textbook(process, textbook):
     assert found == pytest.approx(expected, rel=1e-11, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", RANDOM, ids=name)
 def test_the_exponent_is_the_textbooks_up_to_a_drift(process):
     assert_is_textbook(process, oracles.textbook_exponent(name(process), process.parameters))
@@ -98,6 +99,7 @@ def test_the_envelope_bounds_the_exponent_and_never_rises(process):
     assert (np.diff(envelope) <= slack[1:]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("payoff", ["call", "put"])
 @pytest.mark.parametrize(
     "process",

@@ -100,6 +100,7 @@ def test_a_refusal_names_what_is_wrong(process, cause):
         vet(process)
 
 
+@pytest.mark.slow
 def test_no_right_process_is_refused():
     models = [random_case(seed).process for seed in range(180)]
     models += [Merton(0, 1, -0.1, 0), Kou(0, 2, 1, 3, 2), CGMY(1e9, 50, 60, -12), LogStable(2, 0.1)]

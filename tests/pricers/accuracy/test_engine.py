@@ -57,6 +57,7 @@ def test_each_greek_is_within_its_estimate_of_the_closed_form(process, accuracy,
     assert result.gamma_error < 1e4 * accuracy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1000, 1036))
 def test_a_ladder_equals_a_loop_and_the_method_gives_the_price_again(seed):
     (option, market, _), accuracy, greeks = request(seed)

@@ -27,6 +27,7 @@ from support import oracles
 from support.published import MARKET, PROCESSES, REFERENCES
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_route")
 @pytest.mark.parametrize("row", REFERENCES, ids=str)
 def test_every_reference_price(row):

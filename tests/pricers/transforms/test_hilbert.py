@@ -54,6 +54,7 @@ def test_an_interval_of_a_normal_density():
     assert np.abs(kept - (normal_above(-1.5, xi) - normal_above(0.7, xi))).max() < 2e-15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("M", SIZES)
 def test_half_line_is_the_sinc_sum(M):
     rng = np.random.default_rng(M)
@@ -65,6 +66,7 @@ def test_half_line_is_the_sinc_sum(M):
     assert np.abs(restrict(f, 0.1, 0.3, 1) - expected).max() < 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("M", SIZES)
 def test_interval_is_the_toeplitz_product(M):
     rng = np.random.default_rng(M)

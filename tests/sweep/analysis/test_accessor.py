@@ -38,6 +38,7 @@ def test_every_method_is_covered_here():
     assert {name for name in dir(xr.Dataset.sweep) if name[0] != "_"} == {*CALLS, *TESTED_APART}
 
 
+@pytest.mark.slow
 @every_method
 def test_chunks_change_nothing_and_no_cell_is_read_until_asked(name):
     ds = messy(further={"strike": [1.0, 1.1]})
@@ -57,6 +58,7 @@ def test_chunks_change_nothing_and_no_cell_is_read_until_asked(name):
     assert reads
 
 
+@pytest.mark.slow
 @every_method
 def test_selecting_before_or_after_gives_the_same(name):
     ds = messy(further={"upper": [1.2, np.inf], "payoff": ["call", "put"]})
@@ -64,6 +66,7 @@ def test_selecting_before_or_after_gives_the_same(name):
     xr.testing.assert_allclose(call(ds.sel(point), name), call(ds, name).sel(point))
 
 
+@pytest.mark.slow
 @every_method
 def test_a_single_value_of_each_dimension_will_do(name):
     point = {"process": "n1", "method": "FGM", "N": 4, "M": 128, "tol": 1e-8}
@@ -72,6 +75,7 @@ def test_a_single_value_of_each_dimension_will_do(name):
     assert all(values.attrs["long_name"] and values.size for values in found.values())
 
 
+@pytest.mark.slow
 @every_method
 def test_a_run_that_has_not_started_has_no_answers(name):
     ds = messy()
@@ -86,6 +90,7 @@ def test_another_dataset_is_refused():
         xr.Dataset().sweep.errors()
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_store():
     def peak(processes):
         ds = dataset(processes=gaussians(1), M=range(64, 128, 2), N=range(1, 301))

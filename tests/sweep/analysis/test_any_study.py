@@ -30,6 +30,7 @@ def test_it_wins_once_and_under_its_own_name():
     assert found["quickest"].sum() == ds.sweep.frontier()["optimal"].sum() == 1
 
 
+@pytest.mark.slow
 def test_the_copy_that_counts_is_one_that_was_run():
     ds = dataset(1e-9, status=on("filter", [0, 0, 1]), method=Wide, filter=FILTERS).chunk()
     assert ds.sweep.share_reaching(1e-8, over="filter")["reached"].values.item() == 1
@@ -67,6 +68,7 @@ def test_a_methods_field_can_be_tuned():
     assert ds.sel(pricer="Wide").sweep.best_filter("width")["best"].item() == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["schedules", "cases"])
 def test_n_is_pooled_wherever_it_lies(kind):
     ds = KINDS[kind]()
@@ -76,6 +78,7 @@ def test_n_is_pooled_wherever_it_lies(kind):
     assert "N" in ds.sweep.drivers(over=["process", "N"])["parameter"]
 
 
+@pytest.mark.slow
 def test_a_users_columns_are_no_drivers_and_collide_with_nothing():
     ds = KINDS["cases"]()
     names = ["bound", "kind", "rank", "share", "accuracy", "quantile", "parameter", "message"]

@@ -41,6 +41,7 @@ def test_unresolved_errors_and_lucky_crossings_are_left_out():
     assert (found["decay"], found["points"]) == (pytest.approx(2), 6)
 
 
+@pytest.mark.slow
 def test_oscillation_does_not_make_a_polynomial_law_exponential():
     rng = np.random.default_rng(2)
     for _ in range(15):

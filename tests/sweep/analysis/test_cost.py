@@ -34,6 +34,7 @@ def test_the_time_is_the_least_of_the_grids_that_serve():
     assert least([1e-4, 1e-9, 1e-10], cpu_time=on("M", [1, 5, 3]))["cpu_time"] == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("errors", "floor", "M", "reached"),
     [
@@ -50,6 +51,7 @@ def test_the_uncertainty_of_the_reference_counts(errors, floor, M, reached):
     np.testing.assert_equal((found["M"], found["reached"]), (M, reached))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statuses", "M", "reached", "complete"),
     [
@@ -80,6 +82,7 @@ def test_a_bad_accuracy_is_refused(accuracy):
         dataset().sweep.least_cost(accuracy)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.lists(st.sampled_from([1e-3, 1e-7, 1e-9, 1e-16]), min_size=1, max_size=6))
 def test_the_least_grid_is_the_first_from_which_all_reach(errors):

@@ -29,6 +29,7 @@ def test_a_price_that_may_be_zero_has_no_relative_error():
         np.testing.assert_allclose(found[name], [2e-6, 4e-6, np.nan, np.nan])
 
 
+@pytest.mark.slow
 def test_a_greek_takes_the_place_of_the_price():
     ds = with_greeks(dataset(1e-9, M=[64, 128]), delta=on("M", [1e-3, 1e-7]), gamma=np.nan)
     assert ds.sweep.least_cost(1e-6)["M"].item() == 64
@@ -37,6 +38,7 @@ def test_a_greek_takes_the_place_of_the_price():
     np.testing.assert_equal(ds.sweep.of("delta")["reference"].values, ds["reference_delta"].values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("greek", "call", "digital"), [("delta", 1, 100), ("gamma", 100, 1e4)])
 def test_a_greek_is_scaled_in_its_own_units_in_either_order(greek, call, digital):
     ds = with_greeks(dataset(further=CONTRACTS), delta=1e-3, gamma=1e-3).chunk()

@@ -88,6 +88,7 @@ def test_the_best_order_and_its_sensitivity():
     np.testing.assert_allclose(found["sensitivity"], 10)
 
 
+@pytest.mark.slow
 def test_unresolved_errors_and_those_below_a_floor_choose_no_order():
     assert orders([[1e-6, 1e-20, 1e-15]]).sweep.best_filter()["best"].isnull().all()
     noisy = orders([[1e-6, 1e-13, 3e-13]]).sweep

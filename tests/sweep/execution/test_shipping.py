@@ -2,6 +2,8 @@
 
 import importlib
 import sys
+import types
+from pathlib import Path
 
 import pytest
 
@@ -9,7 +11,7 @@ import sweep
 from pricers import FL, Gaussian, price
 from support.published import MARKET, paper_option
 from support.sweeps import small_study
-from sweep.execution import shipping, task
+from sweep.execution import fingerprints, shipping, task
 
 MODULE = """
 import functools
@@ -129,3 +131,9 @@ def test_a_scipy_function_is_not_taken_for_the_users_own(files):
     (mine.folder / "shipped.py").unlink()
     del sys.modules["shipped"]
     assert shipping.loads(sent).exponent(2.0) == pytest.approx(-0.02)
+
+
+def test_a_test_module_matches_its_file_though_pytest_rewrote_it():
+    fresh = types.ModuleType(__name__)
+    exec(compile(Path(__file__).read_text(encoding="utf-8"), __file__, "exec"), vars(fresh))
+    assert fingerprints.of_module(sys.modules[__name__]) < fingerprints.of_module(fresh)

@@ -58,6 +58,7 @@ def value(job):
     return dataclasses.replace(option, dates=option.times), market, process, how
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Cells, References])
 @pytest.mark.parametrize(("first", "second"), list(itertools.product(STUDIES, repeat=2)))
 def test_prices_match_by_value_in_whatever_order_they_are_stored(first, second, kind):

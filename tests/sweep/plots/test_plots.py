@@ -33,6 +33,7 @@ def large():
     return messy(processes=two_models(50), filter=ELEVEN_FILTERS, further={"strike": [1.0, 1.1]})
 
 
+@pytest.mark.slow
 @every_plot
 def test_a_large_study_stays_legible(name, large):
     figure = drawn(PLOTS[name](large))
@@ -44,6 +45,7 @@ def test_a_large_study_stays_legible(name, large):
     assert "strike = 1.0" in figure.get_suptitle()
 
 
+@pytest.mark.slow
 @every_plot
 def test_a_run_that_has_not_started(name):
     ds = messy(processes=gaussians(2), N=4)

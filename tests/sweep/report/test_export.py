@@ -16,6 +16,7 @@ def text(ds):
     return stream.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [70, 50_000])
 def test_each_cell_is_a_row_at_full_precision(rows, monkeypatch):
     monkeypatch.setattr(export, "_BLOCK_ROWS", rows)

@@ -38,6 +38,7 @@ def bump(centre, width):
     return height
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("used", "width"), [(2, 0.03), (3, 0.1), (5, 0.2), ("corner", 0.3)])
 def test_512_cases_come_within_half_a_percent_of_a_peak(peak, used, width, seed):

@@ -24,6 +24,7 @@ def study():
     return sweep.Study.from_toml(FIXTURE / "study.toml")
 
 
+@pytest.mark.slow
 def test_it_opens(store):
     ds = audit.snapshot(store)
     for name, variable in ds.variables.items():

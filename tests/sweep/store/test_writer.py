@@ -41,6 +41,7 @@ def dying_after(count):
     return mock.patch.object(folder, "_replace", dying)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.randoms(use_true_random=True), st.sampled_from([2, 5, 12]))
 def test_errors_end_up_right_in_any_order_of_arrival_and_death(chance, chunk_cells):
@@ -160,6 +161,7 @@ def test_a_store_can_be_made_on_a_file_system_without_hard_links(tmp_path):
 
 
 # The second write is of a group's metadata, the third of an array's and the fourth of a chunk.
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", [0, 1, 2, 3])
 def test_no_write_outlasts_a_failed_creation(tmp_path, writes):
     mkdir = Path.mkdir

@@ -49,6 +49,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("studies")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contents", [damaged_files(), st.binary() | st.text() | soup])
 @settings(max_examples=300)
 @given(data=st.data())
@@ -120,6 +121,7 @@ studies = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(studies)
 def test_a_study_survives_a_stores_attributes(tmp_path_factory, study):
