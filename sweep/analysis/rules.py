@@ -1,5 +1,6 @@
 """Rules that a person can read and pandas can run: boxes of conditions, joined by ``or``."""
 
+import decimal
 import keyword
 import operator
 from typing import NamedTuple
@@ -78,9 +79,12 @@ def between(name: str, inside: float, outside: float, *, whole: bool) -> Conditi
     A parameter that takes `whole` numbers, or only a few values, is named at one of them.
     """
     sign = "<" if inside < outside else ">"
-    if np.isinf(inside):
-        return Condition(name, sign, float(outside))
-    if not whole and np.isfinite(outside):
+    if np.inf in (inside, outside):
+        # No upper barrier is an infinite one, so any cut from the highest barrier up will do.
+        upwards = decimal.Context(prec=3, rounding=decimal.ROUND_CEILING)
+        cut = float(upwards.create_decimal(repr(float(min(inside, outside)))))
+        return Condition(name, ">" if inside > outside else "<=", cut)
+    if not whole:
         for digits in range(1, 17):
             cut = float(f"{(inside + outside) / 2:.{digits}g}")
             if min(inside, outside) < cut < max(inside, outside):
