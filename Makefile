@@ -67,6 +67,7 @@ figures: $(VENV)/has-fast
 	$(BIN)/python docs/scripts/paper.py $(STORES)
 	$(BIN)/python docs/scripts/filters.py $(STORES)
 	$(BIN)/python docs/scripts/robustness.py $(STORES) --samples 512
+	$(BIN)/python docs/scripts/worst.py $(STORES)
 
 # has-NAME marks an environment that holds the package with the extra NAME.
 define install

@@ -80,3 +80,14 @@ def test_a_script_draws_the_figures_of_its_page(
 def test_the_robustness_study_is_large():
     study = sweep.Study.from_toml(str(bundled()["robustness"]))
     assert np.prod([len(axis) for axis in study.axes.values()]) >= 100_000
+
+
+def test_the_search_script_prints_a_worst_case(client, tmp_path, monkeypatch, capsys):
+    worst = importlib.import_module("worst")
+    monkeypatch.setattr(worst, "GRIDS", {k: worst.GRIDS[k] for k in ("FGM-E", "accuracy")})
+    cluster = ["--cluster", client.scheduler.address]
+    monkeypatch.setattr(sys, "argv", ["worst.py", str(tmp_path), "--budget", "12", *cluster])
+    worst.main()
+    assert re.search(r"sweep price .*--method FGM --M 2048", capsys.readouterr().out)
+    found = sweep.open(tmp_path / "worst-accuracy.zarr")
+    assert found["error"].count() == 12 and found["error"].max() < 1e-7
