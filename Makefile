@@ -4,8 +4,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 STORES ?= build/stores
 NEWEST_PYTHON ?= python3.13
-# Tests run side by side, so each keeps to one thread.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
+# Tests run side by side, so each keeps to one thread. They start hundreds of interpreters, which
+# should not each compile the package.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 
 .PHONY: demo test quick lint test-oldest test-newest bench bench-pricers bench-accuracy bench-sweeps figures
 

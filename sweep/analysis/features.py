@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.stats import rankdata
 
 from sweep.analysis import axes, roles
 from sweep.analysis.axes import Array
@@ -60,6 +59,8 @@ def encoded(found: Table, rng: np.random.Generator) -> tuple[Array, list[str]]:
     A missing one is drawn from the rest, or its absence would pass for the effect of the model.
     Text becomes a column for each value.
     """
+    from scipy.stats import rankdata  # Slow to import, and most analyses do without it.
+
     columns, owners = [], []
     for name, values in found.columns.items():
         if is_text(values):

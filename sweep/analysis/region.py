@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.stats import hypergeom
 
 from sweep.analysis import features, roles, rules
 from sweep.analysis.axes import Array, along, described
@@ -92,6 +91,8 @@ def _parted(values: Array, marks: Array) -> tuple[Array, Array]:
 
 def _by_chance(inside: Array, missed: Array) -> float:
     """The chance that as many rows drawn at random hold as many failures: Fisher's exact test."""
+    from scipy.stats import hypergeom  # Slow to import, and most analyses do without it.
+
     return float(hypergeom.sf((inside & missed).sum() - 1, missed.size, missed.sum(), inside.sum()))
 
 

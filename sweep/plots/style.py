@@ -82,7 +82,8 @@ def panels(
         for column, name in enumerate(names):
             shared = grid[-1][0] if column and share else None
             ax = figure.add_subplot(rows, columns, row * columns + column + 1, sharey=shared)
-            ax.set_title(name, fontsize=9.5)
+            # Without `y`, each drawing measures every tick label to place the title.
+            ax.set_title(name, fontsize=9.5, y=1.0)
             ax.tick_params(labelsize=8.5)
             ax.grid(color="#e6e6e6", lw=0.6)
             ax.spines[["top", "right"]].set_visible(False)
