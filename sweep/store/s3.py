@@ -149,7 +149,8 @@ class Client:
             from obstore.store import S3Store
         except ImportError as error:
             raise InputError(
-                f"{self.url} needs {error.name}; install it with: pip install 'levy-sweep[s3]'"
+                f"{self.url} needs {error.name}, from the extra levy-sweep[s3]: "
+                'in the checkout, pip install ".[s3]"'
             ) from None
         try:
             # obstore alone would miss profiles, and all else that is set in ~/.aws.

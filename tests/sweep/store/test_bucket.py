@@ -241,7 +241,7 @@ def test_a_missing_extra_profile_or_key_is_named(monkeypatch):
     monkeypatch.setenv("AWS_PROFILE", "absent")
     assert "profile (absent) could not be found" in message()
     monkeypatch.setitem(sys.modules, "obstore.store", None)
-    assert "pip install 'levy-sweep[s3]'" in message()
+    assert 'pip install ".[s3]"' in message()
 
 
 @pytest.mark.parametrize(
