@@ -51,7 +51,11 @@ def along(
     `outputs` gives the last dimensions and the type of each result, and `sizes` the new ones.
     """
     core = listed(dims)
-    blocks = list(xr.broadcast(*arrays))
+    if len({array.dims for array in arrays}) == 1:
+        # Broadcasting would copy every coordinate too, which takes longer than most analyses.
+        blocks = [array.copy(deep=False, data=array.data.copy()) for array in arrays]
+    else:
+        blocks = list(xr.broadcast(*arrays))
     if any(block.chunks for block in blocks):
         first = next(block for block in blocks if block.chunks).variable
         if any(len(first.chunksizes[dim]) > 1 for dim in core):

@@ -34,29 +34,42 @@ def searched(ds: xr.Dataset) -> bool:
 
 def vouched(ds: xr.Dataset, name: str) -> xr.DataArray:
     """A variable, masked by status: in a live store a pending cell may already hold numbers."""
-    return ds[name].where(priced(ds["status"]))
+    return _labelled(_vouched(ds, name), ds).rename(name)
+
+
+def _vouched(ds: xr.Dataset, name: str) -> xr.Variable:
+    values: xr.Variable = ds.variables[name].where(priced(ds.variables["status"]))
+    return values
+
+
+def _labelled(values: xr.Variable, ds: xr.Dataset) -> xr.DataArray:
+    """Arithmetic is done on bare variables, since comparing coordinates would take most of it."""
+    return ds.assign(status=values)["status"]
 
 
 def errors(ds: xr.Dataset) -> xr.Dataset:
-    error, floor = vouched(ds, "error"), ds["reference_error"]
+    error, floor = _vouched(ds, "error"), ds.variables["reference_error"]
     # A failure has to count against its method, or the survivors would flatter it.
-    failed = ds["status"] == Status.FAILED
+    failed = ds.variables["status"] == Status.FAILED
     bound = error.where(error >= floor, floor).where(error.notnull() & np.isfinite(floor))
     return described(
         error=(
-            error.where(error >= floor).where(~failed, np.inf),
+            _labelled(error.where(error >= floor).where(~failed, np.inf), ds),
             f"{quantities.measure(ds)}, where the reference resolves it",
         ),
-        bound=(bound.where(~failed, np.inf), "the error, or the reference's if that is larger"),
+        bound=(
+            _labelled(bound.where(~failed, np.inf), ds),
+            "the error, or the reference's if that is larger",
+        ),
     )
 
 
 def verdicts(ds: xr.Dataset, accuracy: Accuracy) -> tuple[xr.DataArray, xr.DataArray]:
     """Where a cell surely reaches `accuracy`, and where it surely misses it."""
     target = _targets(accuracy)
-    error, floor = vouched(ds, "error"), ds["reference_error"]
-    reached = error + floor <= target
-    return reached, (error - floor > target) | (ds["status"] == Status.FAILED)
+    error, floor = _vouched(ds, "error"), ds.variables["reference_error"]
+    least = (error - floor).where(ds.variables["status"] != Status.FAILED, np.inf)
+    return _labelled(error + floor, ds) <= target, _labelled(least, ds) > target
 
 
 def _targets(accuracy: Accuracy) -> xr.DataArray:
