@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import xarray
 
-from benchmarks.probe import Call
+from benchmarks.probe import Call, probe_study
 from pricers import price
 from sweep.study import Study
 
@@ -38,6 +38,12 @@ def plain_loop(study: Study) -> xarray.Dataset:
     return xarray.Dataset(
         {name: (tuple(study.axes), column.reshape(shape)) for name, column in columns}
     )
+
+
+@cache
+def probe_loop(strikes: int) -> xarray.Dataset:
+    """The plain loop of the probe study, computed once."""
+    return plain_loop(probe_study(strikes=strikes))
 
 
 def snapshot(store: Path) -> xarray.Dataset:

@@ -61,7 +61,7 @@ class Round:
     def fresh(self, most: int) -> None:
         """Make about `most` kills in a new study, or fewer if it gets finished first."""
         study = probe.probe_study(self._log, self._strikes, 0.02)
-        expected = _expected(self._strikes)
+        expected = audit.probe_loop(self._strikes)
         while self.kills.total() < most:
             exists = self._before is not None
             if self._chance.random() < 0.75 if exists else self.kills.total() > most // 16:
@@ -175,11 +175,6 @@ def _ended(writer: Any, *allowed: int) -> int:
     victims.end(writer)
     assert status in allowed, f"the writer ended with {status}"
     return int(status)
-
-
-@cache
-def _expected(strikes: int) -> xarray.Dataset:
-    return audit.plain_loop(probe.probe_study(strikes=strikes))
 
 
 @cache

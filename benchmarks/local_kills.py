@@ -30,7 +30,7 @@ class Trial:
 
     def __post_init__(self) -> None:
         self.store, self._log = self.folder / "probe.zarr", self.folder / "log"
-        self._expected = audit.plain_loop(probe.probe_study(strikes=self.strikes))
+        self._expected = audit.probe_loop(self.strikes)
 
     def kill_creating(self, delay: float) -> None:
         """Kill a run `delay` seconds after it starts to build the store."""

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 from contextlib import ExitStack
@@ -20,6 +21,12 @@ settings.load_profile("seeded")
 
 # A test that uses one of these, even through another fixture, is slow without saying so.
 SLOW_FIXTURES = {"client", "launch", "moto"}
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers(config):
+    """A worker for each core, and one to spare while slow tests wait on their processes."""
+    return (os.cpu_count() or 1) + (config.option.markexpr != "not slow")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -85,7 +85,7 @@ def wait_for_cells(store):
 
 def check_resumes(store, strikes, client):
     """The probe study in `store` is right so far, and finishes without repeating a stored cell."""
-    expected = audit.plain_loop(probe.probe_study(strikes=strikes))
+    expected = audit.probe_loop(strikes)
     before = audit.snapshot(store)
     audit.check_partial(before, expected)
     log = store.with_name("resumed.log")

@@ -7,7 +7,7 @@ from distributed import Client
 
 import pricers
 import sweep
-from benchmarks import audit, probe
+from benchmarks import audit
 from support.clusters import Cluster, other_python
 from support.sweeps import check_resumes, small_study, wait_for_cells
 from sweep.execution import fitness
@@ -30,7 +30,7 @@ def test_a_run_waits_for_workers_and_outlasts_them(tmp_path, cluster):
     assert census(store).pending
     cluster.worker(threads=4)
     assert run.wait(120) == 0
-    audit.check_complete(audit.snapshot(store), audit.plain_loop(probe.probe_study(strikes=10)))
+    audit.check_complete(audit.snapshot(store), audit.probe_loop(10))
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
@@ -68,7 +68,7 @@ def test_an_unfit_worker_that_joins_late_is_passed_over(tmp_path, cluster):
     cluster.worker("older")
     assert run.wait(120) == 0
     assert run.output.read_text().count("Not using the worker") == 1
-    audit.check_complete(audit.snapshot(store), audit.plain_loop(probe.probe_study(strikes=10)))
+    audit.check_complete(audit.snapshot(store), audit.probe_loop(10))
 
 
 def test_a_run_with_only_unfit_late_workers_stops(tmp_path, cluster):
