@@ -11,27 +11,27 @@ from pages import arguments
 from sweep.cli.main import main as sweep
 from sweep.studies import bundled
 
+# Each scheme's grid, and a reference just good enough for its errors: a better one is far slower.
 GRIDS = {
-    "FL": 'method = "FL"\nfilter = "none"\nM = 2048',
-    "FL-E": 'method = "FL"\nfilter = "exp(12)"\nM = 2048',
-    "FGM-E": 'method = "FGM"\nfilter = "exp(12)"\nM = 2048',
-    "COS-E": 'method = "COS"\nfilter = "exp(12)"\nM = 2048',
-    "Galerkin": 'method = "Galerkin"\nM = 2048',
-    "accuracy": 'method = "ToAccuracy"',
+    "FL-E": ('method = "FL"\nfilter = "exp(12)"\nM = 2048', 1e-7),
+    "FGM-E": ('method = "FGM"\nfilter = "exp(12)"\nM = 2048', 1e-7),
+    "COS-E": ('method = "COS"\nfilter = "exp(12)"\nM = 2048', 1e-7),
+    "Galerkin": ('method = "Galerkin"\nM = 256', 1e-8),
+    "accuracy": ('method = "ToAccuracy"', 1e-8),
 }
 
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--budget", default="1536", help="the cases for each scheme")
+    parser.add_argument("--budget", default="768", help="the cases for each scheme")
     args, further = parser.parse_known_args()
     args.stores.mkdir(parents=True, exist_ok=True)
     ranges = bundled()["robustness-contracts"].read_text(encoding="utf-8").split("[grid]")[0]
     options = ["--budget", args.budget, "--load", Path(__file__).with_name("to_accuracy.py")]
     # One search for each scheme, because a joint one would price every case by all of them.
-    for name, grid in GRIDS.items():
+    for name, (grid, reference) in GRIDS.items():
         file = args.stores / f"worst-{name}.toml"
-        file.write_text(f"{ranges}[grid]\n{grid}\n\n[run]\nreference_accuracy = 1e-11\n", "utf-8")
+        file.write_text(f"{ranges}[grid]\n{grid}\n[run]\nreference_accuracy = {reference}", "utf-8")
         words = ["search", file, "-o", file.with_suffix(".zarr"), *options, *further]
         if status := sweep(list(map(str, words))):
             sys.exit(status)

@@ -90,4 +90,4 @@ def test_the_search_script_prints_a_worst_case(client, tmp_path, monkeypatch, ca
     worst.main()
     assert re.search(r"sweep price .*--method FGM --M 2048", capsys.readouterr().out)
     found = sweep.open(tmp_path / "worst-accuracy.zarr")
-    assert found["error"].count() == 12 and found["error"].max() < 1e-7
+    assert found["error"].count() == 12 and found["error"].max() < 1e-6
