@@ -27,6 +27,9 @@ _DRIFT_RADIANS = 5.0
 _GIBBS = 0.01
 # A digital or a rebate jumps by its whole amount, so many times more than a typical call does.
 _JUMP = 10.0
+# With one barrier the paths move away from it, as they cannot in a corridor. Beyond so many dates
+# the error is a share of the model's that falls like 1/N, to a least share for FL and one for FGM.
+_OPEN_DATES, _OPEN_SHARE, _OPEN_SHARE_FGM = 3, 0.02, 0.1
 # Keeps the logarithm finite where Ψ has underflowed.
 _TINY = 1e-300
 
@@ -52,6 +55,8 @@ def truncation(
     if filter is not None and N > 1:
         lost = _WEIGHTS - _WITHIN * filter(_ETA)
     size = N * max(1.0, _JUMP * max(problem.digital, problem.rebate))
+    if problem.barriers == 1 and N > _OPEN_DATES:
+        size *= max(_OPEN_DATES / N, _OPEN_SHARE_FGM if wiener_hopf else _OPEN_SHARE)
     error = w.dot(lost) * size / xi_max
     if wiener_hopf and problem.barriers == 2 and filter is None:
         error += _GIBBS / ((problem.upper - problem.lower) * xi_max) ** 2

@@ -11,6 +11,7 @@ from benchmarks.damping import METHODS, diffusion_case, errors, far_worse
 from pricers import (
     FGM,
     FL,
+    VG,
     BarrierOption,
     Exponential,
     Galerkin,
@@ -36,6 +37,19 @@ def test_both_methods_converge_on_any_contract(seed):
     assert price(*case, FGM(2**16, Exponential(12))).value == pytest.approx(
         expected, abs=1e-8 * spot
     )
+
+
+@pytest.mark.parametrize("M", [512, 2048])
+def test_one_barrier_gets_a_window_near_the_best_under_slow_decay(M):
+    option, vg = BarrierOption("call", 0.958, 2.0, 504, lower=0.83), VG(-0.137, 0.286, 0.214)
+    expected = price(option, MARKET, vg, Galerkin(200)).value
+    assert expected == pytest.approx(0.17129182, abs=1e-7)
+
+    def error(x_max):
+        method = FL(M, Exponential(12), x_max=x_max)
+        return abs(price(option, MARKET, vg, method).value - expected)
+
+    assert error(None) < 5 * np.sort([error(x_max) for x_max in (1.5, 2, 2.5, 3, 4)])[1]
 
 
 def test_more_points_widen_the_window_and_more_dates_narrow_it():
