@@ -1,4 +1,3 @@
-import os
 import shutil
 import subprocess
 from contextlib import ExitStack
@@ -23,10 +22,10 @@ settings.load_profile("seeded")
 SLOW_FIXTURES = {"client", "launch", "moto"}
 
 
-@pytest.hookimpl(optionalhook=True)
+@pytest.hookimpl(optionalhook=True, wrapper=True)
 def pytest_xdist_auto_num_workers(config):
     """A worker for each core, and one to spare while slow tests wait on their processes."""
-    return (os.cpu_count() or 1) + (config.option.markexpr != "not slow")
+    return (yield) + (config.option.markexpr != "not slow")
 
 
 @pytest.hookimpl(tryfirst=True)
