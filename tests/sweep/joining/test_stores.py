@@ -74,3 +74,10 @@ def test_the_command_does_not_pass_for_want_of_a_match(stores, capsys):
     assert main(["compare", str(FORMAT_1), stores[0]]) == 2
     assert "no cell matches" in capsys.readouterr().err
     assert main(["compare", *stores, "--tolerance", "nan"]) == 2
+
+
+def test_a_store_in_a_bucket_joins_as_it_does_in_a_folder(stores, url, client):
+    sweep.run(small_study(**OTHER), url, client, reuse=stores[1], progress=False)
+    xr.testing.assert_equal(sweep.combine([stores[0], url]), sweep.combine(stores))
+    changes = sweep.compare(url, stores[1])["price_change"]
+    assert changes.values.ravel().tolist() == [0.0] * 4

@@ -88,3 +88,12 @@ def test_the_printed_command_prices_the_worst_case_again(peak, client, tmp_path,
 def test_it_does_not_take_over_a_runs_store(peak, swept, client):
     with pytest.raises(ValueError, match="holds a study's run, not a search"):
         sweep.search(peak(), swept(peak()), client)
+
+
+def test_a_search_in_a_bucket_draws_what_one_in_a_folder_does(peak, client, url, tmp_path):
+    found = [
+        sweep.search(peak(), store, client, budget=8, progress=False).drop_vars("cpu_time")
+        for store in (url, tmp_path / "s.zarr")
+    ]
+    assert (found[0]["status"] == Status.OK).all()
+    xr.testing.assert_equal(*found)
