@@ -22,7 +22,7 @@ from pricers import BarrierOption, Exponential, Kou, Market, price
 from sweep.execution.clusters import cluster_for
 
 WORKERS = 2
-ROUNDS = 3
+ROUNDS = 15
 KOU = Kou(sigma=0.1, lam=3, p=0.3, eta1=40, eta2=12)
 
 
@@ -108,11 +108,14 @@ def main() -> None:
 
     low, middle, high = 1e3 * np.quantile(first["cpu_time"], [0.01, 0.5, 0.99])
     print(f"{study().size:,} cells of {low:.1f} to {high:.1f} ms (median {middle:.1f} ms)")
-    bare = np.median(times["multiprocessing.Pool"], axis=0)
+    # A shared machine's speed drifts, so each time is set against the pool's in the same round.
+    bare = np.array(times["multiprocessing.Pool"])
+    print(f"The pool took {bare[:, 0].min():.1f} to {bare[:, 0].max():.1f} s")
     for name, turns in times.items():
-        wall, cpu = np.median(turns, axis=0) / bare
-        each = ", ".join(f"{seconds:.1f}" for seconds, _ in turns)
-        print(f"{name:24}{wall:5.2f} x the pool ({each} s); CPU time {cpu:.2f} x")
+        ratios = turns / bare[: len(turns)]
+        wall, cpu = np.median(ratios, axis=0)
+        each = ", ".join(f"{ratio:.2f}" for ratio in ratios[:, 0])
+        print(f"{name:24}{wall:5.2f} x the pool ({each}); CPU time {cpu:.2f} x")
 
 
 if __name__ == "__main__":

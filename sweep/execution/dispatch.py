@@ -76,6 +76,7 @@ class Dispatcher:
         self._numbers = itertools.count()
         self._in_flight: dict[Key, _Flight] = {}
         self._durations: deque[float] = deque(maxlen=_DURATIONS_KEPT)
+        self._reports = 0
         self._inbox: queue.SimpleQueue[tuple[Key, Any]] = queue.SimpleQueue()
         self._places = asyncio.Semaphore(_RESULTS_HELD)
         self._error: SweepError | None = None
@@ -118,10 +119,12 @@ class Dispatcher:
 
         With no worker it asks for a job for each task that it sees, so it is shown one. After that
         it wants a thread for each `target-duration` of work, so it is shown more than it has.
+        The window widens by one for each report, so that few batches are cut on a mere guess.
         """
         typical = max(statistics.fmean(self._durations or [math.inf]), 1e-3)
         each = _GROWTH * self._target_duration / typical
-        return max(1, int(threads * min(_MOST_PER_THREAD, max(_FEWEST_PER_THREAD, each))))
+        wanted = int(threads * min(_MOST_PER_THREAD, max(_FEWEST_PER_THREAD, each)))
+        return max(1, min(wanted, threads * _FEWEST_PER_THREAD + self._reports))
 
     def _recall(self) -> None:
         """Take back the batches of paused workers, and all but one if the workers have gone."""
@@ -163,6 +166,7 @@ class Dispatcher:
         batch = self._land(key)
         work = batch.queue.work
         if isinstance(result, task.Report):
+            self._reports += 1
             self._durations.append(float(np.nansum(result.outcomes["wall_time"])))
             outcomes = self._backlog.settle(batch, result.outcomes, result.culprit)
             yield Arrival(work, batch.index[: len(outcomes)], outcomes, result.environment)

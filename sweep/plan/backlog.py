@@ -60,7 +60,7 @@ class Backlog:
             # Cells and references advance in step, so errors fill in as the prices do.
             queue = max(waiting, key=lambda queue: queue.unsent / queue.total)
             # Batches shrink towards the end, so that all workers finish together.
-            share = sum(queue.seconds_unsent for queue in waiting) / (4 * max(threads, 1))
+            share = sum(queue.seconds_unsent for queue in waiting) / (2 * max(threads, 1))
             shortest = max(_SHORTEST_BATCH_SECONDS, threads / _LAST_BATCHES_A_SECOND)
             return Batch(queue, queue.take(min(batch_seconds(threads), max(shortest, share))))
         if self._quarantine and not in_flight:
