@@ -15,12 +15,15 @@ from sweep.studies import bundled
 FLOOR = 1e-11
 
 
-def arguments(description: str | None, *, stores: bool = True) -> argparse.ArgumentParser:
+def arguments(
+    description: str | None, *, stores: bool = True, figures: bool = True
+) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     if stores:
         parser.add_argument("stores", type=Path, help="the folder for the studies' stores")
-    default = Path(__file__).parent.parent / "figures"
-    parser.add_argument("--figures", type=Path, default=default, help="the folder for the figures")
+    if figures:
+        default = Path(__file__).parent.parent / "figures"
+        parser.add_argument("--figures", type=Path, default=default, help="the figures' folder")
     return parser
 
 

@@ -22,7 +22,7 @@ GRIDS = {
 
 
 def main() -> None:
-    parser = arguments(__doc__)
+    parser = arguments(__doc__, figures=False)
     parser.add_argument("--budget", default="768", help="the cases for each scheme")
     args, further = parser.parse_known_args()
     args.stores.mkdir(parents=True, exist_ok=True)
