@@ -96,6 +96,7 @@ class Dispatcher:
         if self.roster.checked and self._error is None:
             self._recall()
             self._send(until=end)
+        self._forget_sent()
         with suppress(queue.Empty):
             timeout = max(0.0, end - time.monotonic()) if self.roster.checked else 0.005
             yield from self._receive(*self._inbox.get(timeout=0 if self.finished else timeout))
@@ -113,6 +114,11 @@ class Dispatcher:
                 self.finished = not self._in_flight
                 return
             self._submit(batch, batch_seconds(threads))
+
+    def _forget_sent(self) -> None:
+        """Empty Dask's debugging log, which keeps the last thousand messages, requests and all."""
+        with suppress(AttributeError):
+            self._client.scheduler_comm.recent_message_log.clear()
 
     def _window(self, threads: int) -> int:
         """How many batches to keep in flight, which is what an adaptive cluster sizes itself by.

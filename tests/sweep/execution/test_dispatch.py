@@ -97,3 +97,15 @@ def test_a_worker_on_another_python_is_named_and_passed_over(tmp_path, cluster, 
         audit.check_complete(sweep.run(study, tmp_path / "s.zarr", client), audit.plain_loop(study))
     assert capsys.readouterr().err.count(f"Not using the worker at {named}") == 1
     assert stranger.poll() is None
+
+
+def test_the_client_keeps_no_batch_that_it_has_sent(tmp_path, client):
+    def kept():
+        log = list(client.scheduler_comm.recent_message_log)
+        return [message for sent in log for message in sent if message["op"] == "update-graph"]
+
+    client.scheduler_comm.recent_message_log.clear()
+    assert client.submit(abs, -1, pure=False).result(60) == 1
+    assert kept(), "Dask no longer keeps what it sends here"
+    sweep.run(small_study(), tmp_path / "s.zarr", client)
+    assert not kept()
