@@ -40,10 +40,15 @@ def cluster_named(name: str) -> AbstractContextManager[Client]:
 
 @contextmanager
 def _closed_quietly(cluster: AbstractContextManager[Client]) -> Iterator[Client]:
-    """A client that has lost its scheduler logs a traceback on closing, which buries the cause."""
-    logger = logging.getLogger("distributed.client")
+    """A client that has lost its scheduler logs tracebacks, which bury the cause.
+
+    One comes from a message that was on its way, and one from closing.
+    """
+    logger, sender = map(logging.getLogger, ("distributed.client", "distributed.batched"))
     with ExitStack() as stack:
         stack.callback(logger.setLevel, logger.level)
+        stack.callback(sender.setLevel, sender.level)
+        sender.setLevel(logging.WARNING)
         client = stack.enter_context(cluster)
         stack.callback(logger.setLevel, logging.CRITICAL)
         yield client
