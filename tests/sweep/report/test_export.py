@@ -21,7 +21,7 @@ def text(ds):
 def test_each_cell_is_a_row_at_full_precision(rows, monkeypatch):
     monkeypatch.setattr(export, "_BLOCK_ROWS", rows)
     ds = messy(further={"upper": [1.2, np.inf]}, N=4)
-    table = pd.read_csv(io.StringIO(text(ds.chunk({"process": 2}))), engine="python")
+    table = pd.read_csv(io.StringIO(text(ds.chunk({"process": 2}))), float_precision="round_trip")
     expected = ds.to_dataframe(dim_order=ds["status"].dims).reset_index()
     assert sorted(table.columns) == sorted(expected.columns)
     names = np.array(["pending", "ok", "unconverged", "failed", "timed_out", "not_supported"])
