@@ -77,14 +77,14 @@ def test_a_store_keeps_an_added_variable_and_goes_on(tmp_path, opened):
 def test_a_format_1_store_that_lost_its_attributes_is_given_them_back(tmp_path, capsys):
     store = shutil.copytree(FORMAT_1 / "store", tmp_path / "s.zarr")
     before = xarray.open_zarr(store).load()
-    # Which of these xarray will write depends on the libraries' versions. A refusal does no harm.
-    for opened in (sweep.open(store), before):
-        try:
-            (opened["cpu_time"] * 1e3).rename("ms").to_zarr(store, mode="a")
-            break
-        except ValueError as refusal:
-            assert "Mismatched dtypes" in str(refusal)
-            assert census(store).damaged == []
+    refused, accepted = sweep.open(store), before
+    # Older libraries read a text index as objects, and then refuse the other of the two.
+    if before["process"].dtype == object:
+        refused, accepted = accepted, refused
+    with pytest.raises(ValueError, match="Mismatched dtypes"):
+        refused["cpu_time"].rename("ms").to_zarr(store, mode="a")
+    assert census(store).damaged == []
+    (accepted["cpu_time"] * 1e3).rename("ms").to_zarr(store, mode="a")
     assert main(["status", str(store)]) == 2
     assert 'mode="a"). The prices are intact: `sweep run STUDY' in capsys.readouterr().err
 
