@@ -21,6 +21,7 @@ RUNNER = ROOT / "docs" / "scripts" / "samples.py"
 samples = runpy.run_path(str(RUNNER))["samples"]
 # A newcomer starts these in an empty folder. The others may use the demo's store and a study.toml.
 FROM_NOTHING = ("README.md", "tutorial.md", "extending.md")
+FROM_NOTHING += ("0.2.0-readme.txt", "0.2.0-tutorial.txt", "0.2.0-extending.txt")
 
 
 def run_samples(page, folder, client=None):
