@@ -9,19 +9,22 @@ NEWEST_PYTHON ?= python3.13
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 
+# The extras that the tests and the type checks cover.
+EXTRAS := $(addprefix $(VENV)/has-,fast s3 slurm xlsx export)
+
 .PHONY: demo test quick lint test-oldest test-newest bench bench-pricers bench-accuracy bench-sweeps figures
 
-demo: $(VENV)/has-fast
+demo: $(VENV)/has-fast $(VENV)/has-xlsx
 	$(BIN)/sweep run demo
 	$(BIN)/sweep report demo.zarr -o demo.html
 
-test: $(VENV)/has-fast $(VENV)/has-s3 $(VENV)/has-slurm $(VENV)/has-test
+test: $(EXTRAS) $(VENV)/has-test
 	$(PYTEST) $(TESTS)
 
-quick: $(VENV)/has-fast $(VENV)/has-s3 $(VENV)/has-slurm $(VENV)/has-test
+quick: $(EXTRAS) $(VENV)/has-test
 	$(PYTEST) -q -m 'not slow' $(TESTS)
 
-lint: $(VENV)/has-fast $(VENV)/has-s3 $(VENV)/has-slurm $(VENV)/has-lint
+lint: $(EXTRAS) $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -22,7 +22,7 @@ from pricers.processes import (
 )
 from pricers.result import AccuracyWarning, LadderResult, Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CGMY",
