@@ -11,3 +11,7 @@ class InputError(SweepError, ValueError):
 
 class StudyError(InputError):
     """A study is invalid. The message lists everything that is wrong with it."""
+
+
+class UnitWarning(UserWarning):
+    """A value in a study is legal, but is probably in the wrong units."""

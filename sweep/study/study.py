@@ -9,8 +9,8 @@ from types import MappingProxyType
 from typing import Any, Self
 
 from pricers import BarrierOption, Filter, LevyProcess, Market, Method
+from sweep.bundled import bundled
 from sweep.errors import StudyError
-from sweep.studies import bundled
 from sweep.study import arguments, reader, record, schemes, values
 from sweep.study.assembly import Parts, assemble
 from sweep.study.cases import Case, Cases

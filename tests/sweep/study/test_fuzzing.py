@@ -7,7 +7,7 @@ import pytest
 
 from support.books import CLEAN, MESSY
 from sweep import Study, StudyError
-from sweep.studies import bundled
+from sweep.bundled import bundled
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 60))
 BOOK_STUDY = b'[process.book]\nfile = "book.csv"\nkeep = ["date"]\n[grid]\nM = 64\n'

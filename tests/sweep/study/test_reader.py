@@ -7,7 +7,7 @@ import pytest
 from pricers import CGMY, Exponential, Kou, Planck
 from support.study_files import CLEAN, edited, read, refusal
 from sweep import Study, StudyError
-from sweep.studies import bundled
+from sweep.bundled import bundled
 from sweep.study import load
 
 
