@@ -1,6 +1,6 @@
-"""Pricers for discretely monitored barrier options under Lévy processes."""
+"""Pricers for barrier options, lookbacks and the extrema of Lévy processes."""
 
-from pricers.contracts import BarrierOption, Market
+from pricers.contracts import BarrierOption, LookbackOption, Market
 from pricers.cos import COS
 from pricers.fgm import FGM
 from pricers.filters import Exponential, Filter, Planck
@@ -21,6 +21,7 @@ from pricers.processes import (
     MixedTemperedStable,
 )
 from pricers.result import AccuracyWarning, LadderResult, Result
+from pricers.schedule import Steps
 
 __version__ = "0.3.0"
 
@@ -41,6 +42,7 @@ __all__ = [
     "LadderResult",
     "LevyProcess",
     "LogStable",
+    "LookbackOption",
     "Market",
     "Meixner",
     "Merton",
@@ -48,6 +50,7 @@ __all__ = [
     "MixedTemperedStable",
     "Planck",
     "Result",
+    "Steps",
     "price",
     "price_ladder",
 ]

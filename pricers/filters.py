@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.checks import instance, set_integer, set_real
+from pricers.validation import instance, set_integer, set_real
 
 
 @dataclass(frozen=True)

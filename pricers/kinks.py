@@ -14,10 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.arrays import Real
-from pricers.contracts import BarrierOption, Market
-from pricers.frame import Frame
-from pricers.problem import Problem
-from pricers.processes import LevyProcess
+from pricers.claim import Claim
+from pricers.contracts import BarrierOption
+from pricers.request import Request
 from pricers.result import LadderResult
 
 # Frequencies at which nothing but the spike is left of the law.
@@ -28,19 +27,15 @@ _SAME_PLACE = 1e-13
 _POWER_ERROR = 1e-6
 
 
-def without_missing_greeks(
-    result: LadderResult,
-    option: BarrierOption,
-    market: Market,
-    process: LevyProcess,
-    spots: Real,
-    strikes: Real,
-) -> LadderResult:
-    """The result with NaN, and the cause, for each Greek that does not exist."""
-    frame = Frame.of(option, market, process, spots, strikes)
-    if not frame.problem.decays_slowly():
+def without_missing_greeks(result: LadderResult, request: Request) -> LadderResult:
+    """The result with NaN, and the cause, for each Greek of a barrier that does not exist."""
+    option, spots = request.option, request.spots
+    if not isinstance(option, BarrierOption):
         return result
-    smoothness = _smoothness(frame, option.knock == "in")
+    claim = Claim.of(request)
+    if not claim.decays_slowly():
+        return result
+    smoothness = _smoothness(claim, option.knock == "in")
     changes: dict[str, Any] = {}
     for order, greek in ((2, "gamma"), (1, "delta")):
         missing = smoothness <= order + _POWER_ERROR
@@ -57,29 +52,48 @@ def without_missing_greeks(
     return replace(result, **changes)
 
 
-def _smoothness(frame: Frame, knock_in: bool) -> Real:
+def _smoothness(claim: Claim, knock_in: bool) -> Real:
     """For each spot and strike, the order from which the price has no derivative."""
-    problem, times = frame.problem, frame.problem.times
-    near, far = problem.process.envelope(_FAR)
+    table = claim.table
+    near, far = claim.process.envelope(_FAR)
     power = max((near - far) / math.log(abs(_FAR[1] / _FAR[0])), 0.0)
-    speed = (problem.exponent(_FAR)[1] / _FAR[1]).imag
-    smoothness = np.full((frame.x.size, frame.k.size), math.inf)
-    for row, x in zip(smoothness, frame.x, strict=True):
-        path = x + speed * times
-        room = np.minimum(path - problem.lower, problem.upper - path)
+    speed = (claim.exponent(_FAR)[1] / _FAR[1]).imag
+    moved = speed * table.times
+    if not table.constant:
+        moved += np.cumsum((table.column("carry") - table.mean("carry")) * table.lengths)
+    lower, upper, dividends = map(table.column, ("lower", "upper", "dividend"))
+    smoothness = np.full((claim.x.size, claim.k.size), math.inf)
+    for row, x in zip(smoothness, claim.x, strict=True):
+        before, path = _path(x + moved, dividends)
+        room = np.fmin(path - lower, upper - path)
+        if table.continuous:
+            # Between the ends of a period the path is straight, so it comes nearest at one of them.
+            for other in (before, np.append(x, path[:-1])):
+                room = np.fmin(room, np.fmin(other - lower, upper - other))
         hits = np.flatnonzero(room <= _SAME_PLACE)
         if hits.size and room[hits[0]] >= -_SAME_PLACE:
-            jumps = hits[0] < problem.N - 1 or _jumps_at_expiry(problem, path[-1], frame.k)
-            row[:] = np.where(jumps, power * times[hits[0]], math.inf)
+            jumps = hits[0] < claim.N - 1 or _jumps_at_expiry(claim, path[-1])
+            row[:] = np.where(jumps, power * table.times[hits[0]], math.inf)
         if bool(hits.size) == knock_in:
-            on_strike = np.abs(path[-1] - frame.k) <= _SAME_PLACE
-            row[on_strike] = np.minimum(row[on_strike], power * problem.T + (not problem.digital))
+            on_strike = np.abs(path[-1] - claim.k) <= _SAME_PLACE
+            row[on_strike] = np.minimum(row[on_strike], power * claim.T + (not claim.digital))
     return smoothness
 
 
-def _jumps_at_expiry(problem: Problem, barrier: float, k: Real) -> NDArray[np.bool_]:
+def _path(drifting: Real, dividends: Real) -> tuple[Real, Real]:
+    """The path with no jumps at the end of each step, before that step's dividend and after it."""
+    before, after = drifting.copy(), drifting.copy()
+    for n in np.flatnonzero(dividends):
+        drop = np.log1p(-min(dividends[n] * np.exp(-before[n]), 1.0))
+        after[n:] += drop
+        before[n + 1 :] += drop
+    return before, after
+
+
+def _jumps_at_expiry(claim: Claim, barrier: float) -> NDArray[np.bool_]:
     """For each strike, whether the payoff just inside the barrier differs from the rebate."""
-    depth = (barrier - k) * (1 if problem.call else -1)
-    paid = (depth >= 0) * (1.0 if problem.digital else np.abs(math.exp(barrier) - np.exp(k)))
-    jumps: NDArray[np.bool_] = np.abs(paid - problem.rebate) > _SAME_PLACE
+    k = claim.k
+    depth = (barrier - k) * (1 if claim.call else -1)
+    paid = (depth >= 0) * (1.0 if claim.digital else np.abs(math.exp(barrier) - np.exp(k)))
+    jumps: NDArray[np.bool_] = np.abs(paid - claim.rebate) > _SAME_PLACE
     return jumps

@@ -1,7 +1,7 @@
-"""Limits on the size of a problem."""
+# FORWARD: use pricers.validation. The last two belong to the adaptive Fourier engine.
+from pricers.validation import MAX_DATES, MAX_M
 
-MAX_M = 2**22
-MAX_DATES = 1_000_000
+__all__ = ["MAX_DATES", "MAX_M"]
 
 MAX_ACCURACY_M = 2**21
 """The finest grid that `accuracy=` tries."""

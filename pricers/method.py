@@ -3,44 +3,66 @@
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.checks import shown
-from pricers.contracts import BarrierOption, Market
+from pricers.assembly import Values, assemble, refuse_lookback_dividends
+from pricers.claim import Claim, LookbackClaim
+from pricers.contracts import Market, Option, features
 from pricers.processes import LevyProcess
+from pricers.request import Request, seen_by_method, settle
 from pricers.result import NUMBERS, LadderResult, Result
+from pricers.validation import shown
+
+FEATURES = {
+    "steps": "barriers that change in time",
+    "curves": "a rate or a yield that changes in time",
+    "cash-dividends": "dividends of fixed amounts",
+    "continuous": "monitoring at every moment",
+    "lookback": "a payoff on the maximum or the minimum",
+}
+"""What a method may list in `supports`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Method(ABC):
     """A way to price. Subclass it as a frozen dataclass of its settings, and give it `price`.
 
-    It goes by its class's name, and a study can sweep each of its numeric fields.
+    It goes by its class's name, and a study can sweep each of its fields. Its option is a
+    `BarrierOption` with plain numbers for terms, unless `supports` says that it takes more.
     """
 
+    supports: ClassVar[frozenset[str]] = frozenset()
+    """Any of "steps", "curves", "cash-dividends", "continuous" and "lookback"."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # Code that extends one of our methods has not agreed to all that the method has learnt.
+        giver = next(base for base in cls.__mro__ if "supports" in vars(base))
+        if giver is not Method and _is_ours(giver) and not _is_ours(cls):
+            cls.supports = frozenset()
+
     @abstractmethod
-    def price(self, option: BarrierOption, market: Market, process: LevyProcess) -> float | Result:
+    def price(self, option: Any, market: Market, process: LevyProcess) -> float | Result:
         """The price in currency of the whole contract, with its knock-in and its rebate."""
 
-    def greeks(self, option: BarrierOption, market: Market, process: LevyProcess) -> Result:
+    def greeks(self, option: Any, market: Market, process: LevyProcess) -> Result:
         """Optional: the price as a `Result` that has `delta` and `gamma`."""
         raise ValueError(
             f"{type(self).__name__} has no Greeks: give it a method "
             "greeks(option, market, process), or use another method or accuracy="
         )
 
-    def check(self, option: BarrierOption, process: LevyProcess) -> None:
+    def check(self, option: Any, process: LevyProcess) -> None:
         """Optional: raise ValueError for what this method cannot price. It should be quick."""
         return
 
     def ladder(
         self,
-        option: BarrierOption,
+        option: Any,
         market: Market,
         process: LevyProcess,
         spots: Real,
@@ -48,11 +70,9 @@ class Method(ABC):
         greeks: bool,
     ) -> LadderResult:
         """Optional: prices of shape (spots, strikes), if there is a quicker way than one by one."""
+        rows = Request(option, market, process, spots, strikes, greeks).cases()
         return LadderResult.of(
-            [
-                [result_of(self, *contract, process, greeks) for contract in row]
-                for row in contracts_of(option, market, spots, strikes)
-            ]
+            [[result_of(self, *case, process, greeks) for case in row] for row in rows]
         )
 
     @classmethod
@@ -60,36 +80,104 @@ class Method(ABC):
         """Whether the class defines `greeks`."""
         return cls.greeks is not Method.greeks
 
-    def unused_fields(self, option: BarrierOption) -> tuple[str, ...]:
+    def unused_fields(self, option: Any) -> tuple[str, ...]:
         """Optional: fields that leave this option's price as it is. A sweep prices it only once."""
         return ()
 
-    def expected_seconds(self, option: BarrierOption) -> float:
+    def expected_seconds(self, option: Any) -> float:
         """Optional: a rough CPU time. A sweep plans by it until it has measured some prices."""
         return 0.01
 
-    def warm_up(self, option: BarrierOption) -> None:
+    def warm_up(self, option: Any) -> None:
         """Optional: work that is done once, such as compiling, and that a sweep should not time."""
         return
 
 
-def one_price(option: BarrierOption, market: Market) -> tuple[Real, Real]:
-    """The spots and strikes of a ladder that holds just this price. A missing strike is 1."""
+class ClaimMethod(Method):
+    """The base of our own methods. They price claims, and `assembly` makes contracts of those."""
+
+    @abstractmethod
+    def solve(self, claim: Claim) -> Values:
+        """The values of a knock-out."""
+
+    def solve_european(self, claim: Claim) -> Values:
+        """The values of the European option that a knock-in is subtracted from."""
+        return self.solve(claim)
+
+    def solve_lookback(self, claim: LookbackClaim) -> Values:
+        """The values of a lookback's claim, if `supports` lists it."""
+        raise ValueError(f"{type(self).__name__} does not support 'lookback'")
+
+    def refusal(self, features: list[str]) -> str:
+        """Why it cannot price these features, together or apart, if it has more to say."""
+        return ""
+
+    def price(self, option: Option, market: Market, process: LevyProcess) -> Result:
+        return self._settled(Request.single(option, market, process)).single()
+
+    def greeks(self, option: Option, market: Market, process: LevyProcess) -> Result:
+        return self._settled(Request.single(option, market, process, greeks=True)).single()
+
+    def ladder(
+        self,
+        option: Option,
+        market: Market,
+        process: LevyProcess,
+        spots: Real,
+        strikes: Real,
+        greeks: bool,
+    ) -> LadderResult:
+        return self._settled(Request(option, market, process, spots, strikes, greeks))
+
+    # Bounds overflow to infinity by design, and results are checked.
+    @np.errstate(all="ignore")
+    def _settled(self, request: Request) -> LadderResult:
+        """A caller may come here without `price`, and no term may then be dropped."""
+        return settle(request, self._assembled, self)
+
+    def _assembled(self, request: Request) -> LadderResult:
+        _check_features(self, request.features)
+        result = assemble(request, self.solve, self.solve_european, self.solve_lookback)
+        return replace(result, method=self) if result.method is None else result
+
+
+def check_case(method: Method, option: Option, market: Market, process: LevyProcess) -> None:
+    """Raise ValueError, with the cause, if the method cannot price this case."""
+    if seen := seen_by_method(option, market):
+        _check_features(method, features(*seen))
+        method.check(seen[0], process)
+
+
+def _check_features(method: Method, needed: list[str]) -> None:
+    if not needed:
+        return
+    name, listed = type(method).__name__, method.supports
+    # A class may have used this name for something else before it had a meaning.
+    if not isinstance(listed, frozenset | set | tuple | list):
+        listed = frozenset()
+    ours = method if isinstance(method, ClaimMethod) else None
+    cause = ours.refusal(needed) if ours else ""
+    if lacking := [feature for feature in needed if feature not in listed]:
+        named = " or ".join(f"{feature!r} ({FEATURES[feature]})" for feature in lacking)
+        hint = "" if _is_ours(type(method)) else ", or list it in the class's `supports`"
+        raise ValueError(f"{name} does not support {named}: {cause or f'use accuracy={hint}'}")
+    if ours:
+        refuse_lookback_dividends(needed)
+    if cause:
+        raise ValueError(f"{name} does not support {' with '.join(map(repr, needed))}: {cause}")
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("pricers.")
+
+
+def one_price(option: Option, market: Market) -> tuple[Real, Real]:
+    # FORWARD: use Request.single
     return np.array([market.spot]), np.array([option.strike or 1.0])
 
 
-def contracts_of(
-    option: BarrierOption, market: Market, spots: Real, strikes: Real
-) -> Iterator[list[tuple[BarrierOption, Market]]]:
-    """A ladder's options and markets, as a row for each spot."""
-    options = [replace(option, strike=strike) for strike in strikes.tolist()]
-    for spot in spots.tolist():
-        moved = replace(market, spot=spot)
-        yield [(struck, moved) for struck in options]
-
-
 def result_of(
-    method: Method, option: BarrierOption, market: Market, process: LevyProcess, greeks: bool
+    method: Method, option: Option, market: Market, process: LevyProcess, greeks: bool
 ) -> Result:
     """What the method returns, as a `Result` of plain floats whose value is finite."""
     name = type(method).__name__
@@ -112,18 +200,12 @@ def result_of(
     )
 
 
-def ladder_of(
-    method: Method,
-    option: BarrierOption,
-    market: Market,
-    process: LevyProcess,
-    spots: Real,
-    strikes: Real,
-    greeks: bool,
-) -> LadderResult:
+def ladder_of(method: Method, request: Request) -> LadderResult:
     """What the method's `ladder` returns, if it has the right shape and is finite."""
-    name, shape = type(method).__name__, (spots.size, strikes.size)
-    result: object = method.ladder(option, market, process, spots, strikes, greeks)
+    name, shape = type(method).__name__, request.shape
+    spots, strikes, greeks = request.spots, request.strikes, request.greeks
+    case = request.option, request.market, request.process
+    result: object = method.ladder(*case, spots, strikes, greeks)
     needed = ("value", "delta", "gamma") if greeks else ("value",)
     if not isinstance(result, LadderResult) or any(
         getattr(getattr(result, field), "shape", None) != shape for field in needed

@@ -1,20 +1,22 @@
 """The entry points: one price, or a ladder of them."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricers.arrays import Real
-from pricers.checks import instance, is_list, real, reals
-from pricers.contracts import BarrierOption, Market
-from pricers.engines import to_accuracy
+from pricers.contracts import BarrierOption, LookbackOption, Market, Option
 from pricers.kinks import without_missing_greeks
-from pricers.method import Method, ladder_of, one_price, result_of
+from pricers.method import Method, check_case, ladder_of, result_of
 from pricers.processes import LevyProcess
 from pricers.processes.vetting import vet
+from pricers.request import Request, seen_by_method, settle
 from pricers.result import AccuracyWarning, LadderResult, Result
+from pricers.schedule import Steps, mean_rates
+from pricers.to_accuracy import to_accuracy
+from pricers.validation import FieldError, instance, is_list, real, reals
 
 # Discount and growth factors beyond e^±200 would leave no room for the schemes' own exponentials.
 _MAX_LOG_FACTOR = 200.0
@@ -23,13 +25,14 @@ _MAX_LOG_FACTOR = 200.0
 # Bounds overflow to infinity by design, and results are checked.
 @np.errstate(all="ignore")
 def price(
-    option: BarrierOption,
+    option: Option,
     market: Market,
     process: LevyProcess,
     method: Method | None = None,
     *,
     accuracy: float | None = None,
     greeks: bool = False,
+    effort: float = 1.0,
 ) -> Result:
     """Price an option, either with a given `method` or to within an absolute `accuracy`.
 
@@ -42,27 +45,22 @@ def price(
             the true error. If that cannot be brought under `accuracy`, `converged` is False and
             an `AccuracyWarning` is issued.
         greeks: Whether to compute delta and gamma too.
+        effort: Scales the work and memory that `accuracy` may spend before it gives up.
 
     Raises:
         ValueError: An argument is invalid, or the method cannot price this option.
         ArithmeticError: The method's value is not finite.
     """
-    _check(option, market, process, method, accuracy, greeks)
-    if method is not None and not greeks:
+    _check(option, market, process, method, accuracy, greeks, effort)
+    if method is not None and not greeks and _is_plain(option, market):
         return result_of(method, option, market, process, greeks)
-    spots, strikes = one_price(option, market)
-    if method is None:
-        result = _to_accuracy(option, market, process, accuracy, spots, strikes, greeks)
-    else:
-        result = LadderResult.of([[result_of(method, option, market, process, greeks)]])
-    if greeks:
-        result = without_missing_greeks(result, option, market, process, spots, strikes)
-    return result.single()
+    request = Request.single(option, market, process, greeks)
+    return _priced(request, method, accuracy, effort, _one_by_one).single()
 
 
 @np.errstate(all="ignore")
 def price_ladder(
-    option: BarrierOption,
+    option: Option,
     market: Market,
     process: LevyProcess,
     method: Method | None = None,
@@ -71,6 +69,7 @@ def price_ladder(
     greeks: bool = False,
     spots: ArrayLike | None = None,
     strikes: ArrayLike | None = None,
+    effort: float = 1.0,
 ) -> LadderResult:
     """Price an option at several spots and strikes, in far less time than one by one.
 
@@ -85,70 +84,101 @@ def price_ladder(
         greeks: Whether to compute delta and gamma too.
         spots: The spots to use in place of the market's, in any order.
         strikes: The strikes to use in place of the option's, in any order.
+        effort: As in `price`, for the whole ladder.
     """
-    _check(option, market, process, method, accuracy, greeks)
-    spot, strike = one_price(option, market)
-    rows = spot if spots is None else reals("spots", spots, above=0)
-    columns = strike if strikes is None else reals("strikes", strikes, above=0)
-    if method is None:
-        result = _to_accuracy(option, market, process, accuracy, rows, columns, greeks)
-    else:
-        result = ladder_of(method, option, market, process, rows, columns, greeks)
-    if greeks:
-        result = without_missing_greeks(result, option, market, process, rows, columns)
-    return result.reshaped(rows.shape * (spots is not None) + columns.shape * (strikes is not None))
+    _check(option, market, process, method, accuracy, greeks, effort)
+    request = Request.single(option, market, process, greeks)
+    if spots is not None:
+        request = replace(request, spots=reals("spots", spots, above=0))
+    if strikes is not None:
+        if isinstance(option, LookbackOption) and option.strike is None:
+            raise FieldError("strikes", "a lookback with a floating strike takes no strikes")
+        request = replace(request, strikes=reals("strikes", strikes, above=0))
+    shape = request.shape[:1] * (spots is not None) + request.shape[1:] * (strikes is not None)
+    return _priced(request, method, accuracy, effort, ladder_of).reshaped(shape)
 
 
 def _check(
-    option: BarrierOption,
+    option: Option,
     market: Market,
     process: LevyProcess,
     method: Method | None,
     accuracy: float | None,
     greeks: object,
+    effort: float,
 ) -> None:
-    if is_list(option) or is_list(market):
-        raise ValueError(
-            "give one option and one market: for several spots or strikes, "
-            "use price_ladder(..., spots=[...], strikes=[...])"
-        )
-    instance("option", option, BarrierOption, "a BarrierOption")
-    instance("market", market, Market, "a Market")
+    if not isinstance(option, Option) or not isinstance(market, Market):
+        if is_list(option) or is_list(market):
+            raise ValueError(
+                "give one option and one market: for several spots or strikes, "
+                "use price_ladder(..., spots=[...], strikes=[...])"
+            )
+        if not isinstance(option, LookbackOption):
+            instance("option", option, BarrierOption, "a BarrierOption or a LookbackOption")
+        instance("market", market, Market, "a Market")
     instance("process", process, LevyProcess, "a LevyProcess")
     if not isinstance(greeks, np.bool_):
         instance("greeks", greeks, bool, "True or False")
     if (method is None) == (accuracy is None):
         raise ValueError("give either a method, such as FL(M=1024), or accuracy=, and not both")
+    real("effort", effort, above=0)
     for name in ("rate", "dividend"):
-        factor = getattr(market, name) * option.maturity
+        factor = _greatest_accrual(getattr(market, name), option.maturity)
         real(f"{name} * maturity", factor, least=-_MAX_LOG_FACTOR, most=_MAX_LOG_FACTOR)
     vet(process)
-    if method is not None:
+    if method is None:
+        real("accuracy", accuracy, above=0)
+    else:
         instance("method", method, Method, "a method such as FL(M=1024) or FGM(M=1024)")
-        method.check(option, process)
+        check_case(method, option, market, process)
 
 
-def _to_accuracy(
-    option: BarrierOption,
-    market: Market,
-    process: LevyProcess,
+def _greatest_accrual(rate: float | Steps, T: float) -> float:
+    """The integral of a rate from today, at the time up to T where it is furthest from 0."""
+    if not isinstance(rate, Steps):
+        return rate * T
+    ends = np.array([*(t for t in rate.times if t < T), T])
+    accrued = np.cumsum(mean_rates(rate, ends) * np.diff(ends, prepend=0.0))
+    return accrued.item(np.abs(accrued).argmax())
+
+
+def _is_plain(option: Option, market: Market) -> bool:
+    """Whether a method can be handed this case as it is."""
+    seen = None if option.continuous else seen_by_method(option, market)
+    return seen is not None and seen[0] is option and seen[1] is market
+
+
+def _one_by_one(method: Method, request: Request) -> LadderResult:
+    """A single price, from the method's `price` or `greeks` and not from its `ladder`."""
+    case = request.option, request.market, request.process
+    return LadderResult.of([[result_of(method, *case, request.greeks)]])
+
+
+def _priced(
+    request: Request,
+    method: Method | None,
     accuracy: float | None,
-    spots: Real,
-    strikes: Real,
-    greeks: bool,
+    effort: float,
+    call: Callable[[Method, Request], LadderResult],
 ) -> LadderResult:
-    """The engine's result. If it fell short, that is said in its message and in a warning."""
-    accuracy = real("accuracy", accuracy, above=0)
-    result = to_accuracy(option, market, process, accuracy, spots, strikes, greeks)
-    if result.converged or result.error is None:
+    def solve(part: Request) -> LadderResult:
+        if method is not None:
+            result = call(method, part)
+        else:
+            assert accuracy is not None
+            result = to_accuracy(part, float(accuracy), float(effort))
+        return without_missing_greeks(result, part) if part.greeks else result
+
+    result = settle(request, solve, method)
+    if accuracy is None or result.error is None or result.error.max() <= accuracy:
         return result
     worst = int(result.error.argmax())
     message = (
-        f"accuracy {accuracy:g} is out of reach within the limits on work and rounding: "
+        f"accuracy {float(accuracy):g} is out of reach within the limits on work and rounding: "
         f"the price {result.value.item(worst)!r} is good to {result.error.item(worst):.1e}"
     )
     if result.message:
         message += f" ({result.message})"
     # The caller is beyond this function, the entry point and NumPy's wrapper of it.
     warnings.warn(message, AccuracyWarning, stacklevel=4)
-    return replace(result, message=message)
+    return replace(result, converged=False, message=message)

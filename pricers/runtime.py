@@ -1,11 +1,11 @@
 """What a caller that times prices needs to know and do beforehand."""
 
-from pricers.contracts import BarrierOption
+from pricers.contracts import Option
 from pricers.method import Method
 from pricers.transforms.backend import backend
 
 
-def prepare(option: BarrierOption, method: Method) -> None:
+def prepare(option: Option, method: Method) -> None:
     """Compile the inner loops and plan the FFTs of such a price. Once done, it costs little."""
     method.warm_up(option)
 

@@ -5,8 +5,7 @@ jumps of nearly one size. Galerkin's time hardly depends on the process. The cho
 of work and never on the clock, so a price is the same on a busy machine.
 """
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +13,9 @@ import numpy as np
 from pricers.accuracy.engine import fourier
 from pricers.accuracy.revivals import revives
 from pricers.arrays import Real
-from pricers.contracts import BarrierOption, Market
+from pricers.assembly import refuse_lookback_dividends
 from pricers.galerkin import NotAnalyticError, galerkin, typical_seconds
-from pricers.processes import LevyProcess
+from pricers.request import Request
 from pricers.result import LadderResult
 
 # Before either engine is let run to its limits, each gets about a second.
@@ -28,54 +27,59 @@ _DELTA, _GAMMA = 1e3, 1e6
 _PAIRS = (("value", "error"), ("delta", "delta_error"), ("gamma", "gamma_error"))
 
 
-def to_accuracy(
-    option: BarrierOption,
-    market: Market,
-    process: LevyProcess,
-    accuracy: float,
-    spots: Real,
-    strikes: Real,
-    greeks: bool,
-) -> LadderResult:
+def to_accuracy(request: Request, accuracy: float, effort: float = 1.0) -> LadderResult:
     """Prices of shape (spots, strikes), each with an estimate of its error."""
-    best, heard = None, set()
-    for engine, result in _attempts(option, market, process, accuracy, spots, strikes, greeks):
+    refuse_lookback_dividends(request.features)
+    if request.features:
+        raise ValueError(f"accuracy= does not support {request.features[0]!r}")
+    best, heard, failures = None, set(), list[Exception]()
+    spots, option = request.spots, request.option
+    for engine, result in _attempts(request, accuracy, failures):
         heard.add(engine)
         best = result if best is None else _better(best, result, accuracy)
         if best.converged and ("galerkin" in heard or _greeks_suffice(best, accuracy, spots)):
             break
-        size = option.size(replace(market, spot=float(spots.max())))
+        size = option.size(replace(request.market, spot=float(spots.max())))
         rounding = _ROUNDING * (option.count + _MORE_DATES) * size
         if "galerkin" in heard and _worst(best) <= rounding:
             break
-    assert best is not None
+    if best is None:
+        raise failures[0]
     return best
 
 
 def _attempts(
-    option: BarrierOption,
-    market: Market,
-    process: LevyProcess,
-    accuracy: float,
-    spots: Real,
-    strikes: Real,
-    greeks: bool,
+    request: Request, accuracy: float, failures: list[Exception]
 ) -> Iterator[tuple[str, LadderResult]]:
-    """Results from the cheapest to the dearest, each with its engine's name."""
-    case = option, market, process, accuracy, spots, strikes, greeks
-    usual = typical_seconds(option, spots.size + strikes.size, greeks)
-    done = False
-    for seconds, unknowns in ((usual, _MODEST_UNKNOWNS), (usual + _MODEST_SECONDS, None)):
-        if not done and (result := fourier(*case, patience=seconds)) is not None:
-            done = True
-            yield "fourier", result
+    """Results from the cheapest to the dearest, each with its engine's name.
+
+    An engine that raises is not asked again, and its error is added to `failures`.
+    """
+    option, process, greeks = request.option, request.process, request.greeks
+    case = option, request.market, process, accuracy, request.spots, request.strikes, greeks
+    usual = typical_seconds(option, sum(request.shape), greeks)
+    attempts: list[tuple[str, Callable[[], LadderResult | None]]] = [
+        ("fourier", lambda: fourier(*case, patience=usual)),
+        ("galerkin", lambda: galerkin(*case, _MODEST_UNKNOWNS)),
+        ("fourier", lambda: fourier(*case, patience=usual + _MODEST_SECONDS)),
+        ("galerkin", lambda: galerkin(*case)),
+        ("fourier", lambda: fourier(*case)),
+    ]
+    finished = set()
+    for engine, attempt in attempts:
         # Each jump of a lattice law makes a spike of its own, which Galerkin does not watch.
-        if revives(process):
-            break
-        with suppress(NotAnalyticError):
-            yield "galerkin", galerkin(*case, unknowns)
-    if not done:
-        yield "fourier", fourier(*case)
+        if engine in finished or (engine == "galerkin" and revives(process)):
+            continue
+        try:
+            result = attempt()
+        except (ArithmeticError, ValueError) as error:
+            finished.add(engine)
+            failures.insert(len(failures) if isinstance(error, NotAnalyticError) else 0, error)
+            continue
+        if result is not None:
+            if engine == "fourier":
+                finished.add(engine)
+            yield engine, result
 
 
 def _worst(result: LadderResult) -> float:

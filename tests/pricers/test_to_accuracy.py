@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pricers import Galerkin, LadderResult, engines, price
+from pricers import Galerkin, LadderResult, price, to_accuracy
 from support.published import MARKET, PROCESSES, exact, paper_option
 
 
@@ -29,7 +29,7 @@ def test_engines_that_clash_are_both_covered(monkeypatch):
     """A planted fault: one engine is sure of a wrong price, though not sure enough to stop."""
     right = exact("kou", 52)
     wrong = LadderResult(np.array([[right + 1e-3]]), np.array([[1e-20]]), converged=False)
-    monkeypatch.setattr(engines, "fourier", lambda *case, **keywords: wrong)
+    monkeypatch.setattr(to_accuracy, "fourier", lambda *case, **keywords: wrong)
     result = price(paper_option(52), MARKET, PROCESSES["kou"], accuracy=1e-21)
     assert not result.converged
     assert abs(result.value - right) <= result.error < 1.1e-3
