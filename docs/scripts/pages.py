@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import sweep
-from sweep.studies import bundled
+from sweep.bundled import bundled
 
 # FGM's rounding noise lies below this, and must not decide a comparison.
 FLOOR = 1e-11

@@ -9,7 +9,7 @@ from pathlib import Path
 from pages import arguments
 
 from sweep.cli.main import main as sweep
-from sweep.studies import bundled
+from sweep.bundled import bundled
 
 # Each scheme's grid, and a reference just good enough for its errors: a better one is far slower.
 GRIDS = {

@@ -12,7 +12,7 @@ import pytest
 import sweep
 from support.recipes import write_study
 from support.synthetic import dataset
-from sweep.studies import bundled
+from sweep.bundled import bundled
 
 SCRIPTS = Path(__file__).parents[2] / "docs" / "scripts"
 

@@ -11,7 +11,7 @@ import pytest
 
 import sweep
 from support.recipes import write_study
-from sweep.studies import bundled
+from sweep.bundled import bundled
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
