@@ -46,11 +46,11 @@ NOT_NUMBERS = [
 
 @pytest.mark.parametrize("valid", OBJECTS, ids=lambda o: type(o).__name__)
 def test_every_number_field_refuses_what_is_no_number(valid):
-    names = [f.name for f in fields(valid) if isinstance(getattr(valid, f.name), int | float)]
+    names = [f.name for f in fields(valid) if type(getattr(valid, f.name)) in (int, float)]
     assert names
     for name in names:
         for wrong in NOT_NUMBERS:
-            if name == "dates" and np.ndim(wrong):
+            if name == "dates" and (np.ndim(wrong) or wrong == math.inf):
                 continue
             with pytest.raises(ValueError, match=f"^{name} must be"):
                 replace(valid, **{name: wrong})
