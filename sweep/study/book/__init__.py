@@ -1,5 +1,7 @@
 """Books: tables with one case, a process and its contract, in each row."""
 
-from sweep.study.book.rows import Book, read_book
+from sweep.study.book.options import Book
+from sweep.study.book.reading import describe
+from sweep.study.book.rows import Rows, read_book
 
-__all__ = ["Book", "read_book"]
+__all__ = ["Book", "Rows", "describe", "read_book"]

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from pricers import LevyProcess
 from sweep.errors import StudyError
@@ -12,6 +13,7 @@ from sweep.study.book.building import build
 from sweep.study.book.cells import BAD, Faults
 from sweep.study.book.gaps import CONTRACT, DEFAULTS, filled, read_table
 from sweep.study.book.numerals import Evidence
+from sweep.study.book.options import Book
 from sweep.study.book.sheet import Sheet, from_file, from_frame
 from sweep.study.faults import Problems, shown
 from sweep.study.keys import NO_BARRIER
@@ -25,7 +27,8 @@ from sweep.study.notation import (
 Models = Mapping[str, type[LevyProcess]]
 
 
-class Book(NamedTuple):
+@dataclass
+class Rows:
     """A book's cases, as columns.
 
     `keys` has each key of the market or option that the book gives. No barrier is 0 or inf, a cash
@@ -37,6 +40,10 @@ class Book(NamedTuple):
     processes: list[LevyProcess]
     keys: dict[str, list[Any]]
     kept: dict[str, list[Any]]
+    reading: dict[str, Any]
+
+    def __iter__(self) -> Any:
+        return iter((self.labels, self.processes, self.keys, self.kept))
 
 
 def read_book(
@@ -47,7 +54,9 @@ def read_book(
     table: Mapping[str, Any] | None = None,
     defaults: Mapping[str, Any] | None = None,
     reserved: Collection[str] = (),
-) -> Book | None:
+    stated: Collection[str] | None = None,
+    folder: Any = None,
+) -> Rows | None:
     """The cases in a CSV file or a DataFrame. None if it has faults, which go to `problems`.
 
     Args:
@@ -57,6 +66,8 @@ def read_book(
             and a list of ``dates`` is their times.
         reserved: The dataset's own names, which a user's column cannot have.
     """
+    if isinstance(source, Book):
+        source, table = source.file, source.keys
     is_file = isinstance(source, str | os.PathLike)
     name = os.fspath(source) if is_file else "cases"
     known = known_models()
@@ -94,7 +105,7 @@ def _cases(
     reserved: Collection[str],
     known: Models,
     found: Problems,
-) -> Book:
+) -> Rows:
     count, faults, keep = len(sheet.lines), Faults(sheet), shared.pop("keep", [])
     if not count:
         found.raise_any()
@@ -125,7 +136,9 @@ def _cases(
     taken = [*reserved, *names, *(f"{m.__name__}_{p}" for m in used for p in parameter_names(m))]
     kept = columns.kept(sheet, others, taken, evidence, found)
     faults.report(found)
-    return Book(labels, processes, keys, kept)
+    reading = {"file": label, "rows": count, "date": None, "day_count": None, "read_as": []}
+    reading |= {"own": [], "defaults": {}, "notes": [], "skipped": [], "left_out": ""}
+    return Rows(labels, processes, keys, kept, reading)
 
 
 def _is_optional(key: str) -> bool:
