@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.store import damage, migrations
-from sweep.store.locating import is_exported, locate
-from sweep.store.opening import Stored, check_version
-from sweep.store.place import StorePath
+from sweep.store import integrity, migrations
+from sweep.store.backends import is_exported, locate
+from sweep.store.backends.base import StorePath
+from sweep.store.reader import Stored, check_version
 
 if TYPE_CHECKING:
     import xarray
@@ -40,7 +40,7 @@ def open_dataset(
         dataset = _open_exported(str(place), chunks)
     else:
         stored = Stored(place)
-        damage.check(stored, thorough=verify)
+        integrity.check(stored, thorough=verify)
         dataset = xarray.open_zarr(stored.files, chunks=chunks, zarr_format=3)
         dataset.attrs = stored.attributes
         # Coordinates are small, and selecting by one needs it in memory.

@@ -16,13 +16,12 @@ from pricers.accuracy.revivals import revives
 from pricers.processes.vetting import vet
 from sweep.errors import InputError
 from sweep.outcomes import OUTPUTS, priced
-from sweep.store import creation, metadata, schema
-from sweep.store.deviations import Deviations
-from sweep.store.digest import UNVOUCHED, digests
-from sweep.store.old_digest import format_1_digests
-from sweep.store.opening import Stored
-from sweep.store.place import ROOT
-from sweep.store.table import Table
+from sweep.store import metadata, schema
+from sweep.store.backends.base import ROOT
+from sweep.store.digests import UNVOUCHED, digests
+from sweep.store.old_digests import format_1_digests
+from sweep.store.reader import Stored
+from sweep.store.table import Errors, Table
 from sweep.study import Study
 from sweep.study.keys import ABSENT_COORDINATES
 
@@ -150,7 +149,7 @@ def migrate(stored: Stored, study: Study) -> None:
         if name in stored.arrays and (stored.arrays[name].metadata.dimension_names or ()) != dims:
             raise _clash(stored, name)
         new |= metadata.array(name, dims, values, attrs, naming=_OTHER_NAMING)
-    for key, content in creation.variables(study, coordinates).items():
+    for key, content in metadata.variables(study, coordinates).items():
         links = json.loads(content)["attributes"]
         if key in old:
             new[key] = metadata.with_attributes(old[key], links)
@@ -168,7 +167,7 @@ def migrate(stored: Stored, study: Study) -> None:
     _fill_in(stored, root)
     # An array's own metadata is for readers that ignore the root's, and is sound in either state.
     place.write(documents)
-    manifest = creation.manifest(new, coordinates, attributes)
+    manifest = metadata.manifest(new, coordinates, attributes)
     place.write({metadata.MANIFEST: metadata.encoded(manifest)})
     place.write({ROOT: root})
 
@@ -177,7 +176,7 @@ def _fill_in(stored: Stored, root: bytes) -> None:
     """Store the blank chunks that format 1 left out, and those of the new variables."""
     future = Stored(stored.place, writable=True, root=root)
     assert stored.references is not None and future.references is not None
-    deviations = Deviations(stored.cells, stored.references, stored.references.read)
+    errors = Errors(stored.cells, stored.references, stored.references.read)
     keys = stored.place.listing()
     pairs: list[tuple[Table, Table]] = [
         (stored.references, future.references),
@@ -190,7 +189,7 @@ def _fill_in(stored: Stored, root: bytes) -> None:
                 continue
             chunk = table.read(region)
             if table is stored.cells and any(files[n] not in keys for n in table.layout.errors):
-                deviations.stale(chunk, chunk.faults)
+                errors.stale(chunk, chunk.faults)
             unneeded = [table.layout.message] if chunk.messages is None else []
             for name, key in files.items():
                 if name in later.layout.values.values() and name not in table.files(region):

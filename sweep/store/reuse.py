@@ -10,12 +10,12 @@ from sweep.errors import InputError
 from sweep.outcomes import Environment, Index, Outcomes, blank, priced
 from sweep.plan import Cells, References, Work
 from sweep.plan.matching import Matcher
-from sweep.store import damage, migrations, schema
-from sweep.store.digest import digests
-from sweep.store.files import DamageError
-from sweep.store.locating import locate
-from sweep.store.opening import Stored
-from sweep.store.place import Place, StorePath
+from sweep.store import integrity, migrations, schema
+from sweep.store.backends import locate
+from sweep.store.backends.base import Place, StorePath
+from sweep.store.chunks import DamageError
+from sweep.store.digests import digests
+from sweep.store.reader import Stored
 from sweep.study import Study
 
 Reuse = StorePath | list[StorePath] | tuple[StorePath, ...] | None
@@ -36,7 +36,7 @@ class Donor:
         self.environment = Environment(
             *(tuple(stored.attributes.get(key, ())) for key in Environment._fields)
         )
-        self.damaged = set(damage.find(stored, place.listing(), thorough=True))
+        self.damaged = set(integrity.find(stored, place.listing(), thorough=True))
         self._cells = stored.cells
         self._references = stored.references if migrations.has_sound_references(stored) else None
         wanted = schema.layouts(study.greeks and bool(self._run.get("greeks")))[0].values
@@ -82,7 +82,7 @@ class Donor:
                     f"{stored.place} cannot be reused: it was saved without the coordinate {dim}"
                 )
             if stored.first_file(dim) in self.damaged:
-                raise DamageError(damage.described(stored, sorted(self.damaged)))
+                raise DamageError(integrity.described(stored, sorted(self.damaged)))
             axes[dim] = np.ravel(stored.values(dim)).tolist()
         return axes
 

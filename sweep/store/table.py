@@ -1,20 +1,19 @@
-"""The arrays of one kind of price, read and written a chunk at a time."""
+"""The arrays of the cells or of the references, read and written a chunk at a time."""
 
+import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.outcomes import Index, Outcomes, Status, priced
-from sweep.store.chunks import Chunks, Region
-from sweep.store.files import DamageError, Files
+from sweep.store.chunks import Chunks, DamageError, Files, Region
 from sweep.store.schema import TEXT, Layout
 
 
-@dataclass
+@dataclasses.dataclass
 class Chunk:
     """A chunk as far as it can be trusted.
 
@@ -31,7 +30,7 @@ class Chunk:
     messages: NDArray[Any] | None
     faults: list[str]
     is_new: bool
-    errors: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    errors: dict[str, NDArray[np.float64]] = dataclasses.field(default_factory=dict)
 
     def merge(self, where: tuple[Index, ...], outcomes: Outcomes) -> None:
         """Add outcomes. No price is replaced."""
@@ -188,3 +187,56 @@ class Table:
             return self._files.read(self.file(self.layout.status, region)) is None
         except DamageError:
             return True
+
+
+class Errors:
+    """The variables that hold the cells' distance from their references, such as ``error``.
+
+    `read` gives a chunk of the references.
+    """
+
+    def __init__(self, cells: Table, references: Table, read: Callable[[Region], Chunk]) -> None:
+        self._cells = cells
+        self._references = references
+        self._read = read
+
+    def of(self, chunk: Chunk) -> dict[str, NDArray[np.float64]]:
+        """The distance of each value from its stored reference, or NaN while either is missing."""
+        dims = self._references.dims
+        along = dict(zip(self._cells.dims, chunk.region, strict=True))
+        fields = self._cells.layout.errors
+        shape = [along[dim].stop - along[dim].start for dim in dims]
+        references = {field: np.empty(shape) for field in fields.values()}
+        for region in self._references.regions(**{dim: along[dim] for dim in dims}):
+            here, there = [], []
+            for want, have in zip((along[dim] for dim in dims), region, strict=True):
+                start, stop = max(want.start, have.start), min(want.stop, have.stop)
+                here.append(slice(start - want.start, stop - want.start))
+                there.append(slice(start - have.start, stop - have.start))
+            found = self._read(region)
+            for field, values in references.items():
+                values[tuple(here)] = found.values[field][tuple(there)]
+        shared = tuple(slice(None) if dim in dims else None for dim in along)
+        with np.errstate(invalid="ignore"):
+            return {
+                name: np.abs(chunk.values[field] - references[field][shared])
+                for name, field in fields.items()
+            }
+
+    def stale(self, chunk: Chunk, faults: list[str]) -> dict[str, NDArray[np.float64]]:
+        """Those errors of a chunk that differ from what is stored. Damage joins `faults`."""
+        if not priced(chunk.status).any():
+            return {}
+        found = {}
+        for name, errors in self.of(chunk).items():
+            known = len(faults)
+            needed = self._cells.dense or not np.isnan(errors).all()
+            stored = self._cells.fetch(name, chunk.region, faults, needed=needed)
+            if len(faults) > known or not np.array_equal(stored, errors, equal_nan=True):
+                found[name] = errors
+        return found
+
+    def mend(self, chunk: Chunk, faults: list[str]) -> None:
+        """Stage what is `stale`, for the next commit of the store's files."""
+        for name, errors in self.stale(chunk, faults).items():
+            self._cells.stage(name, chunk.region, errors)

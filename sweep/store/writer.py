@@ -1,31 +1,31 @@
-"""The one writer of a store."""
+"""The one writer of a store, and whether a study may go on in a store that exists."""
 
 import json
 import time
 import warnings
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.errors import SweepError
+from sweep.errors import InputError, SweepError
 from sweep.outcomes import Environment, Index, Outcomes
-from sweep.plan import Cells, Work
-from sweep.store import migrations, repair, resuming
-from sweep.store.chunks import Region
-from sweep.store.creation import create, now
-from sweep.store.deviations import Deviations
-from sweep.store.digest import MIXED, UNVOUCHED, digests
-from sweep.store.locating import locate
-from sweep.store.metadata import FORMAT_VERSION
-from sweep.store.opening import Stored
-from sweep.store.place import Place, StorePath
-from sweep.store.table import Chunk, Table
-from sweep.study import Study
+from sweep.plan import Cells, References, Work
+from sweep.store import integrity, metadata, migrations, schema
+from sweep.store.backends import locate
+from sweep.store.backends.base import ROOT, Place, StorePath
+from sweep.store.chunks import DamageError, Region
+from sweep.store.digests import MIXED, UNVOUCHED, digests
+from sweep.store.integrity import differing, rebuilt_root
+from sweep.store.metadata import FORMAT_VERSION, create, now
+from sweep.store.reader import DamagedRootError, LostStudyError, Stored
+from sweep.store.table import Chunk, Errors, Table
+from sweep.study import Study, differences
+from sweep.study.keys import ABSENT_COORDINATES
 
 # A run fills a few neighbouring chunks at a time. Each takes about a megabyte.
 _CHUNKS_KEPT = 32
@@ -49,9 +49,9 @@ def open_writer(
             if place.is_vacant():
                 create(place, study, attributes)
             # Even a lock is not left in what belongs to someone else.
-            resuming.admit(place, study)
+            admit(place, study)
             stack.enter_context(place.locked())
-            stored, study = resuming.admit(place, study, writable=True)
+            stored, study = admit(place, study, writable=True)
             if stored.version < FORMAT_VERSION:
                 migrations.migrate(stored, study)
                 stored = Stored(place, writable=True)
@@ -81,9 +81,7 @@ class Writer:
         self.flush_seconds = stored.place.flush_seconds
         self._stored = stored
         self._cells, self._references = stored.cells, stored.references
-        self._deviations = Deviations(
-            self._cells, self._references, partial(self._chunk, self._references)
-        )
+        self._errors = Errors(self._cells, self._references, partial(self._chunk, self._references))
         self._kept: OrderedDict[tuple[Table, str], Chunk] = OrderedDict()
         self._waiting: dict[Table, list[tuple[Index, Outcomes]]] = {}
         self._attributes: dict[str, Any] = {}
@@ -95,9 +93,9 @@ class Writer:
         Returns the status of every cell and reference, and the files that were damaged or missing.
         """
         with self._writing():
-            faults = repair.restore(self._stored, self.study)
-            references = repair.recover(self._stored, self._references, None, faults)
-            cells = repair.recover(self._stored, self._cells, self._deviations, faults)
+            faults = integrity.restore(self._stored, self.study)
+            references = integrity.recover(self._stored, self._references, None, faults)
+            cells = integrity.recover(self._stored, self._cells, self._errors, faults)
             return cells, references, faults
 
     def redefine(self, study: Study) -> None:
@@ -108,7 +106,7 @@ class Writer:
         self.annotate(study=json.dumps(study.to_dict()), digests=json.dumps(known))
         self.flush()
         with self._writing():
-            repair.restore(self._stored, study)
+            integrity.restore(self._stored, study)
 
     def compare_classes(self, *, stored: bool, computing: bool) -> None:
         """Warn if a user's own class has changed since the `stored` prices were computed."""
@@ -150,7 +148,7 @@ class Writer:
         """Store all that has been added."""
         with self._writing():
             if self._attributes:
-                repair.store_attributes(self._stored, self._attributes)
+                integrity.store_attributes(self._stored, self._attributes)
                 self._attributes = {}
             stale: dict[str, Region] = {}
             for chunk, where in self._store(self._references):
@@ -164,7 +162,7 @@ class Writer:
             for chunk, _ in self._store(self._cells):
                 stale.pop(str(chunk.region), None)
             for region in stale.values():
-                self._deviations.mend(self._chunk(self._cells, region), [])
+                self._errors.mend(self._chunk(self._cells, region), [])
                 self._stored.files.commit()
             self._waiting = {}
 
@@ -212,9 +210,98 @@ class Writer:
             chunks.append(chunk := self._chunk(table, region))
             chunk.merge(where, outcomes[rows])
             if table is self._cells:
-                chunk.errors = self._deviations.of(chunk)
+                chunk.errors = self._errors.of(chunk)
             yield chunk, where
             if len(chunks) == _CHUNKS_AT_ONCE:
                 table.write(chunks)
                 chunks = []
         table.write(chunks)
+
+
+_WAY_OUT = (
+    "Give this one a new store with -o, and keep the cells that they share by naming the old "
+    "store with --reuse."
+)
+
+
+def admit(place: Place, study: Study, *, writable: bool = False) -> tuple[Stored, Study]:
+    """Open the store of `study`, and refuse anything else. Nothing is written.
+
+    The study that is returned has the defaults of the version that made the store.
+    """
+    try:
+        stored = Stored(place, writable=writable)
+    except DamagedRootError:
+        stored = Stored(place, writable=writable, root=rebuilt_root(place))
+    except LostStudyError:
+        stored = _adopted(place, study, writable)
+    if stored.is_copy:
+        raise InputError(
+            f"{place} is a copy saved with xarray, and has no log of its run, so it cannot be "
+            "resumed. Give the run a new store with -o, and name this one with --reuse."
+        )
+    study = study.resuming(stored.record)
+    if changes := differences(stored.record, study.to_dict()) or _moved_axes(stored, study):
+        if metadata.SEARCH in stored.attributes and "generation" not in study.columns:
+            raise InputError(f"{place} holds a search, which only `sweep search` can resume")
+        lines = [f"{place} holds a different study:", *(f"  {each}" for each in changes), _WAY_OUT]
+        raise InputError("\n".join(lines))
+    return stored, study
+
+
+def statuses(store: StorePath, study: Study) -> tuple[Study, NDArray[np.int8], NDArray[np.int8]]:
+    """The study as a run would resume it, and the status of its cells and its references."""
+    place = locate(store)
+    found = [np.zeros(work(study).grid.shape, np.int8) for work in (Cells, References)]
+    if not place.is_vacant():
+        stored, study = admit(place, study)
+        for status, table in zip(found, (stored.cells, stored.references), strict=True):
+            assert table is not None
+            for chunk in place.map(table.read, table.regions()):
+                status[chunk.region] = chunk.status
+    return study, found[0], found[1]
+
+
+def _moved_axes(stored: Stored, study: Study) -> list[str]:
+    """How the stored axes differ from the study's. One that is damaged or missing does not."""
+    if stored.cells.dims != tuple(study.axes):
+        return [f"its dimensions are {', '.join(stored.cells.dims)}"]
+    found = []
+    for (dim, values), size in zip(study.axes.items(), stored.cells.shape, strict=True):
+        same = size == len(values)
+        with suppress(DamageError):
+            same &= stored.values(dim).tolist() == list(values) or (
+                stored.first_file(dim) in stored.files.absent
+            )
+        if not same:
+            found.append(f"its coordinate {dim} has other values, or another order")
+    return found
+
+
+def _adopted(place: Place, study: Study, writable: bool) -> Stored:
+    """A format 1 store that has lost its attributes, with those of `study` if it fits."""
+    study = study.resuming({"run": {}})
+    record = study.to_dict()
+    # Nothing is left to vouch for the code of a user's classes.
+    attributes = metadata.attributes(study) | {
+        "format_version": 1,
+        "digests": json.dumps(dict.fromkeys(digests(study), MIXED)),
+        "versions": ["levy-sweep 0.1.0"],
+    }
+    root = metadata.with_attributes(place.read(ROOT) or b"", attributes)
+    stored = Stored(place, writable=writable, root=root)
+    coordinates = schema.coordinates(study)
+    linked = stored.arrays[schema.CELLS.status].attrs.get("coordinates", "").split()
+    names = {*linked, *stored.cells.dims, *record["scalars"], *record["axes"]}
+    implied = {
+        name
+        for name, value in ABSENT_COORDINATES.items()
+        if study.scalars.get(name, value) == value
+    } - set(study.axes)
+    if wrong := differing(stored, coordinates, sorted(names - implied)) + ["greeks"] * study.greeks:
+        raise InputError(
+            f"{place} has lost its attributes, and with them its study, as happens when a variable "
+            'is added with to_zarr(mode="a"). Running the very study that made it puts them back, '
+            f"but this one differs in {', '.join(wrong)}."
+        )
+    return stored

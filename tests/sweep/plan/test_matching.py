@@ -11,7 +11,7 @@ from support.own_methods import Tell
 from support.sweeps import small_study
 from sweep.plan import Cells, Grid, References
 from sweep.plan.matching import Matcher
-from sweep.store.digest import digests
+from sweep.store.digests import digests
 
 OPTION = BarrierOption("call", 1.0, 1.0, 4, lower=0.8, upper=1.2)
 MARKET = Market(1.0, 0.05)

@@ -17,9 +17,10 @@ from benchmarks import audit, s3
 from support.sweeps import fill_made_up, made_up, small_study
 from sweep.cli.main import main
 from sweep.plan import Cells
-from sweep.store import census, lease, locate
-from sweep.store import s3 as requests
-from sweep.store.place import LOCK
+from sweep.store import census, locate
+from sweep.store.backends import lease
+from sweep.store.backends import s3 as requests
+from sweep.store.backends.base import LOCK
 from sweep.store.writer import open_writer
 
 STUDY = small_study()

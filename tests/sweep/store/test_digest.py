@@ -5,7 +5,7 @@ import pytest
 import sweep
 from benchmarks import audit
 from support.sweeps import small_study
-from sweep.store.digest import digests
+from sweep.store.digests import digests
 
 SOURCE = """
 import math

@@ -18,7 +18,7 @@ import sweep
 from benchmarks import audit
 from sweep.plan import Cells, References
 from sweep.store import census
-from sweep.store.folder import Folder
+from sweep.store.backends.folder import Folder
 from sweep.store.reuse import open_donors
 from sweep.store.writer import open_writer
 

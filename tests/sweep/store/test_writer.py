@@ -22,7 +22,8 @@ from support.sweeps import contents, made_up, small_study
 from sweep.interrupts import Interrupts
 from sweep.outcomes import Environment
 from sweep.plan import Cells, Grid, References
-from sweep.store import creation, folder, locate, open_dataset, schema
+from sweep.store import locate, metadata, open_dataset, schema
+from sweep.store.backends import folder
 from sweep.store.writer import open_writer
 
 STUDY = small_study(
@@ -104,9 +105,9 @@ def another_study(path):
 
 def a_newer_store(path):
     with open_writer(path, small_study()):
-        metadata = json.loads((path / "zarr.json").read_text())
-    metadata["attributes"]["format_version"] = 3
-    (path / "zarr.json").write_text(json.dumps(metadata))
+        root = json.loads((path / "zarr.json").read_text())
+    root["attributes"]["format_version"] = 3
+    (path / "zarr.json").write_text(json.dumps(root))
     return "format_version 3"
 
 
@@ -172,14 +173,14 @@ def test_no_write_outlasts_a_failed_creation(tmp_path, writes):
 
     with mock.patch.object(Path, "mkdir", slowly):
         with dying_after(writes), pytest.raises(OSError, match="killed"):
-            creation.create(locate(tmp_path / "s.zarr"), STUDY)
+            metadata.create(locate(tmp_path / "s.zarr"), STUDY)
         time.sleep(0.2)
     assert not list(tmp_path.iterdir())
 
 
 def test_what_a_killed_creation_left_does_not_reach_the_next_store(tmp_path):
     with dying_after(45), pytest.raises(OSError), mock.patch("shutil.rmtree"):
-        creation.create(locate(tmp_path / "s.zarr"), STUDY)
+        metadata.create(locate(tmp_path / "s.zarr"), STUDY)
     assert (tmp_path / ".s.zarr.creating" / "strike").exists()
     with open_writer(tmp_path / "s.zarr", small_study()):
         assert audit.snapshot(tmp_path / "s.zarr")["strike"] == 1.1

@@ -16,8 +16,8 @@ from datetime import UTC, datetime
 
 from sweep.errors import InputError, SweepError
 from sweep.progress import note
-from sweep.store.place import LOCK
-from sweep.store.s3 import Client, Object
+from sweep.store.backends.base import LOCK
+from sweep.store.backends.s3 import Client, Object
 
 CLOCK = "status/writer.clock"
 """Written to learn the server's time, so that no machine's own clock need be right."""

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sweep.errors import InputError, SweepError
-from sweep.store.place import LOCK, Place
+from sweep.store.backends.base import LOCK, Place
 
 _PARTIAL = ".partial"
 # A disk syncs several files in about the time of one.

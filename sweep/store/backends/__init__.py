@@ -6,9 +6,9 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from sweep.errors import InputError
-from sweep.store.bucket import Bucket
-from sweep.store.folder import Folder
-from sweep.store.place import Place, StorePath
+from sweep.store.backends.base import Place, StorePath
+from sweep.store.backends.bucket import Bucket
+from sweep.store.backends.folder import Folder
 
 _NETCDF_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _URL = re.compile(r"([A-Za-z][\w+]+):/+(.*)", re.DOTALL)

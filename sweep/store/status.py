@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.outcomes import Status, failed
-from sweep.store import damage
+from sweep.store import integrity
+from sweep.store.backends import is_exported, locate
+from sweep.store.backends.base import StorePath
 from sweep.store.chunks import Region
-from sweep.store.locating import is_exported, locate
-from sweep.store.opening import Stored
-from sweep.store.place import StorePath
+from sweep.store.reader import Stored
 from sweep.store.table import Chunk, Table
 
 _NO_MESSAGE = "the message is in the store that this copy was saved from"
@@ -53,7 +53,7 @@ class Census:
 def census(path: StorePath) -> Census:
     """Check a whole store, which a run may be writing to, and count what can be trusted."""
     stored = Stored(path)
-    damaged = damage.find(stored, stored.place.listing(), thorough=True)
+    damaged = integrity.find(stored, stored.place.listing(), thorough=True)
     found: dict[tuple[str, str], Failure] = {}
     cells, references = stored.cells, stored.references
     tallies = [_tally(stored, "cell", cells, set(damaged), found)]
@@ -72,7 +72,7 @@ def census(path: StorePath) -> Census:
         references=counts[1],
         failures=_labelled(stored, sorted(found.values(), key=lambda f: -f.count), damaged),
         damaged=damaged,
-        repair=damage.described(stored, damaged) if damaged else "",
+        repair=integrity.described(stored, damaged) if damaged else "",
     )
 
 

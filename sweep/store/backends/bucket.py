@@ -11,9 +11,9 @@ from itertools import islice
 from typing import Any
 
 from sweep.errors import SweepError
-from sweep.store import lease
-from sweep.store.place import LOCK, ROOT, Place, R, T
-from sweep.store.s3 import Client
+from sweep.store.backends import lease
+from sweep.store.backends.base import LOCK, ROOT, Place, R, T
+from sweep.store.backends.s3 import Client
 
 # Marks objects without a root as the remains of a creation, and not of a store with results.
 _CREATING = "status/writer.creating"

@@ -1,0 +1,23 @@
+"""How a column of text is held in memory."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_NARROW = 64
+_FEW_CHARACTERS = 2**16
+
+
+def array(texts: Sequence[str]) -> NDArray[Any]:
+    """The texts at a fixed width, which xarray handles best, unless that would waste memory.
+
+    A fixed width is that of the longest text, in every row. So a long column with a long text is
+    an array of objects instead, in which equal texts are one object.
+    """
+    width = max(map(len, texts), default=0)
+    if width <= _NARROW or width * len(texts) <= _FEW_CHARACTERS:
+        return np.array(texts, str)
+    distinct: dict[str, str] = {}
+    return np.array([distinct.setdefault(text, text) for text in texts], object)
