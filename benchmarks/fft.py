@@ -9,7 +9,7 @@ import scipy.fft
 
 from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
-from pricers.transforms.compiled import fft
+from pricers.fourier.transforms.compiled import fft
 
 REPEATS = 20
 

@@ -1,12 +1,13 @@
 """Pricers for barrier options, lookbacks and the extrema of Lévy processes."""
 
 from pricers.contracts import BarrierOption, LookbackOption, Market
-from pricers.cos import COS
-from pricers.fgm import FGM
 from pricers.filters import Exponential, Filter, Planck
-from pricers.fl import FL
+from pricers.fourier.cos import COS
+from pricers.fourier.fgm import FGM
+from pricers.fourier.fl import FL
 from pricers.galerkin import Galerkin
 from pricers.method import Method
+from pricers.moved import keep_old_names
 from pricers.pricing import price, price_ladder
 from pricers.processes import (
     CGMY,
@@ -54,3 +55,5 @@ __all__ = [
     "price",
     "price_ladder",
 ]
+
+keep_old_names()

@@ -1,8 +1,8 @@
 """The built-in methods."""
 
-from pricers.cos import COS
-from pricers.fgm import FGM
-from pricers.fl import FL
+from pricers.fourier.cos import COS
+from pricers.fourier.fgm import FGM
+from pricers.fourier.fl import FL
 from pricers.galerkin import Galerkin
 from pricers.method import Method
 

@@ -1,3 +1,4 @@
+# FORWARD: use pricers.fourier.grid_method
 """What the methods on a Fourier grid share: their settings, their grid, and knock-ins."""
 
 from abc import abstractmethod
@@ -7,10 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.autogrid import choose_grid, loops
 from pricers.checks import set_integer, set_real
 from pricers.contracts import BarrierOption, Market
-from pricers.date_by_date import fl
 from pricers.filters import Filter, check_filter
 from pricers.frame import Frame
 from pricers.grid import Grid
@@ -61,9 +60,7 @@ class GridMethod(Method):
 
     def european(self, frame: Frame, greeks: bool) -> Real:
         """What a knock-in is subtracted from. A grid that suits the barriers may not suit this."""
-        frame = replace(frame, problem=frame.problem.european())
-        grid = _grid(frame, self.M, None, None, None, factorises=False)
-        return fl(frame.problem, grid, None, frame.x, frame.k, greeks)
+        raise NotImplementedError
 
     def price(self, option: BarrierOption, market: Market, process: LevyProcess) -> Result:
         return self.ladder(option, market, process, *one_price(option, market), False).single()
@@ -87,7 +84,7 @@ class GridMethod(Method):
                 f"not {self.damping}"
             )
         frame = Frame.of(option, market, process, spots, strikes)
-        grid = _grid(frame, self.M, self.filter, self.x_max, self.damping, self.factorises)
+        grid = Grid(self.M, self.x_max, self.damping)
         used = replace(self, x_max=grid.x_max, damping=grid.damping)
         values, iterations, converged, message = used.solve(
             frame.problem, grid, frame.x, frame.k, greeks
@@ -105,30 +102,5 @@ class GridMethod(Method):
         )
 
     def warm_up(self, option: BarrierOption) -> None:
-        loops()
         if option.count > 1 and (option.lower or option.upper):
             backend().plan(self.M)
-
-
-def _grid(
-    frame: Frame,
-    M: int,
-    filter: Filter | None,
-    x_max: float | None,
-    damping: float | None,
-    factorises: bool,
-) -> Grid:
-    """The grid that suits the middle of a ladder, widened to hold its ends."""
-    grid = choose_grid(frame.problem, M, filter, x_max, damping, factorises)
-    if frame.x.size * frame.k.size == 1:
-        return grid
-    if damping is None:
-        strikes = np.ptp(frame.k) if np.isfinite(frame.k).all() else 0.0
-        room = _LADDER_GROWTH / np.float64(np.ptp(frame.x) + strikes)
-        damping = float(np.clip(grid.damping, -1 - room, room))
-        grid = choose_grid(frame.problem, M, filter, x_max, damping, factorises)
-    if x_max is not None:
-        return grid
-    ends = [choose_grid(p, M, filter, None, grid.damping, factorises) for p in frame.corners()]
-    widest = max(each.x_max for each in (grid, *ends))
-    return replace(grid, x_max=widest + float(np.abs(frame.x).max()))

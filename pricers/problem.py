@@ -67,6 +67,10 @@ class Problem:
         )
 
     @property
+    def log_strike(self) -> float:
+        return self.k
+
+    @property
     def dt(self) -> float:
         """The mean time between dates."""
         return self.T / self.N

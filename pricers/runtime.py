@@ -1,8 +1,8 @@
 """What a caller that times prices needs to know and do beforehand."""
 
 from pricers.contracts import Option
+from pricers.fourier.transforms.backend import backend
 from pricers.method import Method
-from pricers.transforms.backend import backend
 
 
 def prepare(option: Option, method: Method) -> None:

@@ -10,11 +10,12 @@ from scipy.special import dawsn
 
 from pricers import BarrierOption, Exponential, Kou, Market, Planck
 from pricers.arrays import Complex, Real
-from pricers.grid import Grid
-from pricers.problem import Problem
-from pricers.transforms.hilbert import interval
-from pricers.transforms.wiener_hopf import HalfLines, split
-from pricers.transforms.ztransform import contour
+from pricers.claim import Claim
+from pricers.fourier.grid import Grid
+from pricers.fourier.transforms.hilbert import interval
+from pricers.fourier.transforms.wiener_hopf import HalfLines, split
+from pricers.fourier.transforms.ztransform import contour
+from pricers.request import Request
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
 
@@ -87,10 +88,10 @@ def factors() -> tuple[Real, Complex, Complex, Complex]:
     """ξ, Φ, Φ₊ and Φ₋ for the paper's Kou process at N = 52, on the contour's real node."""
     option = BarrierOption("call", strike=1.1, maturity=1.0, dates=52, lower=0.85, upper=1.15)
     kou = Kou(sigma=0.1, lam=3, p=0.3, eta1=40, eta2=12)
-    problem = Problem.of(option, Market(spot=1.0, rate=0.05, dividend=0.02), kou)
+    claim = Claim.of(Request.single(option, Market(spot=1.0, rate=0.05, dividend=0.02), kou))
     grid = Grid(1024, x_max=2.0, damping=0.0)
-    nodes = contour(problem.N - 2, gamma=6, terms=12, averaged=20).nodes
-    Phi = 1 - abs(nodes[0]) * split(grid.characteristic(problem))[None]
+    nodes = contour(claim.N - 2, gamma=6, terms=12, averaged=20).nodes
+    Phi = 1 - abs(nodes[0]) * split(grid.characteristic(claim))[None]
     plus, minus = HalfLines(grid.M).factors(Phi)
     return frequencies(grid), in_order(Phi[0]), in_order(plus[0]), in_order(minus[0])
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from pages import arguments
 
-from sweep.cli.main import main as sweep
 from sweep.bundled import bundled
+from sweep.cli.main import main as sweep
 
 # Each scheme's grid, and a reference just good enough for its errors: a better one is far slower.
 GRIDS = {

@@ -1,7 +1,7 @@
 import pytest
 
+from pricers.fourier.transforms.backend import backend as chosen_backend
 from pricers.galerkin.assembly import loops
-from pricers.transforms.backend import backend as chosen_backend
 
 
 @pytest.fixture

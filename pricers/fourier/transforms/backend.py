@@ -1,0 +1,52 @@
+"""The choice between the two implementations of the inner loops.
+
+`plain` needs only SciPy. `compiled` needs Numba, from the `fast` extra, and is several times
+faster. Their prices agree to rounding.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+
+from pricers.arrays import Complex
+from pricers.fourier.transforms.equations import Equations, Solution
+from pricers.jit import is_fast
+
+
+class HermitianProduct(Protocol):
+    """Multiplication by a diagonal and then a Toeplitz matrix, where f_{−j} = conj(f_j)."""
+
+    def __call__(self, f: Complex, times: int = 1) -> Complex:
+        """The result of so many multiplications. Both vectors are given at j = 0 … M/2."""
+
+
+class Backend(Protocol):
+    @property
+    def NAME(self) -> str: ...
+
+    @property
+    def HermitianProduct(self) -> Callable[[Complex, Complex], HermitianProduct]:
+        """From t_0, t_1, … t_{M−1} and the diagonal."""
+
+    def plan(self, M: int, factorises: bool = False) -> None:
+        """Plan the FFTs of `solve` if the scheme `factorises`, or else of `HermitianProduct`."""
+
+    def solve(self, equations: Equations, nodes: Complex) -> Solution:
+        """FGM's equations, at each node z."""
+
+
+@cache
+def backend() -> Backend:
+    """`compiled`, unless Numba is missing or LEVY_SWEEP_FAST is 0. The first call loads it."""
+    # glibc hands freed memory back to the system, to fault it in again for the next batch, until
+    # it has seen one large block freed. This untouched one costs nothing, and stops that.
+    np.empty(2**21)
+    if is_fast():
+        from pricers.fourier.transforms import compiled
+
+        return compiled
+    from pricers.fourier.transforms import plain
+
+    return plain

@@ -1,0 +1,181 @@
+"""FGM's loops: `Equations` solved one contour node at a time, with one pass between two FFTs.
+
+Restricting to the half-line beyond b is restricting to that beyond 0 between two shifts. So e^{ibξ}
+goes into the factors of Φ, and one Hilbert transform serves the factorisation and both barriers.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricers.arrays import Complex, Real
+from pricers.fourier.transforms.compiled import sinc
+from pricers.fourier.transforms.compiled.functions import exp, log
+from pricers.fourier.transforms.compiled.lanes import Lanes, Reals
+from pricers.fourier.transforms.compiled.pointwise import pointwise
+from pricers.fourier.transforms.compiled.sinc import TABLES, Tables, hilbert
+from pricers.fourier.transforms.equations import Equations, Solution
+from pricers.jit import C1, C3, R4, loop
+
+# Compiled code cannot be interrupted, so it returns to Python after about this many points.
+_POINTS_PER_CALL = 2**20
+_WORK_FUNCTIONS = 7
+
+
+def solve(equations: Equations, nodes: Complex) -> Solution:
+    M, sources, weights = equations.M, equations.sources, equations.weights
+    common = np.array([equations.step, equations.sigma, np.abs(weights).max(axis=0)])
+    given = [sinc.unfolded(halves) for halves in (common, sources, weights)]
+    shifts = sinc.unfolded(equations.shifts(), beyond=1)
+    tools: Any = (shifts, *given, sinc.functions(_WORK_FUNCTIONS, M), sinc.tables(M))
+    sums = np.empty((nodes.size, len(sources), len(weights)), np.complex128)
+    iterations, settled = np.zeros(nodes.size, np.int64), np.ones(nodes.size, np.bool_)
+    stride = max(1, _POINTS_PER_CALL // (M * equations.max_iterations))
+    for start in range(0, nodes.size, stride):
+        some = slice(start, start + stride)
+        if side := equations.side:
+            _one_barrier(sums[some], nodes[some], side, *tools)
+        else:
+            limits = (equations.tol, equations.max_iterations)
+            _two_barriers(sums[some], iterations[some], settled[some], nodes[some], *limits, *tools)
+    return Solution(sums, iterations, settled)
+
+
+@pointwise
+def _log_Phi(z: Lanes, step: Lanes) -> tuple[Lanes]:
+    return (log(1 - z * step),)
+
+
+@pointwise
+def _exp_part(f: Lanes, Hf: Lanes, side: Reals) -> tuple[Lanes]:
+    return (exp(f * 0.5 + Hf * side),)
+
+
+@pointwise
+def _shifted(plus: Lanes, z: Lanes, step: Lanes, lower: Lanes, upper: Lanes) -> tuple[Lanes, Lanes]:
+    """Φ₊e^{iuξ} and Φ₋e^{ilξ}."""
+    return plus * upper, (1 - z * step) / plus * lower
+
+
+@pointwise
+def _start(source: Lanes, sigma: Lanes, factor: Lanes) -> tuple[Lanes]:
+    return (source / factor * sigma.re,)
+
+
+@pointwise
+def _below(
+    f: Lanes, Hf: Lanes, source: Lanes, sigma: Lanes, plus: Lanes, minus: Lanes
+) -> tuple[Lanes, Lanes]:
+    """S − J_l, and what J_u is a part of."""
+    rest = source - (f * 0.5 - Hf) * minus
+    return rest, rest / plus * sigma.re
+
+
+@pointwise
+def _above(
+    f: Lanes,
+    Hf: Lanes,
+    rest: Lanes,
+    plus: Lanes,
+    z: Lanes,
+    step: Lanes,
+    G: Lanes,
+    weight: Lanes,
+    tol: Reals,
+) -> tuple[Lanes, Lanes, Reals]:
+    """J_u, the new G, and a count of the points where F moved by `tol` or more."""
+    J_u = (f * 0.5 + Hf) * plus
+    new = (rest - J_u) / (1 - z * step)
+    return J_u, new, ((new - G) * weight.re).norm().if_below(tol * tol, 0.0, 1.0)
+
+
+@pointwise
+def _again(source: Lanes, J_u: Lanes, sigma: Lanes, minus: Lanes) -> tuple[Lanes]:
+    return ((source - J_u) / minus * sigma.re,)
+
+
+@pointwise
+def _single(outer: Lanes, z: Lanes, step: Lanes, shift: Lanes) -> tuple[Lanes, Lanes]:
+    """What G is a multiple of the restriction by, and the other factor of Φ, both shifted."""
+    times = shift / outer
+    return times, (1 - z * step) * times
+
+
+@pointwise
+def _alive(f: Lanes, Hf: Lanes, side: Reals, times: Lanes) -> tuple[Lanes]:
+    return ((f * 0.5 + Hf * side) * times,)
+
+
+@pointwise
+def _dot(G: Lanes, weight: Lanes) -> tuple[Lanes]:
+    return (G * weight,)
+
+
+@loop(C3, C1, "f8", R4, R4, R4, R4, R4, TABLES)
+def _one_barrier(
+    sums: Complex,
+    nodes: Complex,
+    side: float,
+    shifts: Real,
+    common: Real,
+    sources: Real,
+    weights: Real,
+    work: Real,
+    tables: Tables,
+) -> None:
+    step, sigma, shift = common[0], common[1], shifts[0 if side > 0 else 1]
+    f, Hf, scratch, times, inner = work[0], work[1], work[2], work[3], work[4]
+    for node, z in enumerate(nodes):
+        _log_Phi((f,), (z, step))
+        hilbert(Hf, f, scratch, tables)
+        _exp_part((f,), (f, Hf, side))
+        _single((times, inner), (f, z, step, shift))
+        for s in range(len(sources)):
+            _start((f,), (sources[s], sigma, inner))
+            hilbert(Hf, f, scratch, tables)
+            _alive((f,), (f, Hf, side, times))
+            for w in range(len(weights)):
+                sums[node, s, w] = _dot((), (f, weights[w]))
+
+
+@loop(C3, "i8[::1]", "b1[::1]", C1, "f8", "i8", R4, R4, R4, R4, R4, TABLES)
+def _two_barriers(
+    sums: Complex,
+    iterations: NDArray[np.int64],
+    settled: NDArray[np.bool_],
+    nodes: Complex,
+    tol: float,
+    most: int,
+    shifts: Real,
+    common: Real,
+    sources: Real,
+    weights: Real,
+    work: Real,
+    tables: Tables,
+) -> None:
+    step, sigma, largest, lower, upper = common[0], common[1], common[2], shifts[0], shifts[1]
+    f, Hf, scratch, plus, minus = work[0], work[1], work[2], work[3], work[4]
+    rest, G = work[5], work[6]
+    G[:] = 0.0
+    for node, z in enumerate(nodes):
+        _log_Phi((f,), (z, step))
+        hilbert(Hf, f, scratch, tables)
+        _exp_part((f,), (f, Hf, 1.0))
+        _shifted((plus, minus), (f, z, step, lower, upper))
+        for s in range(len(sources)):
+            source = sources[s]
+            _start((f,), (source, sigma, minus))
+            for count in range(1, (iterations[node] if s else most) + 1):
+                if count > 1:
+                    _again((f,), (source, f, sigma, minus))
+                hilbert(Hf, f, scratch, tables)
+                _below((rest, f), (f, Hf, source, sigma, plus, minus))
+                hilbert(Hf, f, scratch, tables)
+                moved = _above((f, G), (f, Hf, rest, plus, z, step, G, largest, tol))
+                if s == 0:
+                    iterations[node], settled[node] = count, count > 1 and moved == 0
+                    if settled[node]:
+                        break
+            for w in range(len(weights)):
+                sums[node, s, w] = _dot((), (G, weights[w]))
