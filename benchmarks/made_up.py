@@ -13,9 +13,10 @@ from unittest import mock
 import numpy as np
 
 import sweep
-from sweep.execution import fitness, task
+from sweep.bundled import bundled
+from sweep.execution import dispatch
+from sweep.execution.messages import Report
 from sweep.outcomes import OUTPUTS, Environment, Status, blank
-from sweep.studies import bundled
 
 # A thousand cells for each sampled process, on the demo's contract.
 _STUDY = """
@@ -53,11 +54,11 @@ def study(cells: int) -> sweep.Study:
 @contextmanager
 def results(seconds: float, *, wait: bool) -> Iterator[None]:
     """Within this, workers claim `seconds` for each price, and with `wait` they take that long."""
-    with mock.patch.object(fitness, "guarded_task", return_value=partial(_answer, seconds, wait)):
+    with mock.patch.object(dispatch, "guarded_task", return_value=partial(_answer, seconds, wait)):
         yield
 
 
-def _answer(seconds: float, wait: bool, arguments: dict[str, bytes | None]) -> task.Report | None:
+def _answer(seconds: float, wait: bool, arguments: dict[str, bytes | None]) -> Report | None:
     if arguments["request"] is None:
         return None
     request = pickle.loads(arguments["request"])
@@ -69,7 +70,7 @@ def _answer(seconds: float, wait: bool, arguments: dict[str, bytes | None]) -> t
         outcomes[field] = chance.random(count)
     outcomes["status"], outcomes["wall_time"] = Status.OK, seconds
     time.sleep(wait * count * seconds)
-    return task.Report(outcomes, None, Environment((), (), ()))
+    return Report(outcomes, None, Environment((), (), ()))
 
 
 if __name__ == "__main__":

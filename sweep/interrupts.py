@@ -30,12 +30,12 @@ class Interrupts:
     @contextmanager
     def deferred(self) -> Iterator[None]:
         """Within this, a first signal only sets `requested`, and is raised at the end."""
-        self._deferring = True
+        outer, self._deferring = self._deferring, True
         try:
             yield
         finally:
-            self._deferring = False
-        if self.requested:
+            self._deferring = outer
+        if self.requested and not outer:
             raise KeyboardInterrupt
 
     def _handle(self, *_: object) -> None:

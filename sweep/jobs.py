@@ -6,9 +6,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pricers
-from pricers import BarrierOption, LevyProcess, Market, Result, runtime
+from pricers import LevyProcess, Market, Result, runtime
 from pricers.catalogue import methods
-from pricers.method import Method
+from pricers.contracts import Option
+from pricers.method import Method, check_case
+from pricers.request import seen_by_method
 from sweep.outcomes import OUTPUTS, Outcome, Status
 
 _LONGEST_MESSAGE = 1000
@@ -19,7 +21,7 @@ _SOURCES = {output.field: (output.source.split("."), output.text) for output in 
 class Job(NamedTuple):
     """The arguments of one price. `how` is a method, or the absolute accuracy of a reference."""
 
-    option: BarrierOption
+    option: Option
     market: Market
     process: LevyProcess
     how: Method | float
@@ -43,7 +45,7 @@ class Measurement(NamedTuple):
     engine: str
 
 
-def job(contract: tuple[BarrierOption, Market], process: LevyProcess, recipe: Recipe) -> Job:
+def job(contract: tuple[Option, Market], process: LevyProcess, recipe: Recipe) -> Job:
     """Put a job together from its parts."""
     how = recipe.how
     if recipe.relative and isinstance(how, float):
@@ -52,7 +54,10 @@ def job(contract: tuple[BarrierOption, Market], process: LevyProcess, recipe: Re
 
 
 def measure(job: Job, repeats: int, arm: Callable[[], object]) -> Outcome:
-    """Compute a job, calling `arm` before each price. It raises whatever the price raises."""
+    """Compute a job, calling `arm` before each price. It raises whatever the price raises.
+
+    With no `repeats`, the job's method is only checked and warmed up.
+    """
     option, market, process, how, wants_greeks = job
     keywords: dict[str, Any]
     if isinstance(how, float):
@@ -62,7 +67,10 @@ def measure(job: Job, repeats: int, arm: Callable[[], object]) -> Outcome:
         keywords = {"method": how}
         if refusal := _refusal(job, how, arm):
             return Outcome(Status.NOT_SUPPORTED, refusal)
-        runtime.prepare(option, how)
+        if seen := seen_by_method(option, market):
+            runtime.prepare(seen[0], how)
+    if not repeats:
+        return Outcome(Status.PENDING)
     start = time.monotonic()
     cpu_time = math.inf
     for _ in range(repeats):
@@ -90,17 +98,19 @@ def measure(job: Job, repeats: int, arm: Callable[[], object]) -> Outcome:
 
 
 def _refusal(job: Job, method: Method, arm: Callable[[], object]) -> str:
-    """Why the method refuses a job. The plan asks ours about only one of their settings."""
+    """Why the method refuses a job, if it does. The plan may not have asked about this one."""
     arm()
     try:
-        method.check(job.option, job.process)
+        check_case(method, job.option, job.market, job.process)
     except ValueError as error:
-        return storable(str(error)) or describe(error)
+        return reason_of(error)
     return ""
 
 
-def _engine(method: Method) -> str:
+def _engine(method: Method | None) -> str:
     """The built-in method of which a reference's is a variety, as `WindowedFL` is of FL."""
+    if method is None:
+        return "none"
     own = [cls.__name__ for cls in type(method).__mro__]
     return next((name for name in _BUILT_IN if any(o.endswith(name) for o in own)), own[0])
 
@@ -119,6 +129,11 @@ def _read(found: Any, path: list[str], text: bool) -> float | str:
 def describe(error: BaseException) -> str:
     """An exception as a cell's message."""
     return storable(f"{type(error).__name__}: {error}".removesuffix(": "))
+
+
+def reason_of(refusal: Exception) -> str:
+    """A method's refusal as a cell's message."""
+    return storable(str(refusal)) or describe(refusal)
 
 
 def storable(text: str) -> str:

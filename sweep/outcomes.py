@@ -1,5 +1,6 @@
 """What becomes of one price, and the one declaration of each output that a store keeps."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from math import nan
 from typing import Any, NamedTuple, Self
@@ -128,17 +129,18 @@ class Outcome(tuple[Any, ...]):
             raise TypeError(f"an outcome has no field {', '.join(row.keys() - _BLANK.keys())}")
         return super().__new__(cls, row.values())
 
+    @classmethod
+    def of(cls, row: Iterable[Any]) -> Self:
+        """The outcome whose fields have these values, in order."""
+        return tuple.__new__(cls, row)
+
     def __getattr__(self, field: str) -> Any:
         if field not in _PLACES:
             raise AttributeError(field)
         return self[_PLACES[field]]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, tuple(self)
-
-
-def _restore(*row: Any) -> Outcome:
-    return tuple.__new__(Outcome, row)
+        return self.of, (tuple(self),)
 
 
 def blank(count: int) -> Outcomes:

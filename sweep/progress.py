@@ -1,14 +1,17 @@
-"""What a run says on standard error while it goes."""
+"""What a run shows while it goes: a bar in a terminal or a notebook, and lines in a log."""
 
+import html
+import importlib
 import shutil
 import sys
 import time
 from contextlib import suppress
-from typing import Self
+from typing import Any, Self
 
 from tqdm import tqdm
 
 _FORMAT = "{percentage:3.0f}%|{bar}| {desc}"
+_DRAW_SECONDS = 0.2
 # A log file gets a line this often, where a screen gets a moving bar.
 _LOG_SECONDS = 15.0
 # Workers take a moment to start or restart, which is not worth a word.
@@ -16,31 +19,32 @@ _IDLE_SECONDS = 3.0
 
 
 class Progress:
-    """Cells done, failures, time left and the dashboard's address."""
+    """Prices done, failures, time left and the dashboard's address. `unit` names the prices."""
 
-    def __init__(self, total: int, done: int, failed: int, *, shown: bool) -> None:
+    def __init__(
+        self, total: int, done: int, failed: int, *, shown: bool, unit: str = "cells"
+    ) -> None:
         self.done = done
         self.failed = failed
         self._total = total
+        self._unit = unit
         self._shown = shown
-        self._bar: tqdm | None = None
-        self._logged = self._busy = time.monotonic()
+        self._view: _Log | None = None
+        self._drawn = self._busy = time.monotonic()
         self._waiting: str | None = None
         self._line = ""
 
     def __enter__(self) -> Self:
-        if self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules):
-            # Asked for itself, tqdm hides the bar on a terminal that reports no size.
-            width = min(shutil.get_terminal_size((100, 24)).columns - 1, 120)
-            self._bar = tqdm(total=self._total, bar_format=_FORMAT, ncols=width, nrows=24)
+        if self._shown:
+            view = _Notebook if _in_notebook() else _Terminal if sys.stderr.isatty() else _Log
+            self._view = view(self._total)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._draw(self._bar)
-            self._bar.close()
-        elif self._shown and self._line:
-            self._log()
+        if self._view is not None:
+            if self._line:
+                self._view.draw(self.done, self._line)
+            self._view.close()
 
     def update(
         self, threads: int, seconds_of_work: float, dashboard: str, idle_because: str = ""
@@ -54,22 +58,70 @@ class Progress:
             note(f"Waiting for workers: {idle_because}.")
         left = tqdm.format_interval(seconds_of_work / threads) if threads else "?"
         first = not self._line
-        self._line = f"{self.done:,}/{self._total:,} cells, {self.failed:,} failed, {left} left"
-        self._line += f", {dashboard}" if dashboard else ""
-        if self._bar is not None:
-            if now - self._logged > 0.2:
-                self._draw(self._bar)
-        elif self._shown and (first or now - self._logged > _LOG_SECONDS):
-            self._log()
+        counts = f"{self.done:,}/{self._total:,} {self._unit}, {self.failed:,} failed"
+        self._line = f"{counts}, {left} left" + (f", {dashboard}" if dashboard else "")
+        if self._view is not None and (first or now - self._drawn > self._view.seconds):
+            self._drawn = now
+            self._view.draw(self.done, self._line)
 
-    def _draw(self, bar: tqdm) -> None:
-        self._logged = time.monotonic()
-        bar.n = self.done
-        bar.set_description_str(self._line)
 
-    def _log(self) -> None:
-        self._logged = time.monotonic()
-        note(f"{self.done / self._total:4.0%} {self._line}")
+class _Log:
+    """Progress as lines on standard error, one every so many `seconds`."""
+
+    seconds = _LOG_SECONDS
+
+    def __init__(self, total: int) -> None:
+        self._total = total
+
+    def draw(self, done: int, line: str) -> None:
+        note(f"{done / self._total:4.0%} {line}")
+
+    def close(self) -> None:
+        return
+
+
+class _Terminal(_Log):
+    seconds = _DRAW_SECONDS
+
+    def __init__(self, total: int) -> None:
+        # Left to find the size itself, tqdm hides the bar on a terminal that reports none.
+        width = min(shutil.get_terminal_size((100, 24)).columns - 1, 120)
+        self._bar = tqdm(total=total, bar_format=_FORMAT, ncols=width, nrows=24)
+
+    def draw(self, done: int, line: str) -> None:
+        self._bar.n = done
+        self._bar.set_description_str(line)
+
+    def close(self) -> None:
+        self._bar.close()
+
+
+class _Notebook(_Log):
+    """One output that is updated in place. It is plain HTML, so it needs no widgets."""
+
+    seconds = _DRAW_SECONDS
+    _output: Any = None
+    _last = ""
+
+    def draw(self, done: int, line: str) -> None:
+        self._last = text = f"{done / self._total:.0%} {line}"
+        bar = f'<progress value="{done}" max="{self._total}"></progress> {html.escape(text)}'
+        content = {"text/html": bar, "text/plain": text}
+        if self._output is None:
+            display = importlib.import_module("IPython.display").display
+            self._output = display(content, raw=True, display_id=True)
+        else:
+            self._output.update(content, raw=True)
+
+    def close(self) -> None:
+        # Some viewers of a saved notebook, and loggers of standard error, show no HTML.
+        if self._last:
+            note(self._last)
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def note(text: str) -> None:

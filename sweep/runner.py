@@ -1,15 +1,23 @@
 """Running a study: from what its store lacks, through a cluster, back into the store."""
 
+import time
 import warnings
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
-from sweep.errors import InputError
+import numpy as np
+
+from sweep.errors import InputError, SweepError
 from sweep.execution.clusters import cluster_for
-from sweep.outcomes import priced
-from sweep.plan.remainder import Remainder
-from sweep.progress import note
-from sweep.running import Run
+from sweep.execution.dispatch import Arrival, Dispatcher
+from sweep.execution.worker import give_back_freed
+from sweep.interrupts import Interrupts
+from sweep.outcomes import Index, Outcomes, blank, failed, priced
+from sweep.plan import Backlog, Queue, Remainder, Work
+from sweep.plan.batching import batch_seconds
+from sweep.progress import Progress, note
 from sweep.store import StorePath, locate, open_dataset
 from sweep.store.damage import listed
 from sweep.store.reuse import Donor, Reuse, open_donors
@@ -20,6 +28,12 @@ if TYPE_CHECKING:
     import xarray
 
     from sweep.execution.clusters import Client
+
+# A flush rewrites every chunk that has gained a cell, and a large cluster fills many at once. So
+# there it flushes only a few times in the life of a batch, or when this many cells are waiting.
+_FLUSHES = 4
+_MOST_UNSTORED = 128_000
+_RESUME = "Finished cells are stored; run the same command again to resume."
 
 
 def run(
@@ -75,43 +89,161 @@ def fill(
     with Run(cluster, progress=progress) as running, ExitStack() as stack:
         with running.deferred():
             writer = stack.enter_context(open_writer(path, study))
-            remainder = survey(writer.study, writer, retry_failed)
-            for donor in donors:
-                copy_from(donor, remainder, writer, progress)
-        running.compute(remainder, writer)
+        running.complete(writer, donors, retry_failed=retry_failed)
 
 
+class Run:
+    """A block in which stores are completed on one cluster.
+
+    `cluster` yields a client. It is entered when there is first work for it, and left with the
+    block. Ctrl-C and SIGTERM leave the block as a KeyboardInterrupt that says how to resume.
+    """
+
+    def __init__(self, cluster: AbstractContextManager[Any], *, progress: bool) -> None:
+        self._cluster = cluster
+        self._progress = progress
+        self._stack = ExitStack()
+        self._interrupts = Interrupts()
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(self._interrupts)
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        try:
+            self._stack.__exit__(*exception)
+            if not isinstance(exception[1], KeyboardInterrupt):
+                return
+        except KeyboardInterrupt:
+            pass
+        raise KeyboardInterrupt(f"interrupted. {_RESUME}") from None
+
+    def deferred(self) -> AbstractContextManager[None]:
+        """A block that a first signal does not break into, such as one that writes to the store."""
+        return self._interrupts.deferred()
+
+    def complete(self, writer: Writer, donors: Sequence[Donor], *, retry_failed: bool) -> None:
+        """Repair an open store, copy what it lacks from the `donors`, and price the rest."""
+        remainder = self._survey(writer, retry_failed)
+        for donor in donors:
+            self._copy(donor, remainder, writer)
+        self.compute(remainder, writer)
+
+    def reprice(self, work: Work, index: Index) -> Outcomes:
+        """Price these positions on the workers, in that order, and store nothing."""
+        positions, order = np.unique(index, return_inverse=True)
+        found = blank(len(positions))
+        if len(positions):
+            wanted = np.zeros(work.grid.shape, bool)
+            wanted.flat[positions] = True
+            with Dispatcher(self._client, Backlog(Queue(work, wanted)), note) as dispatcher:
+                while not dispatcher.finished:
+                    for arrival in dispatcher.step():
+                        found[np.searchsorted(positions, arrival.positions)] = arrival.outcomes
+        return found[order]
+
+    def compute(self, remainder: Remainder, writer: Writer) -> None:
+        """Price all that `remainder` wants, and store it."""
+        if not remainder.size:
+            return
+        backlog = remainder.backlog()
+        dispatcher = Dispatcher(self._client, backlog, note)
+        with self.deferred():
+            try:
+                self._compute(remainder, backlog, dispatcher, writer)
+            except SweepError as error:
+                raise SweepError(f"{error}\n{_RESUME}") from error
+        give_back_freed()
+
+    @cached_property
+    def _client(self) -> Any:
+        return self._stack.enter_context(self._cluster)
+
+    def _survey(self, writer: Writer, retry_failed: bool) -> Remainder:
+        with self.deferred():
+            cells, references, faults = writer.recover()
+        if faults:
+            note(f"Repairing the store. Damaged or missing: {listed(faults)}.")
+        remainder = Remainder(writer.study, cells, references, retry=retry_failed)
+        stored = bool(priced(cells).any() or priced(references).any())
+        writer.compare_classes(stored=stored, computing=remainder.size > 0)
+        for work, index, outcomes in remainder.refusals():
+            self._store(writer, work, index, outcomes)
+        for sentence in remainder.refused:
+            note(sentence)
+        return remainder
+
+    def _copy(self, donor: Donor, remainder: Remainder, writer: Writer) -> None:
+        before = remainder.cells_done
+        for work, index, outcomes in remainder.reuse(donor.find):
+            if work is remainder.cells:
+                writer.credit(donor.environment)
+            self._store(writer, work, index, outcomes)
+        copied = remainder.cells_done - before
+        if donor.damaged:
+            note(f"Not reused, being damaged or missing: {listed(sorted(donor.damaged))}.")
+            note(f"To repair {donor.place}, run its own study again.")
+        if copied and donor.repeats != remainder.cells.repeats:
+            warnings.warn(
+                f"CPU times are mixed: the reused cells had repeats = {donor.repeats}", stacklevel=2
+            )
+        if self._progress:
+            note(f"Reused {copied:,} cells.")
+
+    def _store(self, writer: Writer, work: Work, index: Index, outcomes: Outcomes) -> None:
+        with self.deferred():
+            writer.add(work, index, outcomes)
+            writer.flush()
+
+    def _compute(
+        self, remainder: Remainder, backlog: Backlog, dispatcher: Dispatcher, writer: Writer
+    ) -> None:
+        size = remainder.cells.grid.size
+        bar = Progress(size, remainder.cells_done, remainder.cells_failed, shown=self._progress)
+
+        def keep(arrival: Arrival) -> None:
+            work, index, outcomes, environment = arrival
+            index, outcomes = work.repeat(index, outcomes)
+            writer.add(work, index, outcomes)
+            if work is remainder.cells:
+                bar.done += len(index)
+                bar.failed += int(np.count_nonzero(failed(outcomes["status"])))
+            if environment is not None:
+                writer.credit(environment)
+
+        flushed, stored = time.monotonic(), bar.done
+
+        def flush() -> None:
+            nonlocal flushed, stored
+            many = bar.done - stored >= _MOST_UNSTORED // 4
+            flushed, stored = time.monotonic(), bar.done
+            writer.flush()
+            if many:
+                give_back_freed()
+
+        with bar, dispatcher:
+            roster = dispatcher.roster
+            try:
+                while not (dispatcher.finished or self._interrupts.requested):
+                    for arrival in dispatcher.step():
+                        keep(arrival)
+                        if bar.done - stored >= _MOST_UNSTORED:
+                            flush()
+                    left, link = backlog.seconds_left, dispatcher.dashboard
+                    bar.update(roster.threads, left, link, roster.idle_because)
+                    pause = max(writer.flush_seconds, batch_seconds(roster.threads) / _FLUSHES)
+                    if time.monotonic() - flushed >= pause and not dispatcher.finished:
+                        flush()
+            finally:
+                writer.sign()
+                writer.flush()
+
+
+# FORWARD: use Run.complete
 def survey(study: Study, writer: Writer, retry_failed: bool) -> Remainder:
-    """Repair an open store, and find what it lacks."""
-    cells, references, faults = writer.recover()
-    if faults:
-        note(f"Repairing the store. Damaged or missing: {listed(faults)}.")
-    remainder = Remainder(study, cells, references, retry=retry_failed)
-    stored = bool(priced(cells).any() or priced(references).any())
-    writer.compare_classes(stored=stored, computing=remainder.size > 0)
-    for work, index, outcomes in remainder.refusals():
-        writer.add(work, index, outcomes)
-        writer.flush()
-    for sentence in remainder.refused:
-        note(sentence)
-    return remainder
+    return Run(ExitStack(), progress=False)._survey(writer, retry_failed)
 
 
+# FORWARD: use Run.complete
 def copy_from(donor: Donor, remainder: Remainder, writer: Writer, progress: bool) -> None:
-    """Store what an old store has of the remainder."""
-    before = remainder.cells_done
-    for work, index, outcomes in remainder.reuse(donor.find):
-        if work is remainder.cells:
-            writer.credit(donor.environment)
-        writer.add(work, index, outcomes)
-        writer.flush()
-    copied = remainder.cells_done - before
-    if donor.damaged:
-        note(f"Not reused, being damaged or missing: {listed(sorted(donor.damaged))}.")
-        note(f"To repair {donor.place}, run its own study again.")
-    if copied and donor.repeats != remainder.cells.repeats:
-        warnings.warn(
-            f"CPU times are mixed: the reused cells had repeats = {donor.repeats}", stacklevel=2
-        )
-    if progress:
-        note(f"Reused {copied:,} cells.")
+    Run(ExitStack(), progress=progress)._copy(donor, remainder, writer)

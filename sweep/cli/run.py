@@ -124,7 +124,7 @@ def conclude(store: str, lines: list[str]) -> int:
 def dry_run(study: "Study", store: str, args: argparse.Namespace, shown_as: str = "") -> int:
     """Print what filling `store` would take."""
     from sweep.cli import _text
-    from sweep.forecast import forecast
+    from sweep.dry_run import forecast
 
     found = forecast(study, store, reuse=args.reuse, retry_failed=args.retry_failed)
     print(_text.printable(study.name))

@@ -26,13 +26,13 @@ from typing import Any
 
 import pricers
 from pricers import runtime
-from sweep.execution import fingerprints, shipping
-from sweep.execution.modules import Imports
-from sweep.execution.request import Request, jobs
+from sweep.execution import shipping
+from sweep.execution.messages import Request, jobs
+from sweep.execution.modules import PACKAGE, Imports
 from sweep.jobs import describe, measure
 from sweep.outcomes import Environment, Outcome, Status
 
-CODE = f"levy-sweep code {fingerprints.PACKAGE}"
+CODE = f"levy-sweep code {PACKAGE}"
 """The entry of a store's ``versions`` that tells two checkouts of one version apart."""
 
 Refusal = tuple[bool, str]

@@ -19,12 +19,11 @@ from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker
 
 from sweep.errors import SweepError
-from sweep.execution import fitness, task
-from sweep.execution.request import Packer
-from sweep.execution.roster import Roster
+from sweep.execution.messages import Packer, Report
+from sweep.execution.roster import Roster, guarded_task
 from sweep.outcomes import Environment, Index, Outcomes
 from sweep.plan import Backlog, Batch, Work
-from sweep.plan.backlog import batch_seconds
+from sweep.plan.batching import batch_seconds
 
 _WAIT_SECONDS = 0.2
 # The window, in batches for each thread: one is ready when another ends.
@@ -66,7 +65,7 @@ class Dispatcher:
         self._client: Any = client
         self._address = getattr(client.scheduler, "address", "")
         self._backlog = backlog
-        self._task = fitness.guarded_task()
+        self._task = guarded_task()
         self.roster = Roster(client, self._task, note)
         self._packers: dict[Work, Packer] = {}
         self._target_duration = parse_timedelta(
@@ -116,7 +115,10 @@ class Dispatcher:
             self._submit(batch, batch_seconds(threads))
 
     def _forget_sent(self) -> None:
-        """Empty Dask's debugging log, which keeps the last thousand messages, requests and all."""
+        """Empty Dask's debugging log, which keeps the last thousand messages, requests and all.
+
+        Dask has no public way to do so. If the log moves, a run only takes more memory.
+        """
         with suppress(AttributeError):
             self._client.scheduler_comm.recent_message_log.clear()
 
@@ -171,7 +173,7 @@ class Dispatcher:
             return
         batch = self._land(key)
         work = batch.queue.work
-        if isinstance(result, task.Report):
+        if isinstance(result, Report):
             self._reports += 1
             self._durations.append(float(np.nansum(result.outcomes["wall_time"])))
             outcomes = self._backlog.settle(batch, result.outcomes, result.culprit)
@@ -202,7 +204,8 @@ class Dispatcher:
 
     async def _collect(self, key: Key, future: Any) -> None:
         # Results wait on the workers while the writer is behind, and not in its memory.
-        await future._state.wait()
+        # Asking for the exception waits for the task's end, and fetches nothing.
+        await future.exception()
         await self._places.acquire()
         try:
             result = await future

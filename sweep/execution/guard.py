@@ -15,9 +15,9 @@ def price_batch(request, python, version, code):  # type: ignore[no-untyped-def]
     try:
         fault = _fault(python, version, code)
         if fault is None:
-            from sweep.execution import task
+            from sweep.execution import worker
 
-            return request and task.run(request, get_worker().memory_manager.memory_limit or 0)
+            return request and worker.run(request, get_worker().memory_manager.memory_limit or 0)
     except ImportError as error:
         fault = f"it cannot import levy-sweep ({error})"
     except OSError as error:
@@ -37,7 +37,7 @@ def _fault(python: str, version: str, code: str) -> "str | None":
 
     if __version__ != version:
         return f"it has levy-sweep {__version__}"
-    from sweep.execution.fingerprints import PACKAGE
+    from sweep.execution.modules import PACKAGE
 
     if code != PACKAGE:
         return f"it has levy-sweep {version} with other code ({PACKAGE})"

@@ -1,14 +1,23 @@
-"""Following a cluster's workers: which there are, which are paused, and which are unfit."""
+"""Following a cluster's workers: which there are, which are paused, and which are unfit.
+
+A worker is unfit if it runs another Python, or other code of this package, than the caller.
+"""
 
 import asyncio
-from collections.abc import Callable
+import inspect
+import sys
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
 
-from sweep.execution import fitness
+import pricers
+from sweep.errors import SweepError
+from sweep.execution import guard
+from sweep.execution.modules import PACKAGE
 
 _POLL_SECONDS = 1.0
 _CHECK_SECONDS = 20.0
@@ -80,7 +89,7 @@ class Roster:
         # `Client.nthreads` counts workers that are paused, and will start nothing.
         everyone, self.running = await scheduler.ncores(), await scheduler.ncores_running()
         if everyone and (everyone.keys() | self.running.keys()) <= unfit.keys():
-            raise fitness.refusal(unfit)
+            raise _refusal(unfit)
         self.deserted = not everyone
         paused = []
         if everyone.keys() - self.running.keys():
@@ -105,8 +114,45 @@ class Roster:
             checks = self._client.run(self._task, {"request": None}, on_error="ignore")
             answers = await asyncio.wait_for(checks, _CHECK_SECONDS)
             faults = {address: fault for address, fault in answers.items() if fault}
-            if not all(map(fitness.is_python, faults.values())) or 0 < len(faults) == len(answers):
-                raise fitness.refusal(faults)
+            if not all(map(_is_python, faults.values())) or 0 < len(faults) == len(answers):
+                raise _refusal(faults)
             for address, fault in faults.items():
                 self.avoid(address, fault)
         self.checked = True
+
+
+_WORKERS_NAMED = 5
+_PYTHON = "{}.{}".format(*sys.version_info)
+_GUARD = inspect.getsource(guard)
+
+
+def guarded_task() -> Callable[[dict[str, bytes | None]], Any]:
+    """What workers call with ``{"request": ...}``: `guard.price_batch`, with no bytecode sent.
+
+    Given None for a request, it only checks the worker. The scheduler needs no package for it.
+    """
+    expected = _PYTHON, pricers.__version__, PACKAGE
+    return partial(eval, f"exec({_GUARD!r}, globals()) or price_batch(request, *{expected!r})")
+
+
+def _is_python(fault: str) -> bool:
+    """Whether a worker's fault is its version of Python, which installing cannot mend."""
+    return fault.startswith("it runs Python")
+
+
+def _refusal(faults: Mapping[str, str]) -> SweepError:
+    """The error for these workers, given by address with what is wrong with each."""
+    lines = [f"  {address}: {fault}" for address, fault in sorted(faults.items())]
+    if len(lines) > _WORKERS_NAMED:
+        lines[_WORKERS_NAMED:] = [f"  and {len(lines) - _WORKERS_NAMED} more"]
+    return SweepError(
+        "\n".join(
+            [
+                f"every worker needs Python {_PYTHON} and levy-sweep {pricers.__version__} "
+                f"(code {PACKAGE}), as this process has:",
+                *lines,
+                "Install it in their environment (`pip install .` in the same checkout), "
+                "restart them, and run again.",
+            ]
+        )
+    )

@@ -21,8 +21,14 @@ import cloudpickle
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.execution import fingerprints
-from sweep.execution.modules import file_of, home_of, is_foreign, is_installed, neighbours
+from sweep.execution.modules import (
+    file_of,
+    fingerprint,
+    home_of,
+    is_foreign,
+    is_installed,
+    neighbours,
+)
 
 # A module that holds a large table is better imported once than sent with every batch.
 _LARGEST_WHOLE_BYTES = 500_000
@@ -52,8 +58,8 @@ def loads(data: bytes) -> Any:
     _SENT.files |= {name: file for name, (_, file) in expected.items() if file}
     if _SENT.files and _SENT not in sys.meta_path:
         sys.meta_path.append(_SENT)
-    for name, (fingerprint, _) in expected.items():
-        if not fingerprint <= _first_fingerprint(module := importlib.import_module(name)):
+    for name, (digests, _) in expected.items():
+        if not digests <= _first_fingerprint(module := importlib.import_module(name)):
             raise StaleCodeError(
                 f"the module {name} in {module.__file__} is not the code that the caller has "
                 "imported. Reload it or restart Python, and give every worker the same file"
@@ -62,7 +68,7 @@ def loads(data: bytes) -> Any:
 
 
 # Taken before any price, which might change a counter in the module.
-_first_fingerprint = functools.cache(fingerprints.of_module)
+_first_fingerprint = functools.cache(fingerprint)
 
 
 class _SentFiles(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -94,7 +100,7 @@ def _dumps(items: object, *, whole: bool) -> bytes:
     with _REGISTRY, ExitStack() as stack:
         pickler = _Pickler(stream, stack if whole else None)
         pickler.dump(items)
-    expected = {m.__name__: (fingerprints.of_module(m), _source(m)) for m in pickler.imported}
+    expected = {m.__name__: (fingerprint(m), _source(m)) for m in pickler.imported}
     return pickle.dumps((expected, stream.getvalue()))
 
 

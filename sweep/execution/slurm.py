@@ -1,12 +1,17 @@
 """Run workers in Slurm jobs, through dask-jobqueue, with the scheduler in this process."""
 
+import asyncio
+import getpass
 import logging
+import os
+import re
 import shlex
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +20,27 @@ import psutil
 from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from distributed import Client, Security
 from distributed.core import Status
+from distributed.deploy.adaptive import Adaptive
 
 from sweep.errors import InputError, SweepError
 from sweep.execution.cluster_file import Slurm
-from sweep.execution.scaling import WatchfulAdaptive
+from sweep.progress import note
 
 _LOOPBACK = "127.0.0.1:0"
+# Slurm's controller is shared, so it is asked seldom, and only while a job has yet to start.
+POLL_SECONDS = 10.0
+_LONGEST_POLL_SECONDS = 600.0
+_FAILED_STARTS = 3
+_COMMAND_SECONDS = 120
+# Slurm reads these variables as options. They would override the job's script, hide jobs from
+# squeue, and make scancel skip them.
+_OPTION_VARIABLES = ("SBATCH_", "SQUEUE_", "SCANCEL_")
+# A job's number and cluster, as sbatch gives them plainly, with --parsable, or through a wrapper.
+_SUBMITTED = (
+    re.compile(r"Submitted batch job (\d+)(?: on cluster (\S+))?"),
+    re.compile(r"^(\d+)(?:;(\S+))?$", re.MULTILINE),
+    re.compile(r"(\d+)()"),
+)
 
 
 @contextmanager
@@ -31,6 +51,8 @@ def slurm_client(profile: Slurm) -> Iterator[Client]:
         raise InputError(
             f"[slurm] interface: this node has no {profile.interface}, only {', '.join(interfaces)}"
         )
+    if ignored := sorted(name for name in os.environ if name.startswith("SBATCH_")):
+        note(f"Ignoring {', '.join(ignored)}: Slurm jobs take their options from the profile.")
     causes: list[str] = []
     with ExitStack() as stack:
         security = stack.enter_context(_throwaway_certificates(profile.directory))
@@ -53,7 +75,7 @@ def slurm_client(profile: Slurm) -> Iterator[Client]:
         # A run keeps only seconds of work in flight, so any backlog at all calls for more jobs.
         # A job's place in the queue is dear, so it is given up only after half a minute idle.
         cluster.adapt(
-            WatchfulAdaptive,
+            _WatchfulAdaptive,
             give_up=give_up,
             minimum_jobs=profile.min_jobs,
             maximum_jobs=profile.max_jobs,
@@ -97,11 +119,14 @@ def _job_arguments(profile: Slurm) -> dict[str, Any]:
 
 
 class _Job(SLURMJob):  # type: ignore[misc]
-    """A job whose paths may hold spaces, and which can say why it ended."""
+    """A job that may go to another cluster, have spaces in its paths, and say why it ended."""
+
+    job_id: str | None
 
     def __init__(self, *args: Any, security: Any, logs: Path, **options: Any) -> None:
         self._logs = logs
         self._refusal = ""
+        self.cluster = ""
         files = {
             "ca-file": security.tls_ca_file,
             "cert": security.tls_worker_cert,
@@ -113,16 +138,29 @@ class _Job(SLURMJob):  # type: ignore[misc]
         options["job_extra_directives"] = [f"--output={output}", *options["job_extra_directives"]]
         super().__init__(*args, **options)
 
+    @property
+    def identity(self) -> tuple[str, str | None]:
+        """The job's cluster and number. Two clusters may give out the same number."""
+        return self.cluster, self.job_id
+
     async def start(self) -> None:
         try:
-            await super().start()
-        except RuntimeError as error:
-            # Such as a limit on queued jobs, which need not stop the jobs that did get in.
-            self._refusal = str(error).rpartition("stderr:")[2].strip()
-            self.status = Status.running
+            with self.job_file() as script:
+                answer = await asyncio.to_thread(_slurm, "sbatch", script)
+        except (OSError, subprocess.TimeoutExpired) as error:
+            self._refusal = str(error)
+        else:
+            # A refusal, such as a limit on queued jobs, need not stop the jobs that did get in.
+            self._refusal = answer.stderr.strip() or answer.stdout.strip()
+            found = (pattern.search(answer.stdout) for pattern in _SUBMITTED)
+            if not answer.returncode and (match := next(filter(None, found), None)):
+                self.job_id, self.cluster = match.groups("")
+        self.status = Status.running
 
     async def close(self) -> None:
-        await super().close()
+        if self.job_id is not None:
+            with suppress(OSError, subprocess.TimeoutExpired):
+                await asyncio.to_thread(_slurm, "scancel", *_on(self.cluster), self.job_id)
         self.status = Status.closed
 
     def epitaph(self) -> str:
@@ -162,9 +200,7 @@ def _throwaway_certificates(directory: Path) -> Iterator[Security]:
 def _check_with_slurm(script: str) -> None:
     """A wrong partition or too much memory is better refused now than found in the morning."""
     try:
-        answer = subprocess.run(
-            ["sbatch", "--test-only"], input=script, capture_output=True, text=True, timeout=120
-        )
+        answer = _slurm("sbatch", "--test-only", script=script)
     except FileNotFoundError:
         raise InputError(
             "sbatch is not on the PATH; run this where you submit Slurm jobs"
@@ -173,3 +209,89 @@ def _check_with_slurm(script: str) -> None:
         raise SweepError("Slurm's controller does not answer sbatch") from None
     if answer.returncode:
         raise InputError(f"Slurm refuses the profile's jobs: {answer.stderr.strip()}")
+
+
+class _WatchfulAdaptive(Adaptive):
+    """Replaces jobs that die while starting, and calls `give_up` with the cause if they all do.
+
+    Dask replaces a worker that leaves, but would wait all night for one that never arrives.
+    """
+
+    def __init__(self, cluster: Any, give_up: Callable[[str], None], **options: Any) -> None:
+        super().__init__(cluster, **options)
+        self._jobs: dict[str, Any] = cluster.workers
+        self._give_up = give_up
+        self._started: set[tuple[str, str]] = set()
+        self._failures: list[str] = []
+        self._next_poll = 0.0
+        self._busy = False
+
+    async def adapt(self) -> None:
+        if self._busy:
+            return
+        self._busy = True
+        try:
+            await self._forget_ended_jobs()
+            if self.observed or len(self._failures) < _FAILED_STARTS:
+                await super().adapt()
+            elif not self._jobs:
+                self.stop(reason="no job starts")
+                await asyncio.to_thread(self._give_up, self._failures[-1])
+        finally:
+            self._busy = False
+
+    async def _forget_ended_jobs(self) -> None:
+        connected = self.observed
+        running = {job.identity for name, job in self._jobs.items() if name in connected}
+        if running - self._started:
+            self._started |= running
+            self._failures.clear()
+            self._next_poll = min(self._next_poll, time.monotonic() + POLL_SECONDS)
+        absent = {
+            name: job for name, job in self._jobs.items() if job.identity not in self._started
+        }
+        if not absent or time.monotonic() < self._next_poll:
+            return
+        for cluster in {job.cluster for job in absent.values()}:
+            queued = await asyncio.to_thread(_queued_jobs, cluster)
+            if queued is not None:
+                ended = {
+                    name: job
+                    for name, job in absent.items()
+                    if job.cluster == cluster and job.job_id not in queued
+                }
+                self._failures += [job.epitaph() for job in ended.values()]
+                await self.scale_down(list(ended))
+        # While other workers carry the run, a bad node must not draw a stream of new jobs.
+        pause = POLL_SECONDS * (1 + len(self._failures) if connected else 1)
+        self._next_poll = time.monotonic() + min(pause, _LONGEST_POLL_SECONDS)
+
+
+def _queued_jobs(cluster: str) -> set[str] | None:
+    """This user's pending and running jobs, or None if the controller does not answer."""
+    options = ["--all", "--noheader", "--format=%i", f"--user={getpass.getuser()}"]
+    try:
+        answer = _slurm("squeue", *options, *_on(cluster))
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    # With --clusters the list has a heading, even under --noheader.
+    lines = map(str.strip, answer.stdout.splitlines())
+    return None if answer.returncode else set(filter(str.isdigit, lines))
+
+
+def _on(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def _slurm(*command: str, script: str = "") -> subprocess.CompletedProcess[str]:
+    """Run one of Slurm's commands, without the user's own defaults for its options."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(_OPTION_VARIABLES)}
+    return subprocess.run(
+        command,
+        input=script,
+        env=environment,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=_COMMAND_SECONDS,
+    )

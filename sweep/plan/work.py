@@ -1,21 +1,29 @@
 """The two kinds of price in a study, cells and references: their inputs and expected costs."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache, cached_property, lru_cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pricers import BarrierOption, Market, Method
+from pricers import Market, Method
+from pricers.contracts import Option, features
+from pricers.request import seen_by_method
+from sweep import forked
 from sweep.jobs import Job, Recipe, job
 from sweep.outcomes import Index, Outcomes
 from sweep.plan.positions import Grid
-from sweep.plan.traits import Traits
-from sweep.study import Study
+from sweep.study import Study, schemes
 from sweep.study.cases import Undrawn, model_of
-from sweep.study.keys import MARKET
+from sweep.study.loading import ours
+
+Reprice = Callable[["Work", Index], Outcomes]
+"""Computes the prices at some positions, in their order, and stores nothing."""
 
 Part = tuple[Index, int, Callable[[int], Any]]
 """One part of some jobs: each one's place in a table, its length, and what builds an entry."""
@@ -23,6 +31,8 @@ Part = tuple[Index, int, Callable[[int], Any]]
 # A reference is a search over several grids, so it gets the time of several prices.
 _REFERENCE_TIMEOUTS = 10
 _KEPT_OBJECTS = 16384
+# The guess for a method that gives none. The run soon measures it.
+_UNKNOWN_SECONDS = 0.01
 
 
 class Work(ABC):
@@ -52,13 +62,12 @@ class Work(ABC):
         self._kind = np.array([kinds.setdefault(model_of(p), len(kinds)) for p in self.processes])
         self.groups = len(kinds) * self._by.size
         self._origin = {dim: values[0] for dim, values in study.axes.items()}
-        self._contract = lru_cache(_KEPT_OBJECTS)(
-            lambda position: self.contract_at(self.contracts.point(position))
-        )
+        self.contract_at = lru_cache(_KEPT_OBJECTS)(self._contract_at)
         self._recipes = lru_cache(_KEPT_OBJECTS)(self._recipe)
 
-    def contract_at(self, point: dict[str, Any]) -> tuple[BarrierOption, Market] | None:
-        """The contract at some coordinates, with the first of the others. None if undrawn."""
+    def _contract_at(self, position: int) -> tuple[Option, Market] | None:
+        """The option and market at a position of `contracts`, or None if its case is undrawn."""
+        point = self.contracts.point(position)
         if isinstance(self.study.processes.get(point.get("process", "")), Undrawn):
             return None
         return self.study.contract(self._origin | point)
@@ -66,7 +75,7 @@ class Work(ABC):
     def parts(self, index: Index) -> list[Part]:
         """The arguments of `sweep.jobs.job` for the prices at these positions."""
         return [
-            (self.grid.project(index, self.contracts), self.contracts.size, self._contract),
+            (self.grid.project(index, self.contracts), self.contracts.size, self.contract_at),
             (self.grid.along("process", index), len(self.processes), self.processes.__getitem__),
             (self.grid.project(index, self.schemes), self.schemes.size, self._recipes),
         ]
@@ -129,7 +138,6 @@ class Cells(Work):
     def __init__(self, study: Study) -> None:
         grid = Grid(study.axes)
         super().__init__(study, grid, repeats=study.repeats, timeout=study.timeout, by=("method",))
-        self.options = self.contracts.without(MARKET)
         self._settings = [d for d in study.scheme_dims if d != "method" and len(grid.axes[d]) > 1]
 
     def scheme_at(self, point: dict[str, Any]) -> Method:
@@ -166,7 +174,7 @@ class Cells(Work):
 
     def guess(self, index: Index) -> NDArray[np.float64]:
         method, M = (self.grid.along(dim, index) for dim in ("method", "M"))
-        seconds = self._traits.seconds(method, M, self.grid.project(index, self.options))
+        seconds = self._traits.seconds(method, M, self.grid.project(index, self.contracts))
         return (self.repeats + self.study.greeks) * seconds
 
     def _recipe(self, position: int) -> Recipe | None:
@@ -175,6 +183,103 @@ class Cells(Work):
         except Exception:  # Such cells are refused before the run, and never sent.
             return None
 
+    def ask(self, method: str, hook: Callable[[Any], Any], questions: Iterable[Any]) -> list[Any]:
+        """What a `hook` of this method says to each question.
+
+        A user's hook may answer only the first few. A worker checks each cell again under the
+        study's timeout, and the other hooks only save time, so no price depends on the answers.
+        """
+        if method in ours(Method):
+            return list(map(hook, questions))
+        return forked.ask(hook, questions, self.timeout)
+
     @cached_property
-    def _traits(self) -> Traits:
-        return Traits(self.study, self.grid, self.options, self.contract_at, self.scheme_at)
+    def _traits(self) -> "_Traits":
+        return _Traits(self)
+
+
+class _Traits:
+    """What the methods say of a study's contracts: which settings matter, and a price's cost."""
+
+    def __init__(self, cells: Cells) -> None:
+        self._cells, self._contracts = cells, cells.contracts
+        grid, methods = cells.grid, cells.study.methods
+        self._methods = grid.only(["method"])
+        self._both = grid.only(["method", *cells.contracts.dims])
+        self._fields = [schemes.fields(cls) for cls in methods.values()]
+        # Contracts of one kind cost about the same, so the first stands for them all.
+        kinds: dict[tuple[Any, ...], int] = {}
+        examples: list[int] = []
+        self._kind = np.zeros(cells.contracts.size, np.int64)
+        for position in range(cells.contracts.size):
+            self._kind[position] = kinds.setdefault(_kind(cells.contract_at(position)), len(kinds))
+            if len(kinds) > len(examples):
+                examples.append(position)
+        self._unused: dict[str, NDArray[np.bool_]] = {}
+        self._seconds = np.full((len(methods), len(grid.axes["M"]), len(kinds)), _UNKNOWN_SECONDS)
+        for row, (name, cls) in enumerate(methods.items()):
+            if cls.unused_fields is not Method.unused_fields:
+                self._ask_unused(row, name)
+            if cls.expected_seconds is not Method.expected_seconds:
+                self._ask_seconds(row, name, examples)
+        self._uses: dict[str, tuple[Grid, NDArray[np.bool_]]] = {}
+
+    def uses(self, setting: str) -> tuple[Grid, NDArray[np.bool_]]:
+        """The dimensions that decide whether a price depends on a setting, and where it does."""
+        if setting not in self._uses:
+            grid, table = self._methods, np.array([setting in own for own in self._fields])
+            if setting in self._unused:
+                grid, every = self._both, np.arange(self._both.size)
+                method, contract = grid.along("method", every), grid.project(every, self._contracts)
+                table = table[method] & ~self._unused[setting][method, contract]
+            self._uses[setting] = grid, table
+        return self._uses[setting]
+
+    def seconds(self, method: Index, M: Index, contract: Index) -> NDArray[np.float64]:
+        """Rough seconds for prices at these places along ``method``, ``M`` and the contracts."""
+        return self._seconds[method, M, self._kind[contract]]
+
+    def _ask_unused(self, row: int, name: str) -> None:
+        scheme = cache(partial(self._cells.scheme_at, {"method": name}))
+
+        def unused(position: int) -> tuple[str, ...]:
+            with suppress(Exception):
+                if option := self._handed(scheme(), position):
+                    return tuple(map(str, scheme().unused_fields(option)))
+            return ()
+
+        for position, keys in enumerate(self._cells.ask(name, unused, range(self._contracts.size))):
+            for key in keys:
+                if key not in self._unused:
+                    self._unused[key] = np.zeros((len(self._fields), self._contracts.size), bool)
+                self._unused[key][row, position] = True
+
+    def _ask_seconds(self, row: int, name: str, examples: list[int]) -> None:
+        scheme = cache(lambda M: self._cells.scheme_at({"method": name, "M": M}))
+
+        def expected(question: tuple[int, int]) -> float:
+            M, position = question
+            with suppress(Exception):
+                if option := self._handed(scheme(M), position):
+                    seconds = float(scheme(M).expected_seconds(option))
+                    return seconds if 0 < seconds < math.inf else _UNKNOWN_SECONDS
+            return _UNKNOWN_SECONDS
+
+        answers = self._cells.ask(name, expected, product(self._cells.grid.axes["M"], examples))
+        self._seconds[row].flat[: len(answers)] = answers
+
+    def _handed(self, method: Method, position: int) -> Option | None:
+        """A contract's option as `price` would hand it to the method, if it would."""
+        contract = self._cells.contract_at(position)
+        if contract is None or (seen := seen_by_method(*contract)) is None:
+            return None
+        return seen[0] if all(each in method.supports for each in features(*seen)) else None
+
+
+def _kind(contract: tuple[Option, Market] | None) -> tuple[Any, ...]:
+    """What mostly decides the cost of a contract's price."""
+    if contract is None or (seen := seen_by_method(*contract)) is None:
+        return ()
+    option = seen[0]
+    barriers = (getattr(option, side, None) is None for side in ("lower", "upper"))
+    return option.count, *barriers, getattr(option, "knock", ""), *features(*seen)

@@ -129,7 +129,7 @@ def test_jobs_grow_retire_and_are_replaced_until_ctrl_c(node, tmp_path):
 
 IDLE = """
 import sys, time
-from sweep.execution.deploy import connect
+from sweep.execution.clusters import connect
 with connect(sys.argv[1]) as client:
     backlog = client.map(time.sleep, [1] * 1000, pure=False)
     client.wait_for_workers(2)

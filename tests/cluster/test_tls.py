@@ -20,7 +20,7 @@ from support.recipes import (
 )
 from sweep import InputError, SweepError
 from sweep.cli.main import main
-from sweep.execution import deploy
+from sweep.execution import clusters
 
 pytestmark = pytest.mark.slow
 
@@ -54,7 +54,7 @@ def test_a_study_runs_over_mutual_tls(keys, scheduler, tmp_path):
     profile = keys / "client/cluster.toml"
     with running(SCRIPTS / "start-worker.sh", keys / "worker", "--nworkers", "1") as worker:
         assert main(["run", str(study), "-o", str(store), "--cluster", str(profile)]) == 0
-        with deploy.connect(str(profile)) as client:
+        with clusters.connect(str(profile)) as client:
             assert [address[:6] for address in client.nthreads()] == ["tls://"]
         nanny = psutil.Process(worker.pid)
         processes = [psutil.Process(scheduler.pid), nanny, *nanny.children()]
@@ -89,7 +89,7 @@ def test_only_a_client_with_the_clusters_certificate_is_let_in(
 def test_a_client_that_is_turned_away_is_told_why(
     keys, strangers_keys, scheduler, port, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(deploy, "CONNECT_SECONDS", 2)
+    monkeypatch.setattr(clusters, "CONNECT_SECONDS", 2)
     half = shutil.copytree(strangers_keys / "client", tmp_path / "half")
     shutil.copy(keys / "client/ca.pem", half)
     mismatched = shutil.copytree(half, tmp_path / "mismatched")
@@ -102,7 +102,7 @@ def test_a_client_that_is_turned_away_is_told_why(
         (half / "cluster.toml", SweepError, "one authority signed its certificate and yours"),
         (mismatched / "cluster.toml", InputError, "the key must be the certificate's own"),
     ]:
-        with pytest.raises(kind, match=expected), deploy.connect(str(cluster)):
+        with pytest.raises(kind, match=expected), clusters.connect(str(cluster)):
             pass
 
 

@@ -75,4 +75,10 @@ def test_from_a_jupyter_kernel(tmp_path):
         kernel.stop_channels()
         manager.shutdown_kernel(now=True)
     assert any("1/1 cells" in message["content"].get("text", "") for message in shown)
+    first, *later = (message for message in shown if "data" in message["content"])
+    assert '<progress value="0" max="1">' in first["content"]["data"]["text/html"]
+    assert '<progress value="1" max="1">' in later[-1]["content"]["data"]["text/html"]
+    for message in later:
+        assert message["msg_type"] == "update_display_data"
+        assert message["content"]["transient"] == first["content"]["transient"]
     check(tmp_path)

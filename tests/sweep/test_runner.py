@@ -13,7 +13,7 @@ from benchmarks import audit, probe
 from pricers import Exponential, Planck
 from support.published import PROCESSES, exact
 from support.sweeps import contents, small_study
-from sweep.execution import fingerprints
+from sweep.execution import modules
 
 
 @pytest.mark.slow
@@ -69,7 +69,7 @@ def test_the_dataset_is_labelled_and_needs_none_of_this_package(tmp_path, client
     assert sweep.Study.from_dict(json.loads(ds.attrs["study"])) == study
     assert ds.attrs["format_version"] == 2
     assert f"numpy {np.__version__}" in ds.attrs["versions"]
-    assert f"levy-sweep code {fingerprints.PACKAGE}" in ds.attrs["versions"]
+    assert f"levy-sweep code {modules.PACKAGE}" in ds.attrs["versions"]
     assert len(ds.attrs["cpu_models"]) == len(ds.attrs["fft_libraries"]) == 1
     code = (
         "import sys, xarray; xarray.open_zarr('s.zarr').load(); "

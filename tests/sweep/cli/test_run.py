@@ -3,10 +3,13 @@ import re
 
 import pytest
 
+from pricers import Gaussian
 from support.published import exact
-from support.sweeps import contents
+from support.sweeps import contents, small_study
+from sweep.bundled import bundled
+from sweep.cli._table import table
 from sweep.cli.main import main
-from sweep.studies import bundled
+from sweep.store import open_dataset
 
 KOU = bundled()["demo"].read_text().partition("[process.nig]")[0].replace("demo", "../my study")
 STUDY = f"""{KOU}
@@ -44,6 +47,14 @@ def test_a_run_ends_with_a_table_and_the_stores_name(sweep, tmp_path):
     error = abs(float(rows["FGM"][3]) - exact("kou", 52))
     assert float(rows["FGM"][4]) == pytest.approx(error, rel=0.06)
     assert sweep("run", "study.toml")[:2] == (0, out)
+
+
+def test_the_table_says_what_it_leaves_out(swept):
+    filters = ["exp(8)", "exp(10)", "exp(12)"]
+    study = small_study([Gaussian(n / 10) for n in range(1, 6)], M=32, filter=filters)
+    *rows, last = table(open_dataset(swept(study)))[2:]
+    assert len(rows) == 3
+    assert last.startswith("This shows 3 of 5 processes and 1 of 3 filters;")
 
 
 def test_timeouts_give_status_1_until_they_are_retried_with_more_time(sweep, tmp_path):

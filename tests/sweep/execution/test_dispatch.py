@@ -10,7 +10,7 @@ import sweep
 from benchmarks import audit
 from support.clusters import Cluster, other_python
 from support.sweeps import check_resumes, small_study, wait_for_cells
-from sweep.execution import fitness
+from sweep.execution import roster
 from sweep.store import census
 
 
@@ -90,7 +90,7 @@ def test_a_worker_on_another_python_is_named_and_passed_over(tmp_path, cluster, 
         with pytest.raises(sweep.SweepError, match=named):
             sweep.run(study, tmp_path / "s.zarr", client)
         # It must survive a batch too, as it gets one if it joins in the middle of a run.
-        answer = client.submit(fitness.guarded_task(), {"request": b"batch"}).result(60)
+        answer = client.submit(roster.guarded_task(), {"request": b"batch"}).result(60)
         assert ": ".join(answer).startswith(named)
         cluster.worker()
         client.wait_for_workers(2, timeout=120)
@@ -109,3 +109,9 @@ def test_the_client_keeps_no_batch_that_it_has_sent(tmp_path, client):
     assert kept(), "Dask no longer keeps what it sends here"
     sweep.run(small_study(), tmp_path / "s.zarr", client)
     assert not kept()
+
+
+def test_dasks_log_of_messages_is_where_the_dispatcher_empties_it(client):
+    """It is not public. If it moves, see `Dispatcher._forget_sent`."""
+    client.submit(abs, -1).result()
+    assert len(client.scheduler_comm.recent_message_log) > 0

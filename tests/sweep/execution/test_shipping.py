@@ -11,7 +11,7 @@ import sweep
 from pricers import FL, Gaussian, price
 from support.published import MARKET, paper_option
 from support.sweeps import small_study
-from sweep.execution import fingerprints, shipping, task
+from sweep.execution import messages, modules, shipping, worker
 
 MODULE = """
 import functools
@@ -97,7 +97,7 @@ def test_an_edit_that_the_caller_has_not_loaded_is_not_priced(tmp_path, client, 
 def test_an_installed_module_is_imported_anew_or_refused(files):
     def priced(process):
         job = (paper_option(4), MARKET, process, FL(2048))
-        return task.run(task.pack([job], 1, 60)).outcomes["price"].item()
+        return worker.run(messages.pack([job], 1, 60)).outcomes["price"].item()
 
     mine = files(PLAIN, "site-packages")
     for scale in (1, 2):
@@ -136,4 +136,4 @@ def test_a_scipy_function_is_not_taken_for_the_users_own(files):
 def test_a_test_module_matches_its_file_though_pytest_rewrote_it():
     fresh = types.ModuleType(__name__)
     exec(compile(Path(__file__).read_text(encoding="utf-8"), __file__, "exec"), vars(fresh))
-    assert fingerprints.of_module(sys.modules[__name__]) < fingerprints.of_module(fresh)
+    assert modules.fingerprint(sys.modules[__name__]) < modules.fingerprint(fresh)

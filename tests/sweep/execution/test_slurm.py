@@ -13,23 +13,37 @@ import pytest
 from benchmarks.audit import wait_for
 from support.recipes import SWEEP, assert_equals_a_loop, running, write_study
 from sweep.cli.main import main
-from sweep.execution import scaling
 
 pytestmark = pytest.mark.slow
 
-# A job is a background shell, and its id is its process id.
+# A job is a background shell, and its id is its process id. Each command notes its variables, and
+# sees the jobs only on the cluster that they were sent to.
+PREAMBLE = """
+    cd "$(dirname "$0")"
+    env | grep -E '^(SBATCH|SQUEUE|SCANCEL)_' >>variables
+    asked=$(echo "$@" | sed -n 's/.*--clusters=\\([a-z]*\\).*/\\1/p')
+"""
 COMMANDS = {
     "sbatch": """
         [ ! -e refuse ] || { echo "invalid partition specified" >&2; exit 1; }
         [ "$1" != --test-only ] || exit 0
         [ ! -e full ] || { echo "QOSMaxSubmitJobPerUserLimit" >&2; exit 1; }
         script=$(mktemp script.XXXXXX) && cp "$1" "$script"
+        sed -n 's/^#SBATCH --clusters=.*,//p' "$script" >cluster
         [ "$(wc -l <jobs)" -ge "$(cat duds)" ] || echo "echo no python here" >"$script"
         setsid sh -c 'exec sh "$0" >"../my logs/$$.log" 2>&1' "$script" >/dev/null 2>&1 &
-        echo $! | tee -a jobs
+        echo $! >>jobs
+        echo "Submitted batch job $!$(sed 's/^/ on cluster /' cluster)"
     """,
-    "squeue": 'for id in $(cat jobs); do grep -qs . "/proc/$id/cmdline" && echo "$id"; done; true',
-    "scancel": 'kill -9 "-$1"',
+    "squeue": """
+        [ "$asked" = "$(cat cluster)" ] || exit 0
+        [ -z "$asked" ] || echo "CLUSTER: $asked"
+        for id in $(cat jobs); do grep -qs . "/proc/$id/cmdline" && echo "$id"; done; true
+    """,
+    "scancel": """
+        for id; do :; done
+        [ "$asked" = "$(cat cluster)" ] && echo "$id" >>asked-to-cancel && kill -9 "-$id"
+    """,
 }
 PROFILE = """
 [slurm]
@@ -40,6 +54,7 @@ max_jobs = 1
 interface = "lo"
 directory = "my logs"
 """
+ELSEWHERE = 'options = ["--clusters=east,west"]'
 
 
 @pytest.fixture
@@ -47,12 +62,12 @@ def slurm(tmp_path, monkeypatch):
     folder = tmp_path / "slurm"
     folder.mkdir()
     for name, body in COMMANDS.items():
-        (folder / name).write_text(f'#!/bin/sh\ncd "$(dirname "$0")"\n{body}')
+        (folder / name).write_text(f"#!/bin/sh\n{PREAMBLE}{body}")
         (folder / name).chmod(0o755)
     (folder / "jobs").touch()
     (folder / "duds").write_text("0")
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setattr(scaling, "POLL_SECONDS", 0.1)
+    monkeypatch.setattr("sweep.execution.slurm.POLL_SECONDS", 0.1)
     yield folder
     for job in live_jobs(folder):
         os.killpg(job, signal.SIGKILL)
@@ -72,9 +87,17 @@ def arguments(folder, profile=PROFILE):
     return ["run", *map(str, files)]
 
 
-def test_a_job_that_dies_starting_is_replaced_and_nothing_is_left_behind(slurm, tmp_path):
+def test_a_job_that_dies_starting_is_replaced_and_nothing_is_left_behind(
+    slurm, tmp_path, monkeypatch, capsys
+):
+    """The jobs go to another cluster, and the user's shell has options of its own for Slurm."""
+    for name in ("SBATCH_PARTITION", "SQUEUE_STATES", "SCANCEL_STATE"):
+        monkeypatch.setenv(name, "other")
     (slurm / "duds").write_text("1")
-    assert main(arguments(tmp_path)) == 0
+    assert main(arguments(tmp_path, PROFILE + ELSEWHERE)) == 0
+    assert "Ignoring SBATCH_PARTITION:" in capsys.readouterr().err
+    assert (slurm / "variables").read_text() == ""
+    assert (slurm / "jobs").read_text().split()[-1] in (slurm / "asked-to-cancel").read_text()
     assert_equals_a_loop(tmp_path / "out.zarr", tmp_path / "study.toml")
     wait_for(lambda: not live_jobs(slurm))
     assert [path.suffix for path in (tmp_path / "my logs").iterdir()] == [".log"] * 2

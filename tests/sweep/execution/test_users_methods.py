@@ -14,7 +14,7 @@ from support.clusters import Cluster
 from support.published import MARKET, paper_option
 from support.recipes import SWEEP
 from support.sweeps import small_study
-from sweep.execution import task
+from sweep.execution import messages, worker
 from sweep.store import failures
 
 
@@ -61,8 +61,8 @@ def test_a_method_that_switches_off_its_alarm_still_times_out(monkeypatch):
             signal.alarm(0)
             time.sleep(600)
 
-    monkeypatch.setattr(task, "GRACE_SECONDS", 1.0)
-    report = task.run(task.pack([(paper_option(4), MARKET, Gaussian(0.2), Deaf())], 1, 0.5))
+    monkeypatch.setattr(worker, "GRACE_SECONDS", 1.0)
+    report = worker.run(messages.pack([(paper_option(4), MARKET, Gaussian(0.2), Deaf())], 1, 0.5))
     assert (len(report.outcomes), report.culprit.status) == (0, 4)
 
 

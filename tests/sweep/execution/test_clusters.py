@@ -6,7 +6,7 @@ from distributed import LocalCluster
 
 from support.recipes import SCRIPTS, free_port
 from sweep import InputError, SweepError
-from sweep.execution import cluster_file, deploy
+from sweep.execution import cluster_file, clusters
 
 
 @pytest.mark.slow
@@ -18,19 +18,22 @@ def test_an_address_a_scheduler_file_and_a_profile_reach_the_same_scheduler(tmp_
         (tmp_path / "a.toml").write_text(f'Address = "{address}"', encoding="utf-16")
         (tmp_path / "b.toml").write_text('scheduler_file = "scheduler.json"')
         for name in [address, address.removeprefix("tcp://"), *map(str, tmp_path.iterdir())]:
-            with deploy.connect(name) as client:
+            with clusters.connect(name) as client:
                 assert client.scheduler_info()["id"] == cluster.scheduler.id
             assert client.status == "closed"
 
 
 @pytest.mark.slow
 def test_a_scheduler_that_is_gone_or_silent_is_an_error(monkeypatch):
-    monkeypatch.setattr(deploy, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(clusters, "CONNECT_SECONDS", 1)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         ports = {free_port(): "nothing is listening", silent.getsockname()[1]: "no answer"}
         for port, expected in ports.items():
             address = f"tcp://127.0.0.1:{port}"
-            with pytest.raises(SweepError, match=f"{address}: {expected}"), deploy.connect(address):
+            with (
+                pytest.raises(SweepError, match=f"{address}: {expected}"),
+                clusters.connect(address),
+            ):
                 pass
 
 

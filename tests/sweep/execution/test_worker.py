@@ -11,14 +11,14 @@ from benchmarks import probe
 from pricers import FL
 from support.published import MARKET, paper_option
 from support.sweeps import BAD_M, Faulty
-from sweep.execution import task
+from sweep.execution import messages, worker
 
 pytestmark = pytest.mark.slow
 
 
 def run(process, sizes, timeout=600):
-    return task.run(
-        task.pack([(paper_option(4), MARKET, process, FL(M)) for M in sizes], 1, timeout)
+    return worker.run(
+        messages.pack([(paper_option(4), MARKET, process, FL(M)) for M in sizes], 1, timeout)
     )
 
 

@@ -1,4 +1,4 @@
-"""A batch on its way to a pricing process.
+"""A batch on its way to a pricing process (`Request`), and on its way back (`Report`).
 
 A job is made of a few parts, such as a contract, a process and a method, and a study has far fewer
 of each than it has cells. So a request holds pages of parts, each pickled once for the whole run,
@@ -7,6 +7,7 @@ and the place of each job's parts. The writer then does nothing for each cell bu
 
 import pickle
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from sweep.execution import shipping
 from sweep.jobs import Job, job
-from sweep.outcomes import Index
+from sweep.outcomes import OUTCOME, Environment, Index, Outcome, Outcomes
 
 if TYPE_CHECKING:
     from sweep.plan import Work
@@ -96,3 +97,33 @@ def _load(page: bytes, run: str) -> Any:
 @lru_cache(maxsize=256)
 def _load_once(page: bytes, run: str) -> Any:
     return shipping.loads(page)
+
+
+@dataclass(frozen=True)
+class Report:
+    """The outcomes of a batch's first prices, and the crash or timeout of the next, if any."""
+
+    outcomes: Outcomes
+    culprit: Outcome | None
+    environment: Environment
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # NumPy would pickle a table that holds text one value at a time.
+        columns = {name: _packed(self.outcomes[name]) for name in OUTCOME.names or ()}
+        return _report, (len(self.outcomes), columns, self.culprit, self.environment)
+
+
+def _packed(column: Any) -> Any:
+    """A column, or its one value if it is blank throughout, as most are."""
+    if column.dtype.kind == "O":
+        return column.copy() if any(column.tolist()) else ""
+    return np.nan if column.dtype.kind == "f" and np.isnan(column).all() else column.copy()
+
+
+def _report(
+    count: int, columns: dict[str, Any], culprit: Outcome | None, environment: Environment
+) -> Report:
+    outcomes = np.zeros(count, OUTCOME)
+    for name, column in columns.items():
+        outcomes[name] = column
+    return Report(outcomes, culprit, environment)
