@@ -31,7 +31,7 @@ LOST_SCHEDULER = 3
 
 _LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
-_PRELOADED = ["benchmarks.victims", "benchmarks.probe", "sweep.runner", "sweep.execution.task"]
+_PRELOADED = ["benchmarks.victims", "benchmarks.probe", "sweep.runner", "sweep.execution.worker"]
 _PRELOADED += [
     "sweep.store.backends.bucket",
     "boto3",
@@ -39,7 +39,7 @@ _PRELOADED += [
     "xarray",
     "distributed.http.routing",
 ]
-_PRELOADED += ["pricers.transforms.plain", "scipy.linalg", "scipy.optimize", "scipy.stats"]
+_PRELOADED += ["pricers.fourier.transforms.plain", "scipy.linalg", "scipy.optimize", "scipy.stats"]
 # Without Numba there is nothing to load before the first price, and a short lease lapses sooner.
 _SETTINGS = {"LEVY_SWEEP_FAST": "0", "LEVY_SWEEP_LEASE_SECONDS": "1"}
 

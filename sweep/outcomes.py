@@ -74,6 +74,8 @@ OUTPUTS = (
     Output("cpu_time", "CPU time of one price", "s", "cpu_time", "cpu_time", required=True),
     Output("iterations", "mean fixed-point iterations", "1", "iterations", "result.iterations",
            required=True),
+    Output("claimed_error", "the method's own estimate of its error", MONEY, "uncertainty",
+           "result.error"),
     Output("x_max_used", "half-width of the log-price domain used", "1", "x_max_used",
            "result.method.x_max"),
     Output("damping_used", "damping used", "1", "damping_used", "result.method.damping"),

@@ -12,7 +12,7 @@ from typing import Any
 import google_crc32c
 import numpy as np
 import zarr
-from numcodecs import Zstd
+from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
@@ -83,7 +83,7 @@ class Files(Store):
     def has_checksum(self, key: str) -> bool:
         """Whether a file is a chunk of an array that has checksums."""
         first, _, rest = key.partition("/")
-        array = f"{first}/{rest.partition('/')[0]}" if first == "log" else first
+        array = first if first in self.checksummed else f"{first}/{rest.partition('/')[0]}"
         chunk = key.removeprefix(f"{array}/")
         return re.sub(r"\d+", "0", chunk) == self.checksummed.get(array)
 
@@ -150,10 +150,12 @@ _CHECKSUM_BYTES = 4
 
 
 def encode(values: NDArray[Any]) -> bytes:
-    """A whole chunk of fixed-width values, as Zarr's codecs bytes, zstd and crc32c give it."""
-    packed = bytes(
-        _ZSTD.encode(values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes())
-    )
+    """A whole chunk, as Zarr's codecs give it: bytes or vlen-utf8, then zstd and crc32c."""
+    if values.dtype.kind == "T":
+        raw = VLenUTF8().encode(values.astype(object).ravel())
+    else:
+        raw = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+    packed = bytes(_ZSTD.encode(raw))
     return packed + int(google_crc32c.value(packed)).to_bytes(_CHECKSUM_BYTES, "little")
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.store import integrity, migrations
+from sweep.model import text
+from sweep.store import integrity, migrations, schema
 from sweep.store.backends import is_exported, locate
 from sweep.store.backends.base import StorePath
 from sweep.store.reader import Stored, check_version
@@ -32,25 +33,32 @@ def open_dataset(
         ValueError: There is no store there, or it has a newer format.
         SweepError: Part of the store is missing or damaged. The message says how to repair it.
     """
-    import xarray
-
     chunks: Any = {} if chunked else None
     place = locate(store)
     if is_exported(place):
-        dataset = _open_exported(str(place), chunks)
-    else:
-        stored = Stored(place)
-        integrity.check(stored, thorough=verify)
-        dataset = xarray.open_zarr(stored.files, chunks=chunks, zarr_format=3)
-        dataset.attrs = stored.attributes
-        # Coordinates are small, and selecting by one needs it in memory.
-        names = [str(name) for name in dataset.coords if name not in dataset.indexes]
-        names = [
-            name for name in names if dataset.variables[name].dtype == stored.arrays[name].dtype
-        ]
-        for name, values in zip(names, place.map(stored.values, names), strict=True):
-            dataset.variables[name].values = values
-    return migrations.shown(_with_plain_labels(dataset))
+        return _presented(_open_exported(str(place), chunks))
+    stored = Stored(place)
+    integrity.check(stored, thorough=verify)
+    return as_dataset(stored, chunks)
+
+
+def as_dataset(stored: Stored, chunks: Any = None) -> "xarray.Dataset":
+    """An open store with its coordinates in memory, and no check for missing files."""
+    import xarray
+
+    dataset = xarray.open_zarr(stored.files, chunks=chunks, zarr_format=3)
+    dataset.attrs = stored.attributes
+    names = [str(name) for name in dataset.coords if name not in dataset.indexes]
+    names = [name for name in names if dataset.variables[name].dtype == stored.arrays[name].dtype]
+    for name, values in zip(names, stored.place.map(stored.values, names), strict=True):
+        dataset.variables[name].values = values
+    shared = {}
+    for table in stored.arrays:
+        if (rows := stored.arrays.get(table + schema.ROWS)) is not None:
+            values = stored.values(table).astype(object)[stored.values(table + schema.ROWS)]
+            about = dict(stored.arrays[table].attrs)
+            shared[table.partition("/")[2]] = rows.metadata.dimension_names or (), values, about
+    return _presented(dataset.assign_coords(shared))
 
 
 def _open_exported(file: str, chunks: Any) -> "xarray.Dataset":
@@ -73,10 +81,19 @@ def _open_exported(file: str, chunks: Any) -> "xarray.Dataset":
     return dataset
 
 
-def _with_plain_labels(dataset: "xarray.Dataset") -> "xarray.Dataset":
-    """Labels of a fixed width. Much of xarray fails on NumPy's variable-width text."""
+def _presented(dataset: "xarray.Dataset") -> "xarray.Dataset":
+    """A dataset as users get it: in today's format, and with nothing that would spoil a copy."""
     plain = {}
     for name, each in dataset.coords.variables.items():
-        if each.dtype.kind in "TO":
-            plain[name] = (each.dims, np.array(each.values.tolist(), str), each.attrs)
-    return dataset.assign_coords(plain)
+        # Much of xarray fails on NumPy's variable-width text, and on labels that are objects.
+        if each.dtype.kind in "TO" or (
+            each.dtype.kind == "U" and text.is_wasteful(each.dtype.itemsize // 4, each.size)
+        ):
+            texts = each.values.ravel().tolist()
+            values = np.array(texts, str) if name in dataset.dims else text.array(texts)
+            plain[name] = (each.dims, values.reshape(each.shape), each.attrs)
+    dataset = migrations.shown(dataset.assign_coords(plain))
+    # xarray saves in the stored type, even after a `concat` has brought longer labels, or NaN.
+    for each in dataset.variables.values():
+        each.encoding.pop("dtype", None)
+    return dataset

@@ -43,8 +43,7 @@ def find(stored: Stored, keys: set[str], *, thorough: bool) -> list[str]:
 
     A run may be writing meanwhile. Variables that a user has added are not looked at.
     """
-    tables = [stored.cells] if schema.CELLS.status in stored.arrays else []
-    tables += [stored.references] if stored.references else []
+    tables = stored.tables if schema.CELLS.status in stored.arrays or not stored.is_copy else []
     faults = [key for key in _fixtures(stored, tables) if key not in keys]
     if stored.version > 1 and not stored.is_copy and stored.manifest is None:
         faults.append(MANIFEST)
@@ -101,8 +100,9 @@ def _own_arrays(stored: Stored, tables: list[Table]) -> list[str]:
     if stored.is_copy:
         return list(stored.arrays)
     variables = [name for table in tables for name in table.files(next(table.regions()))]
-    linked = stored.arrays[schema.CELLS.status].attrs.get("coordinates", "").split()
-    return [name for name in (*variables, *stored.cells.dims, *linked) if name in stored.arrays]
+    linked = stored.arrays["price" if stored.cells else "reference"].attrs.get("coordinates", "")
+    names = (*variables, *tables[0].dims, *linked.split())
+    return [name for name in names if name in stored.arrays]
 
 
 def _fixtures(stored: Stored, tables: list[Table]) -> list[str]:
@@ -154,7 +154,7 @@ def recover(
 
 def restore(stored: Stored, study: Study) -> list[str]:
     """Write again whichever coordinates and metadata are not as they should be, and name them."""
-    place, coordinates = stored.place, schema.coordinates(study)
+    place, coordinates = stored.place, schema.coordinate_arrays(study)
     faults = differing(stored, coordinates, [n for n in coordinates if n in stored.arrays])
     for name in faults:
         chunks = stored.chunks(name)
@@ -196,7 +196,8 @@ def store_attributes(stored: Stored, changes: dict[str, Any]) -> None:
 
 def _is_ours(stored: Stored, key: str) -> bool:
     name = key.removesuffix(f"/{ROOT}")
-    return stored.manifest is None or name == "log" or name in stored.manifest["arrays"]
+    groups = ("log", schema.CELLS.status, schema.LONG_TEXT)
+    return stored.manifest is None or name in (*groups, *stored.manifest["arrays"])
 
 
 def differing(stored: Stored, coordinates: metadata.Coordinates, names: list[str]) -> list[str]:

@@ -14,14 +14,15 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
-from sweep.plan import Grid, References
+from sweep.plan import Grid
 from sweep.store import schema
 from sweep.store.backends.base import ROOT, Place
 from sweep.store.chunks import ZSTD_LEVEL, Files, encode
 from sweep.store.digests import digests
 from sweep.study import Study
+from sweep.study.coordinates import Coordinate
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 SEARCH = "search"  # The attribute in which a search keeps its settings and its points.
 MANIFEST = "status/manifest.json"
@@ -32,9 +33,13 @@ _FILLS = {"f": np.nan, "i": 0, "b": False, "T": "", "U": ""}
 _GROUP: dict[str, Any] = {"zarr_format": 3, "node_type": "group", "attributes": {}}
 
 
-def group() -> bytes:
-    """The metadata of an empty group."""
-    return encoded(_GROUP)
+def groups(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """The metadata of the groups that hold these arrays.
+
+    Without cells there is no array ``status``, and a group stands in for it, to hold the lock.
+    """
+    names = {key.partition("/")[0] for key in [*files, MANIFEST]}
+    return {f"{name}/{ROOT}": encoded(_GROUP) for name in names if f"{name}/{ROOT}" not in files}
 
 
 def array(
@@ -119,29 +124,31 @@ def encoded(document: Mapping[str, Any]) -> bytes:
     return json.dumps(document).encode()
 
 
-Coordinates = Mapping[str, schema.Coordinate]
+Coordinates = Mapping[str, Coordinate]
 
 
 def create(place: Place, study: Study, extra: Mapping[str, Any] | None = None) -> None:
     """Make the store of `study`, with every cell pending, and any `extra` attributes."""
-    coordinates = schema.coordinates(study)
-    files = variables(study, coordinates) | {f"log/{ROOT}": group()}
+    coordinates = schema.coordinate_arrays(study)
+    files = variables(study, coordinates)
     for name, (dims, values, attrs) in coordinates.items():
         files |= array(name, dims, values, attrs)
     found = attributes(study) | dict(extra or {})
     files[MANIFEST] = encoded(manifest(files, coordinates, found))
+    files |= groups(files)
     place.create(files | {ROOT: root(files, found)})
 
 
 def variables(study: Study, coordinates: Coordinates) -> dict[str, bytes]:
     """The metadata of each array that a run fills in."""
     files: dict[str, bytes] = {}
-    grids = (Grid(study.axes), References(study).grid)
-    for layout, grid in zip(schema.layouts(study.greeks), grids, strict=True):
+    cells, references = schema.layouts(study.greeks)
+    grids = [(cells, Grid(study.axes))] if study.scheme_dims else []
+    for layout, grid in [*grids, (references, Grid(study.axes).without(study.scheme_dims))]:
         linked = " ".join(
             name
             for name, each in coordinates.items()
-            if name not in study.axes and set(each.dims) <= set(grid.dims)
+            if name not in study.axes and "/" not in name and set(each.dims) <= set(grid.dims)
         )
         for name in (*layout.values.values(), *layout.errors, layout.status, layout.message):
             like = np.broadcast_to(np.zeros((), schema.dtype(name)), grid.shape)
@@ -157,7 +164,7 @@ def manifest(
     nodes = [key.removesuffix(f"/{ROOT}") for key in files if key.endswith(f"/{ROOT}")]
     return {
         "attributes": attributes,
-        "arrays": [name for name in nodes if name != "log"],
+        "arrays": nodes,
         "coordinates": [n for n, each in coordinates.items() if not is_blank(each.values)],
     }
 
@@ -175,7 +182,13 @@ def attributes(study: Study) -> dict[str, Any]:
         "versions": [f"{name} {version(name)}" for name in ("distributed", "xarray", "zarr")],
         "cpu_models": [],
         "fft_libraries": [],
-    }
+    } | remarks(study)
+
+
+def remarks(study: Study) -> dict[str, str]:
+    """The attributes that say how a study was read, and that are no part of what it is."""
+    found = {"books": getattr(study, "readings", ()), "warnings": getattr(study, "warnings", ())}
+    return {name: json.dumps(value) for name, value in found.items() if value}
 
 
 def now() -> str:

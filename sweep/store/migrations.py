@@ -3,6 +3,9 @@
 Format 2 added to format 1: the coordinates ``pricer``, ``rebate``, ``rebate_at`` and
 ``<filter>_<field>``, a role for each coordinate, labels of a fixed width, ``reference_method``,
 the manifest, a file for every blank chunk beside a status, and digests of all of a class's code.
+
+Format 3 added to format 2: ``claimed_error``, long text that is stored by its length, digests of
+how a class behaves, and all that only newer studies have, such as references without cells.
 """
 
 import json
@@ -15,6 +18,7 @@ from pricers import LevyProcess
 from pricers.accuracy.revivals import revives
 from pricers.processes.vetting import vet
 from sweep.errors import InputError
+from sweep.model.coordinates import ABSENT_COORDINATES, usual_role
 from sweep.outcomes import OUTPUTS, priced
 from sweep.store import metadata, schema
 from sweep.store.backends.base import ROOT
@@ -23,7 +27,6 @@ from sweep.store.old_digests import format_1_digests
 from sweep.store.reader import Stored
 from sweep.store.table import Errors, Table
 from sweep.study import Study
-from sweep.study.keys import ABSENT_COORDINATES
 
 if TYPE_CHECKING:
     import xarray
@@ -31,15 +34,27 @@ if TYPE_CHECKING:
 ORIGIN = "migrated_from"
 """The attribute that holds the format in which a store was made, if that is an older one."""
 
-# Under these names a new array's chunks lie beside those of the array that it replaces.
-_OTHER_NAMING = "v2"
+# Zarr has two ways of naming chunks. In the other one, a new array's lie beside an old one's.
+_OTHER_NAMING = {"default": "v2", "v2": "default"}
 _OUR_FIELDS = {"order": "exp", "epsilon": "planck"}
 
 
 def shown(dataset: "xarray.Dataset") -> "xarray.Dataset":
     """A dataset of any format, with the coordinates and variables of today's."""
-    if dataset.attrs["format_version"] != 1:
-        return dataset
+    if dataset.attrs["format_version"] == 1:
+        dataset = _as_format_2(dataset)
+    if dataset.attrs["format_version"] < 3 and "price" in dataset.data_vars:
+        price, name = dataset["price"].variable, "claimed_error"
+        if name not in dataset.variables:
+            blank = price.copy(data=np.broadcast_to(np.nan, price.shape))
+            blank.attrs = schema.attributes(name)
+            dataset = dataset.assign(
+                {name: blank.chunk(price.chunksizes) if price.chunks else blank}
+            )
+    return dataset
+
+
+def _as_format_2(dataset: "xarray.Dataset") -> "xarray.Dataset":
     record = json.loads(dataset.attrs["study"])
     added: dict[str, Any] = {name: ((), value, {}) for name, value in ABSENT_COORDINATES.items()}
     if "method" in dataset.coords:
@@ -50,11 +65,7 @@ def shown(dataset: "xarray.Dataset") -> "xarray.Dataset":
     dataset = dataset.assign_coords(added)
     methods = record["axes"]["method"]
     for name, each in dataset.coords.items():
-        role = schema.role(str(name), list(map(str, each.dims)))
-        if role == "alias" and any(
-            str(name).startswith(f"{p['model']}_") for p in record["processes"]
-        ):
-            role = "parameter"
+        role = usual_role(str(name), each.dims, {p["model"] for p in record["processes"]})
         owners = {"methods": " ".join(m for m in methods if name != "tol" or m == "FGM")}
         about = schema.attributes(str(name)) | {"role": role}
         each.attrs = about | (owners if role == "setting" else {}) | each.attrs
@@ -106,7 +117,7 @@ def vouched_digests(stored: Stored, study: Study) -> dict[str, str]:
 
 def has_sound_references(stored: Stored) -> bool:
     """Whether the references are of a version that knew the cases in `warn_of_references`."""
-    return stored.version > 1 and ORIGIN not in stored.attributes
+    return bool(stored.attributes.get(ORIGIN, stored.version) > 1)
 
 
 def warn_of_references(stored: Stored, study: Study) -> None:
@@ -143,39 +154,68 @@ def migrate(stored: Stored, study: Study) -> None:
     old = metadata.members(place.read(ROOT) or b"") or {
         key: place.read(key) or b"" for key in place.listing() if key.endswith(f"/{ROOT}")
     }
-    coordinates = schema.coordinates(study)
-    new: dict[str, bytes] = {}
-    for name, (dims, values, attrs) in coordinates.items():
-        if name in stored.arrays and (stored.arrays[name].metadata.dimension_names or ()) != dims:
-            raise _clash(stored, name)
-        new |= metadata.array(name, dims, values, attrs, naming=_OTHER_NAMING)
+    coordinates = schema.coordinate_arrays(study)
+    new = _coordinates(stored, coordinates, old)
     for key, content in metadata.variables(study, coordinates).items():
-        links = json.loads(content)["attributes"]
-        if key in old:
-            new[key] = metadata.with_attributes(old[key], links)
+        name, document = key.removesuffix(f"/{ROOT}"), json.loads(content)
+        if name not in stored.arrays:
+            like = "price" if name in schema.CELLS.values.values() else "reference"
+            chunks = stored.arrays[like].metadata.to_dict()["chunk_grid"]
+            new[key] = metadata.encoded(document | {"chunk_grid": chunks})
+        elif _is_users(stored, name):
+            raise _clash(stored, name)
         else:
-            chunks = stored.arrays[schema.REFERENCES.status].metadata.to_dict()["chunk_grid"]
-            new[key] = metadata.encoded(json.loads(content) | {"chunk_grid": chunks})
+            new[key] = metadata.with_attributes(old[key], document["attributes"])
+    moved = tuple(f"{name.split('/')[1]}/" for name in coordinates if "/" in name)
+    old = {key: content for key, content in old.items() if not key.startswith(moved)}
     attributes = stored.attributes | {
         "format_version": metadata.FORMAT_VERSION,
-        ORIGIN: stored.version,
+        ORIGIN: stored.attributes.get(ORIGIN, stored.version),
         "digests": json.dumps(vouched_digests(stored, study)),
     }
+    manifest = metadata.manifest(new, coordinates, attributes)
+    new |= metadata.groups(new)
     root = metadata.root(old | new, attributes)
     documents = {key: content for key, content in new.items() if key.endswith(f"/{ROOT}")}
     place.write({key: content for key, content in new.items() if key not in documents})
     _fill_in(stored, root)
     # An array's own metadata is for readers that ignore the root's, and is sound in either state.
     place.write(documents)
-    manifest = metadata.manifest(new, coordinates, attributes)
     place.write({metadata.MANIFEST: metadata.encoded(manifest)})
     place.write({ROOT: root})
+    place.delete([key for key in place.listing() if key.startswith(moved)])
+
+
+def _coordinates(
+    stored: Stored, coordinates: metadata.Coordinates, old: dict[str, bytes]
+) -> dict[str, bytes]:
+    """The files of today's coordinates. One that is right already keeps its chunk."""
+    found: dict[str, bytes] = {}
+    for name, (dims, values, attrs) in coordinates.items():
+        key, naming = f"{name}/{ROOT}", "default"
+        if (array := stored.arrays.get(name)) is not None:
+            if (array.metadata.dimension_names or ()) != dims:
+                raise _clash(stored, name)
+            if stored.version > 1 and array.dtype == values.dtype:
+                found[key] = metadata.with_attributes(old[key], attrs)
+                continue
+            naming = _OTHER_NAMING[json.loads(old[key])["chunk_key_encoding"]["name"]]
+        found |= metadata.array(name, dims, values, attrs, naming=naming)
+    return found
+
+
+def _is_users(stored: Stored, name: str) -> bool:
+    """Whether an array was added with xarray."""
+    if stored.manifest is None:
+        return name == "claimed_error"
+    return name not in stored.manifest["arrays"]
 
 
 def _fill_in(stored: Stored, root: bytes) -> None:
     """Store the blank chunks that format 1 left out, and those of the new variables."""
     future = Stored(stored.place, writable=True, root=root)
-    assert stored.references is not None and future.references is not None
+    future.manifest = None  # The stored one does not list the new variables yet.
+    assert stored.cells and stored.references and future.cells and future.references
     errors = Errors(stored.cells, stored.references, stored.references.read)
     keys = stored.place.listing()
     pairs: list[tuple[Table, Table]] = [
@@ -190,13 +230,14 @@ def _fill_in(stored: Stored, root: bytes) -> None:
             chunk = table.read(region)
             if table is stored.cells and any(files[n] not in keys for n in table.layout.errors):
                 errors.stale(chunk, chunk.faults)
-            unneeded = [table.layout.message] if chunk.messages is None else []
+            unneeded = [files[table.layout.message]] if chunk.messages is None else []
             for name, key in files.items():
                 if name in later.layout.values.values() and name not in table.files(region):
+                    blank = future.arrays[name].fill_value
                     later.stage(
-                        name, region, np.where(priced(chunk.status), schema.absent(name), "")
+                        name, region, np.where(priced(chunk.status), schema.absent(name), blank)
                     )
-                elif key not in keys and key not in chunk.faults and name not in unneeded:
+                elif not table.dense and key not in {*chunk.faults, *unneeded} and key not in keys:
                     later.stage(name, region, future.arrays[name].fill_value)
             future.files.commit()
 

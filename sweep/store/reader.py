@@ -48,9 +48,8 @@ class Stored:
         }
         self.is_copy = schema.REFERENCES.status not in self.arrays
         self.manifest = None if self.is_copy else read_manifest(self.place)
-        if self.manifest and not self.arrays.keys() >= set(self.manifest["arrays"]):
-            # A migration was killed before its last step, or arrays have been removed.
-            self.manifest = None if self.attributes.get("format_version") == 1 else self.manifest
+        if self.manifest and self._is_behind() and set(self.manifest["arrays"]) - set(self.arrays):
+            self.manifest = self._manifest_before_migration(self.manifest)
         self.version = self._version()
         self.files.checksummed = {
             name: array.metadata.encode_chunk_key((0,) * array.ndim)
@@ -72,9 +71,11 @@ class Stored:
             raise InputError(f"the study kept in {self.place} is damaged: {error}") from error
 
     @cached_property
-    def cells(self) -> Table:
-        """The prices of the study's methods."""
+    def cells(self) -> Table | None:
+        """The prices of the study's methods, unless it computes references alone."""
         if schema.CELLS.status not in self.arrays:
+            if "reference" in self.arrays and "price" not in self.arrays:
+                return None
             raise InputError(f"{self.place} was saved without the variable `status`; save it again")
         return self._table(schema.CELLS)
 
@@ -82,6 +83,11 @@ class Stored:
     def references(self) -> Table | None:
         """The reference prices, unless this is a copy: that has no status for them."""
         return None if self.is_copy else self._table(schema.REFERENCES)
+
+    @property
+    def tables(self) -> list[Table]:
+        """Those of `cells` and `references` that there are."""
+        return [table for table in (self.cells, self.references) if table is not None]
 
     def chunks(self, name: str) -> Chunks:
         """One of the `arrays`."""
@@ -128,11 +134,24 @@ class Stored:
             damaged = ", or its zarr.json is damaged" if ours else ""
             raise InputError(f"{place} is not a store made by levy-sweep{damaged}") from error
 
+    def _is_behind(self) -> bool:
+        """Whether the root's attributes are of an older format than the manifest's."""
+        version = self.attributes.get("format_version")
+        newest = self.manifest["attributes"].get("format_version", 0) if self.manifest else 0
+        return version in range(1, FORMAT_VERSION) and bool(version < newest)
+
+    def _manifest_before_migration(self, manifest: dict[str, Any]) -> dict[str, Any] | None:
+        """A migration writes the manifest before the root, and this one was killed in between."""
+        if self.attributes["format_version"] == 1:
+            return None
+        lists = {k: [n for n in manifest[k] if n in self.arrays] for k in ("arrays", "coordinates")}
+        return lists | {"attributes": self.attributes}
+
     def _version(self) -> int:
         kept = self.manifest["attributes"] if self.manifest else {}
         version = self.attributes.get("format_version")
         # Adding a variable with xarray empties the attributes, or brings back older ones.
-        if kept and ("study" not in self.attributes or version == 1):
+        if kept and ("study" not in self.attributes or self._is_behind()):
             self.attributes |= kept
             version = self.attributes.get("format_version")
         if version is None or "study" not in self.attributes:

@@ -40,7 +40,11 @@ class Donor:
         self._cells = stored.cells
         self._references = stored.references if migrations.has_sound_references(stored) else None
         wanted = schema.layouts(study.greeks and bool(self._run.get("greeks")))[0].values
-        if lacking := [name for f, name in wanted.items() if f not in self._cells.layout.values]:
+        if lacking := [
+            name
+            for f, name in wanted.items()
+            if f not in {*self._cells.layout.values, "uncertainty"}
+        ]:
             raise InputError(f"{place} cannot be reused: it was saved without {', '.join(lacking)}")
         own = migrations.vouched_digests(stored, study)
         self._matcher = Matcher(stored.record, self._axes(stored), own, study, digests(study))

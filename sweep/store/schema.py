@@ -6,23 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sweep.model.coordinates import described
 from sweep.outcomes import ERRORS, OUTPUTS, Status
 from sweep.plan import Grid
-from sweep.study.coordinates import Coordinate, coordinates, described, role
+from sweep.study import Study
+from sweep.study.coordinates import Coordinate
+from sweep.study.coordinates import coordinates as coordinates
 
-__all__ = [
-    "CELLS",
-    "REFERENCES",
-    "Coordinate",
-    "Layout",
-    "absent",
-    "attributes",
-    "chunk_shape",
-    "coordinates",
-    "dtype",
-    "layouts",
-    "role",
-]
+LONG_TEXT = "long-text"
+"""The group for coordinates of long texts that many rows share. No column can have its name."""
+ROWS = ".rows"
+"""After such a coordinate's name: the array that tells which of its texts each row has."""
 
 TEXT = np.dtypes.StringDType()
 
@@ -30,6 +24,8 @@ TEXT = np.dtypes.StringDType()
 _CHUNK_CELLS = 16384
 # A text variable is filled in later, so its width cannot come from its values.
 _LABEL = np.dtype("<U16")
+# Long texts are written once for each row while their repeats come to no more characters than this.
+_MOST_REPEATED = 2**20
 
 
 class Layout(NamedTuple):
@@ -83,6 +79,24 @@ def layouts(greeks: bool) -> tuple[Layout, Layout]:
     """The cells and the references of a new store."""
     names = [name for name, each in _VARIABLES.items() if greeks or not each.greeks]
     return CELLS.within(names), REFERENCES.within(names)
+
+
+def coordinate_arrays(study: Study) -> dict[str, Coordinate]:
+    """The arrays that hold a study's coordinates. Their size follows that of the distinct texts."""
+    found = {}
+    for name, each in coordinates(study).items():
+        if each.values.dtype.kind != "O":
+            found[name] = each
+            continue
+        texts, places = each.values.ravel().tolist(), dict[str, int]()
+        rows = np.array([places.setdefault(text, len(places)) for text in texts], np.int32)
+        if sum(map(len, texts)) - sum(map(len, places)) <= _MOST_REPEATED:
+            found[name] = each._replace(values=each.values.astype(TEXT))
+        else:
+            table = f"{LONG_TEXT}/{name}"
+            found[table] = Coordinate((f"{name}.texts",), np.array(list(places), TEXT), each.attrs)
+            found[table + ROWS] = Coordinate(each.dims, rows.reshape(each.values.shape), {})
+    return found
 
 
 def dtype(name: str) -> np.dtype[Any]:

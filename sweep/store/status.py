@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.outcomes import Status, failed
-from sweep.store import integrity
+from sweep.store import integrity, schema
 from sweep.store.backends import is_exported, locate
 from sweep.store.backends.base import StorePath
 from sweep.store.chunks import Region
@@ -56,7 +56,10 @@ def census(path: StorePath) -> Census:
     damaged = integrity.find(stored, stored.place.listing(), thorough=True)
     found: dict[tuple[str, str], Failure] = {}
     cells, references = stored.cells, stored.references
-    tallies = [_tally(stored, "cell", cells, set(damaged), found)]
+    tallies = [np.zeros(len(Status), np.int64)]
+    if cells is not None:
+        tallies = [_tally(stored, "cell", cells, set(damaged), found)]
+    whole = stored.arrays[schema.CELLS.status if cells else "reference"]
     if references is not None:
         tallies.append(_tally(stored, "reference", references, set(damaged), found))
     else:
@@ -67,7 +70,7 @@ def census(path: StorePath) -> Census:
     ]
     return Census(
         name=str(stored.attributes.get("name", "")),
-        dimensions=dict(zip(cells.dims, cells.shape, strict=True)),
+        dimensions=dict(zip(whole.metadata.dimension_names or (), whole.shape, strict=True)),
         cells=counts[0],
         references=counts[1],
         failures=_labelled(stored, sorted(found.values(), key=lambda f: -f.count), damaged),

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
+from sweep.model.coordinates import ABSENT_COORDINATES
 from sweep.outcomes import Environment, Index, Outcomes
-from sweep.plan import Cells, References, Work
+from sweep.plan import Cells, Grid, Work
 from sweep.store import integrity, metadata, migrations, schema
 from sweep.store.backends import locate
 from sweep.store.backends.base import ROOT, Place, StorePath
@@ -25,7 +26,6 @@ from sweep.store.metadata import FORMAT_VERSION, create, now
 from sweep.store.reader import DamagedRootError, LostStudyError, Stored
 from sweep.store.table import Chunk, Errors, Table
 from sweep.study import Study, differences
-from sweep.study.keys import ABSENT_COORDINATES
 
 # A run fills a few neighbouring chunks at a time. Each takes about a megabyte.
 _CHUNKS_KEPT = 32
@@ -81,7 +81,8 @@ class Writer:
         self.flush_seconds = stored.place.flush_seconds
         self._stored = stored
         self._cells, self._references = stored.cells, stored.references
-        self._errors = Errors(self._cells, self._references, partial(self._chunk, self._references))
+        read = partial(self._chunk, self._references)
+        self._errors = Errors(self._cells, self._references, read) if self._cells else None
         self._kept: OrderedDict[tuple[Table, str], Chunk] = OrderedDict()
         self._waiting: dict[Table, list[tuple[Index, Outcomes]]] = {}
         self._attributes: dict[str, Any] = {}
@@ -95,7 +96,9 @@ class Writer:
         with self._writing():
             faults = integrity.restore(self._stored, self.study)
             references = integrity.recover(self._stored, self._references, None, faults)
-            cells = integrity.recover(self._stored, self._cells, self._errors, faults)
+            cells = np.zeros(0, np.int8)
+            if self._cells is not None:
+                cells = integrity.recover(self._stored, self._cells, self._errors, faults)
             return cells, references, faults
 
     def redefine(self, study: Study) -> None:
@@ -129,7 +132,7 @@ class Writer:
     def add(self, work: Work, index: Index, outcomes: Outcomes) -> None:
         """Keep outcomes for the next flush."""
         table = self._cells if isinstance(work, Cells) else self._references
-        if len(index):
+        if len(index) and table is not None:
             self._waiting.setdefault(table, []).append((index, outcomes))
 
     def credit(self, environment: Environment) -> None:
@@ -150,25 +153,20 @@ class Writer:
             if self._attributes:
                 integrity.store_attributes(self._stored, self._attributes)
                 self._attributes = {}
-            stale: dict[str, Region] = {}
-            for chunk, where in self._store(self._references):
-                within = {
-                    dim: slice(axis.start + new.min(), axis.start + new.max() + 1)
-                    for dim, axis, new in zip(
-                        self._references.dims, chunk.region, where, strict=True
-                    )
-                }
-                stale |= {str(region): region for region in self._cells.regions(**within)}
-            for chunk, _ in self._store(self._cells):
-                stale.pop(str(chunk.region), None)
-            for region in stale.values():
-                self._errors.mend(self._chunk(self._cells, region), [])
-                self._stored.files.commit()
+            gained = [(chunk.region, where) for chunk, where in self._store(self._references)]
+            if self._cells and self._errors:
+                stale = {str(r): r for each in gained for r in self._cells_of(self._cells, *each)}
+                for chunk, _ in self._store(self._cells):
+                    stale.pop(str(chunk.region), None)
+                for region in stale.values():
+                    self._errors.mend(self._chunk(self._cells, region), [])
+                    self._stored.files.commit()
             self._waiting = {}
 
     def sign(self) -> None:
         """Record, at the next flush, when and for how long the store has been worked on."""
         self.annotate(
+            **metadata.remarks(self.study),
             study=json.dumps(self.study.to_dict()),
             updated=now(),
             wall_time=round(time.monotonic() - self._opened, 3),
@@ -193,6 +191,13 @@ class Writer:
             self._stored.files.unsaved = {}
             raise
 
+    def _cells_of(self, cells: Table, region: Region, where: tuple[Index, ...]) -> Iterator[Region]:
+        """The chunks of cells whose errors depend on these places in a chunk of references."""
+        axes = zip(self._references.dims, region, where, strict=True)
+        return cells.regions(
+            **{dim: slice(s.start + at.min(), s.start + at.max() + 1) for dim, s, at in axes}
+        )
+
     def _chunk(self, table: Table, region: Region) -> Chunk:
         key = table, str(region)
         chunk = self._kept[key] = self._kept.pop(key) if key in self._kept else table.read(region)
@@ -209,7 +214,7 @@ class Writer:
         for region, rows, where in table.group(index):
             chunks.append(chunk := self._chunk(table, region))
             chunk.merge(where, outcomes[rows])
-            if table is self._cells:
+            if self._errors and table is self._cells:
                 chunk.errors = self._errors.of(chunk)
             yield chunk, where
             if len(chunks) == _CHUNKS_AT_ONCE:
@@ -252,22 +257,24 @@ def admit(place: Place, study: Study, *, writable: bool = False) -> tuple[Stored
 def statuses(store: StorePath, study: Study) -> tuple[Study, NDArray[np.int8], NDArray[np.int8]]:
     """The study as a run would resume it, and the status of its cells and its references."""
     place = locate(store)
-    found = [np.zeros(work(study).grid.shape, np.int8) for work in (Cells, References)]
+    grid = Grid(study.axes)
+    shapes = grid.shape if study.scheme_dims else 0, grid.without(study.scheme_dims).shape
+    found = [np.zeros(shape, np.int8) for shape in shapes]
     if not place.is_vacant():
         stored, study = admit(place, study)
         for status, table in zip(found, (stored.cells, stored.references), strict=True):
-            assert table is not None
-            for chunk in place.map(table.read, table.regions()):
+            for chunk in place.map(table.read, table.regions()) if table else ():
                 status[chunk.region] = chunk.status
     return study, found[0], found[1]
 
 
 def _moved_axes(stored: Stored, study: Study) -> list[str]:
     """How the stored axes differ from the study's. One that is damaged or missing does not."""
-    if stored.cells.dims != tuple(study.axes):
-        return [f"its dimensions are {', '.join(stored.cells.dims)}"]
+    table = stored.tables[0]
+    if table.dims != tuple(study.axes):
+        return [f"its dimensions are {', '.join(table.dims)}"]
     found = []
-    for (dim, values), size in zip(study.axes.items(), stored.cells.shape, strict=True):
+    for (dim, values), size in zip(study.axes.items(), table.shape, strict=True):
         same = size == len(values)
         with suppress(DamageError):
             same &= stored.values(dim).tolist() == list(values) or (
@@ -292,7 +299,7 @@ def _adopted(place: Place, study: Study, writable: bool) -> Stored:
     stored = Stored(place, writable=writable, root=root)
     coordinates = schema.coordinates(study)
     linked = stored.arrays[schema.CELLS.status].attrs.get("coordinates", "").split()
-    names = {*linked, *stored.cells.dims, *record["scalars"], *record["axes"]}
+    names = {*linked, *stored.tables[0].dims, *record["scalars"], *record["axes"]}
     implied = {
         name
         for name, value in ABSENT_COORDINATES.items()

@@ -186,7 +186,7 @@ def test_an_uploaded_store_of_format_1_is_migrated_and_repaired(url):
     with open_writer(url, sweep.Study.from_toml(EXAMPLE / "study.toml")) as writer:
         writer.recover()
     after = sweep.open(url, verify=True)
-    assert after.attrs["format_version"] == 2 and after.equals(before)
+    assert after.attrs["format_version"] == 3 and after.equals(before)
 
 
 def test_keys_and_endpoint_come_from_a_profile(tmp_path, url, proxy, monkeypatch):
@@ -262,4 +262,4 @@ def test_a_flush_takes_one_put_for_each_variable_and_no_read(url, proxy, monkeyp
             proxy.requests.clear()
             writer.add(Cells(STUDY), np.array([position]), made_up([1.0]))
             writer.flush()
-        assert proxy.requests == {"PUT": 7}
+        assert proxy.requests == {"PUT": 8}

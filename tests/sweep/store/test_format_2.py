@@ -16,7 +16,8 @@ FIXTURE = Path(__file__).with_name("format_2")
 
 def test_it_opens():
     ds = sweep.open(FIXTURE / "store", chunked=False, verify=True)
-    assert ds.equals(audit.snapshot(FIXTURE / "store"))
+    assert ds["claimed_error"].isnull().all()
+    assert ds.drop_vars("claimed_error").equals(audit.snapshot(FIXTURE / "store"))
     cell = ds.sel(process="kou", pricer="FGM", N=52, M=2048, euler_terms=12, rebate=0).squeeze()
     assert cell["price"] == pytest.approx(exact("kou", 52), abs=1e-11)
     assert cell["desk"] == "Equity" and cell["delta_error"] < 1e-8

@@ -1,4 +1,4 @@
-"""Bringing stores of format 1 up to date, and what they can no longer vouch for."""
+"""Bringing stores of older formats up to date, and what they can no longer vouch for."""
 
 import itertools
 import json
@@ -59,16 +59,17 @@ def test_a_migrated_store_is_what_the_old_one_was_shown_as(tmp_path):
         assert {n: c.attrs for n, c in ds.coords.items()} == {
             n: c.attrs for n, c in shown.coords.items()
         }
-        assert (ds.attrs["format_version"], ds.attrs["migrated_from"]) == (2, 1)
+        assert (ds.attrs["format_version"], ds.attrs["migrated_from"]) == (3, 1)
     assert (shown["rebate"], shown["rebate_at"]) == (0, "hit") and "delta" not in shown
     assert census(store).damaged == []
 
 
-def test_a_kill_at_any_step_of_a_migration_leaves_a_whole_store(tmp_path):
-    study, before = sweep.Study.from_toml(PLAIN / "study.toml"), sweep.open(PLAIN / "store").load()
+@pytest.mark.parametrize("old", [PLAIN, PLAIN.with_name("format_2")], ids=["1", "2"])
+def test_a_kill_at_any_step_of_a_migration_leaves_a_whole_store(tmp_path, old):
+    study, before = sweep.Study.from_toml(old / "study.toml"), sweep.open(old / "store").load()
     write = Folder.write
     for steps in itertools.count():
-        store, budget = shutil.copytree(PLAIN / "store", tmp_path / str(steps)), iter(range(steps))
+        store, budget = shutil.copytree(old / "store", tmp_path / str(steps)), iter(range(steps))
 
         def dying(place, files, budget=budget):
             if next(budget, None) is None:

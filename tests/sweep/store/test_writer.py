@@ -106,9 +106,9 @@ def another_study(path):
 def a_newer_store(path):
     with open_writer(path, small_study()):
         root = json.loads((path / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 4
     (path / "zarr.json").write_text(json.dumps(root))
-    return "format_version 3"
+    return "format_version 4"
 
 
 def damaged_metadata(path):
