@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from benchmarks.cases import Case
+from benchmarks.own_processes import Sum
 from pricers import VG, BarrierOption, Gaussian, Market, Merton, Result
 
 # The rounding of these sums, in units of the case's size, or of a Greek itself.
@@ -25,7 +26,7 @@ def closed_form(option: BarrierOption, market: Market, process: Any) -> Result |
     if mixture is None:
         return None
     value, delta, gamma = (mixture[0] @ each for each in _normal(option, market, *mixture[1:]))
-    if isinstance(process, VG):  # Its quadrature is fitted to the price alone.
+    if isinstance(process, VG | Sum):  # VG's quadrature is fitted to the price alone.
         return Result(value, 10 * ROUNDING * size)
     # A log-price is rounded by 1e-16, which a narrow normal magnifies.
     sharp = ROUNDING / math.sqrt(mixture[2][mixture[2] > 0].min())
@@ -36,6 +37,13 @@ def closed_form(option: BarrierOption, market: Market, process: Any) -> Result |
 def _mixture(case: Case) -> tuple[Any, Any, Any] | None:
     """The weights of normal laws, the shift of each one's log-forward, and its variance."""
     process, T = case.process, case.option.maturity
+    if isinstance(process, Sum):
+        a, b = (_mixture(case._replace(process=part)) for part in (process.a, process.b))
+        if a is None or b is None:
+            return None
+        joins = np.multiply.outer, np.add.outer, np.add.outer
+        weights, shift, variance = (j(p, q).ravel() for j, p, q in zip(joins, a, b, strict=True))
+        return weights, shift, variance
     if isinstance(process, Gaussian):
         return np.ones(1), np.zeros(1), np.array([process.sigma**2 * T])
     if isinstance(process, Merton):

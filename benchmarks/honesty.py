@@ -23,9 +23,9 @@ from benchmarks.edge_cases import Request, request
 from benchmarks.tables import heading, row
 from pricers import AccuracyWarning, Galerkin, Result, price
 from pricers.accuracy.engine import fourier
-from pricers.accuracy.revivals import revives
 from pricers.galerkin import NotAnalyticError, galerkin
 from pricers.method import one_price
+from pricers.processes.lattices import revives
 
 FINER = 100
 FINEST, COARSE, COARSEST = 1e-13, 1e-6, 1e-3

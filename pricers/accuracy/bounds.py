@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.accuracy.claims import EPS, Claim
-from pricers.accuracy.revivals import envelope
 from pricers.accuracy.window import Window, margin
 from pricers.arrays import Real
 from pricers.limits import MAX_M
+from pricers.processes.lattices import envelope
 from pricers.tails import Tails
 
 ULPS_BESIDE_THE_DATES = 16
@@ -68,18 +68,20 @@ def circle(claim: Claim, window: Window, tails: Tails, slack: float, terms: floa
     share = _ROUNDING_SHARE / terms
     usable = noise <= max(noise.min() + _NEAR_LEAST_ROUNDING, math.log(share * slack / EPS))
     tilt, size = s[usable, None], size[usable, None]
-    if N == 1:
-        # The start is known, so the bound can count from the payoff's support.
-        cost, span = kappa + window.c, 0.0
-    else:
+
+    def rates(cost: Real) -> Real:
+        """For each tilt, one over the gap that the slower of the two tails needs."""
+        speed = (s - tilt) / np.maximum(cost - math.log(slack / 2), 1.0)
+        return np.minimum(speed.max(axis=1), -speed.min(axis=1))
+
+    # With one date the start is known, so the bound can count from the payoff's support. That needs
+    # bounds on the payments on both sides of the tilt, which parity may not give.
+    slowest, span = rates(kappa + window.c) if N == 1 else np.zeros(1), 0.0
+    if not slowest.max() > 0:
         excess, shares = kappa - kappa[usable, None], claim.dates.steps / claim.problem.T
-        if shares.size > 1:
-            step = np.maximum(shares[0] * excess, shares[-1] * excess)
-        else:
-            step = shares[0] * excess
-        cost, span = size + math.log(N) + step, window.length
-    speed = (s - tilt) / np.maximum(cost - math.log(slack / 2), 1.0)
-    slowest = np.minimum(speed.max(axis=1), -speed.min(axis=1))
+        step = np.maximum(shares[0] * excess, shares[-1] * excess)
+        slowest = rates(size + math.log(N) + step)
+        span = window.length if N > 1 else 2 * window.reach
     best = slowest.argmax()
     period = max(span + 1 / np.abs(slowest[best]), window.length)
     # An atom that just fails to wrap onto the window would still be smeared into it by a filter.

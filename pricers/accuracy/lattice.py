@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from pricers.accuracy.answers import SHARES, Answer, Settings
-from pricers.accuracy.atoms import Atoms, atoms_of
 from pricers.accuracy.claims import EPS, Claim
 from pricers.arrays import Real
 from pricers.problem import Problem
+from pricers.processes.lattices import Atoms, atoms_of
 
 # Noise with a larger deviation at maturity is smooth enough for a Fourier grid.
 _MOST_NOISE = 3e-4

@@ -15,6 +15,7 @@ from pricers.accuracy.window import Window
 from pricers.arrays import Complex, Real
 from pricers.filters import Filter
 from pricers.grid import Grid
+from pricers.processes.vetting import cancellation
 from pricers.transforms.elementary import exp
 
 _STOCK_AND_CASH = np.array([[1.0], [0.0]])
@@ -75,6 +76,8 @@ class Recursion:
         modulus, free = self.steps.modulus()
         drift = abs(problem.drift) * (xi + (tilt + 1))
         phase = problem.T * (np.abs(self.steps.exponent) + 2 * drift) + reach * xi
+        # An error in ψ counts once at ξ, and once more in the drift, which is taken from ψ(−i).
+        phase += problem.T * cancellation(problem.process) / EPS * (xi + (tilt + 2))
         net, paid = self._best_legs
         terms = np.abs(net) * (free * (phase + (N + ULPS_BESIDE_THE_DATES)) + modulus)
         terms += (2 + tilt * reach) * np.abs(paid) * free

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from pricers.accuracy.claims import Claim
-from pricers.accuracy.revivals import envelope, first_revival
 from pricers.accuracy.sums import fourier_sums
 from pricers.arrays import Real
+from pricers.processes.lattices import envelope, first_revival, ripple_beyond
 
 # A filtered grid tells two points apart from this many radians of ξ_max on.
 _RESOLVED = 40.0
@@ -48,13 +48,17 @@ class Spikes:
         self._velocity = float(problem.exponent(xi)[0].imag) / xi_max
         self._decay = float(problem.process.envelope(xi)[0])
         self.many, self.hidden = False, False
-        if h is not None and first_revival(problem.process) is not None:
+        ripple = max(
+            ripple_beyond(problem.process, xi_max / _WIDTHS, t)
+            for t in (claim.dates.steps[0], problem.T)
+        )
+        if h is not None and (ripple > _FLAT or first_revival(problem.process) is not None):
             self._h, half = h, _WIDTHS * _WIDTH * xi_max
             self._xi = np.arange(_CENTRE * xi_max - half, _CENTRE * xi_max + half, h)
             self._psi = problem.exponent(self._xi.astype(np.complex128))
             decay = self._psi.real[self._xi > xi_max / _WIDTHS]
             modulus = np.exp(claim.dates.steps[0] * decay)
-            self.many = bool((modulus - np.minimum.accumulate(modulus)).max() > _FLAT)
+            self.many = bool(max(ripple, (modulus - np.minimum.accumulate(modulus)).max()) > _FLAT)
             beyond = xi_max * np.append(0, np.geomspace(1, 2**20, 160))
             highest = float(envelope(problem.process, beyond, 0.0)[2])
             self.hidden = problem.T * (highest - decay.max()) > math.log(_HIGHER_PEAK)

@@ -8,12 +8,12 @@ from pricers.accuracy.answers import LIGHT, LOOSER, SHARES, Answer, Settings, co
 from pricers.accuracy.claims import EPS, Claim
 from pricers.accuracy.recursion import Recursion
 from pricers.accuracy.refinement import aitken
-from pricers.accuracy.revivals import SCAN, envelope
 from pricers.accuracy.search import Search
 from pricers.accuracy.spikes import Spikes
 from pricers.accuracy.window import Window, ceiling, confine
 from pricers.arrays import Real
 from pricers.grid import Grid
+from pricers.processes.lattices import SCAN, envelope
 from pricers.tails import Tails
 
 # Beyond these a share is too coarse for Chernoff's bounds, or too fine for its logarithm's uses.

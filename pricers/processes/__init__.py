@@ -1,6 +1,6 @@
 """Lévy processes for the log-price."""
 
-from pricers.processes.base import LevyProcess
+from pricers.processes.base import BUILT_IN, LevyProcess
 from pricers.processes.diffusions import Gaussian, Kou, Merton
 from pricers.processes.pure_jump import NIG, VG, Meixner
 from pricers.processes.stable import CGMY, LogStable, MixedTemperedStable
@@ -22,8 +22,4 @@ __all__ = [
 
 def models() -> dict[str, type[LevyProcess]]:
     """The processes defined in this package, by lower-case class name."""
-    return {
-        model.__name__.lower(): model
-        for model in LevyProcess.__subclasses__()
-        if model.__module__.startswith(f"{__name__}.")
-    }
+    return {model.__name__.lower(): model for model in BUILT_IN}

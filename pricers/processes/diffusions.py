@@ -7,9 +7,10 @@ import numpy as np
 
 from pricers.arrays import Complex, Real
 from pricers.checks import set_real
-from pricers.processes.base import LevyProcess
+from pricers.processes.base import LevyProcess, built_in
 
 
+@built_in
 @dataclass(frozen=True)
 class Gaussian(LevyProcess):
     """Black-Scholes: ψ = σ²s²/2.
@@ -31,6 +32,7 @@ class Gaussian(LevyProcess):
         return -math.inf, math.inf
 
 
+@built_in
 @dataclass(frozen=True)
 class Merton(LevyProcess):
     """Normal jumps of mean μ and deviation δ at rate λ: ψ = σ²s²/2 + λ(exp(μs + δ²s²/2) − 1).
@@ -72,6 +74,7 @@ class Merton(LevyProcess):
         return -math.inf, math.inf
 
 
+@built_in
 @dataclass(frozen=True)
 class Kou(LevyProcess):
     """Exponential jumps at rate λ, upward with probability p.
@@ -105,9 +108,13 @@ class Kou(LevyProcess):
         s = 1j * xi
         up, down = self._rates
         slope = 0.5 * self.sigma**2 * s
-        if up:
+        if up and down:
+            # Taken apart, the two sides cancel where the jumps are many and small.
+            mean = up * self.eta2 - down * self.eta1
+            slope = slope + (mean + self.lam * s) / ((self.eta1 - s) * (self.eta2 + s))
+        elif up:
             slope = slope + up / (self.eta1 - s)
-        if down:
+        elif down:
             slope = slope - down / (self.eta2 + s)
         return s * slope
 

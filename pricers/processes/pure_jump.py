@@ -7,10 +7,11 @@ import numpy as np
 
 from pricers.arrays import Complex
 from pricers.checks import set_real
-from pricers.processes.base import LevyProcess
+from pricers.processes.base import LevyProcess, built_in
 from pricers.processes.special import log1p
 
 
+@built_in
 @dataclass(frozen=True)
 class NIG(LevyProcess):
     """Normal inverse Gaussian: ψ = −δ(√(α² − (β + s)²) − √(α² − β²)).
@@ -46,6 +47,7 @@ class NIG(LevyProcess):
         return -self.alpha - self.beta, self.alpha - self.beta
 
 
+@built_in
 @dataclass(frozen=True)
 class VG(LevyProcess):
     """Variance gamma: ψ = −ln(1 − ν(θs + σ²s²/2))/ν.
@@ -82,6 +84,7 @@ class VG(LevyProcess):
         return (-far, near) if self.theta > 0 else (-near, far)
 
 
+@built_in
 @dataclass(frozen=True)
 class Meixner(LevyProcess):
     """The Meixner process: ψ = 2d(ln cos(b/2) − ln cosh((aξ − ib)/2)).

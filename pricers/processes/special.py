@@ -1,8 +1,14 @@
 """Complex functions that keep their digits where the textbook forms cancel."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from pricers.arrays import Complex
+from pricers.arrays import Complex, Real
+
+# Below this |ln(1 + w)|·max(1, |Y|), so many terms of a series give `tempered_power` to rounding.
+# Above it, the closed form loses at most four bits.
+_SMALL, _TERMS = 0.125, 11
 
 
 def log1p(w: Complex) -> Complex:
@@ -25,6 +31,22 @@ def tempered_power(w: Complex, Y: float) -> Complex:
     """((1 + w)^Y − 1 − Yw) / (Y(Y − 1)), continuous through Y = 0 and Y = 1."""
     if Y == 2:
         return w * w / 2
+    log = log1p(w)
     if Y < 0.5:
-        return (expm1_over(Y, log1p(w)) - w) / (Y - 1)
-    return ((1 + w) * expm1_over(Y - 1, log1p(w)) - w) / Y
+        power = np.asarray((expm1_over(Y, log) - w) / (Y - 1))
+    else:
+        power = np.asarray(((1 + w) * expm1_over(Y - 1, log) - w) / Y)
+    # Both forms subtract terms of the size of w to leave one of the size of w². Near a process's
+    # Gaussian limit, w is small at every frequency that matters.
+    small = np.abs(log) < _SMALL / max(1.0, abs(Y))
+    if small.any():
+        log = log[small]
+        power[small] = log * log * (np.vander(log, _TERMS, increasing=True) @ _series(Y))
+    return power
+
+
+@lru_cache(maxsize=64)
+def _series(Y: float) -> Real:
+    """The coefficients of lnⁿ(1 + w) in `tempered_power`, from n = 2: (1 + Y + … + Yⁿ⁻²)/n!."""
+    n = np.arange(float(_TERMS))
+    return np.cumsum(Y**n) / np.cumprod(n + 2)

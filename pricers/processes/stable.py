@@ -8,10 +8,11 @@ import numpy as np
 
 from pricers.arrays import Complex, Real
 from pricers.checks import set_real
-from pricers.processes.base import LevyProcess
+from pricers.processes.base import LevyProcess, built_in
 from pricers.processes.special import log1p, tempered_power
 
 
+@built_in
 @dataclass(frozen=True)
 class CGMY(LevyProcess):
     """ψ = CΓ(−Y)((M − s)^Y − M^Y + (G + s)^Y − G^Y), less its mean; Y = 0 and 1 are limits.
@@ -52,6 +53,7 @@ class CGMY(LevyProcess):
         return -self.G, self.M
 
 
+@built_in
 @dataclass(frozen=True)
 class LogStable(LevyProcess):
     """The α-stable process with downward jumps only: ψ = −(σs)^α sec(πα/2), less a drift.
@@ -83,6 +85,7 @@ class LogStable(LevyProcess):
         return (-math.inf if self.alpha == 2 else 0.0), math.inf
 
 
+@built_in
 @dataclass(frozen=True)
 class MixedTemperedStable(LevyProcess):
     """A tempered stable process on a gamma clock (Rroji and Mercuri): ψ = −a ln(1 − σ²(μs + c)).

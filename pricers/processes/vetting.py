@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pricers.arrays import Complex, Real
 from pricers.checks import is_list, shown
-from pricers.processes.base import LevyProcess
+from pricers.processes.base import LevyProcess, model_of, remembered
 
 # A breach counts from this fraction of 1 + |ψ|. An exponent may lose half its digits to
 # cancellation or quadrature, and still be right.
@@ -41,6 +41,11 @@ _PROBES = np.array([0, -1j, 0.7 - 0.5j, 23.0, 610.0])
 _MOST_REMEMBERED = 2**16
 _passed: set[tuple[type, float, float, bytes]] = set()
 
+# Rounding is measured on short rows of points around these, midway between the orders 0 and 1.
+# Differences of this order leave nothing else of a smooth function there.
+_ROWS = np.array([[0.0], [1.1], [9.3], [77.0]]) - 0.5j + (1e-3 + 7e-4j) * np.arange(-12, 12)
+_ORDER = 8
+
 
 @np.errstate(all="ignore")
 def vet(process: LevyProcess) -> None:
@@ -54,7 +59,7 @@ def vet(process: LevyProcess) -> None:
             f"not {probes[0]:g} and {probes[1]:g}"
         )
     key = type(process), low, high, probes.tobytes()
-    if type(process).__module__.startswith("pricers.processes.") or key in _passed:
+    if model_of(process) or key in _passed:
         return
     psi = _values(process, "exponent", _LINES)
     _check_lines(process, psi)
@@ -64,6 +69,24 @@ def vet(process: LevyProcess) -> None:
     if len(_passed) >= _MOST_REMEMBERED:
         _passed.clear()
     _passed.add(key)
+
+
+def cancellation(process: LevyProcess) -> float:
+    """The absolute error of ψ near 0, beyond the last few places of its value.
+
+    A textbook formula often subtracts terms that are far larger than ψ, as CGMY's does with a large
+    M. The built-in ones are arranged not to.
+    """
+    return 0.0 if model_of(process) else _measured_cancellation(process)
+
+
+@remembered
+def _measured_cancellation(process: LevyProcess) -> float:
+    psi = _values(process, "exponent", _ROWS)
+    # Independent errors of size 1 leave differences of the size of this root.
+    noise = np.abs(np.diff(psi, _ORDER)).max(axis=1) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    excess = noise - 4 * np.spacing(np.abs(psi).max(axis=1))
+    return float(np.fmax.reduce(excess, initial=0.0))
 
 
 def _strip(process: LevyProcess) -> tuple[float, float]:

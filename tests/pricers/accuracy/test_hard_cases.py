@@ -53,7 +53,8 @@ def test_awkward_contracts_by_every_route(name):
     assert abs(result.value - expected) <= result.error <= 1e-12 * unit
     assert price(*inputs, FL(2048)).value == pytest.approx(expected, abs=1e-12 * unit)
     fgm = price(*inputs, FGM(4096, Exponential(12)))
-    assert fgm.value == pytest.approx(expected, abs=1e-9 * unit) or not fgm.converged
+    assert fgm.converged
+    assert fgm.value == pytest.approx(expected, abs=1e-9 * unit)
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,7 @@ from pricers import (
     price,
     price_ladder,
 )
-from pricers.accuracy.atoms import atoms_of
-from pricers.accuracy.revivals import revives
+from pricers.processes.lattices import atoms_of, revives
 from support import oracles
 from support.poisson import Jumps
 

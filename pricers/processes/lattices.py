@@ -1,7 +1,12 @@
-"""Recognise a process whose jumps have only a few sizes, give or take a little normal noise.
+"""Laws on or near a lattice, such as those whose jumps all have nearly one size.
 
-A class of the user's is known only by its exponent, so the sizes are read off its spectrum, refined
-by Gauss-Newton over ever higher frequencies, and accepted only if they give it back to rounding.
+Such jumps put a *ripple* on Re ψ, with the period 2π/size. If the rest of ψ falls slowly enough,
+|Ψ| comes back up after each trough: a *revival*. A grid that stops between two peaks sees a smooth
+law that is not there. Even a ripple with no revival marks a spike away from the drift.
+
+A built-in process is known from its parameters. A user's is known only by its exponent, so the
+sizes of its jumps are read off the exponent's spectrum, refined by Gauss-Newton over ever higher
+frequencies, and accepted only if they give the exponent back to rounding.
 """
 
 from collections.abc import Iterator
@@ -9,9 +14,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricers.accuracy.revivals import first_revival, remembered
 from pricers.arrays import Complex, Real
-from pricers.processes import LevyProcess, Merton
+from pricers.processes.base import LevyProcess, model_of, remembered
+from pricers.processes.diffusions import Merton
+from pricers.processes.vetting import cancellation
+
+# 32 samples an octave, from jumps of e^±10 to jumps of one part in 10^9. A peak recurs every
+# 2π/(jump size), so the samples fall on all its phases without having to resolve it.
+SCAN = np.geomspace(0.25, 2.0**34, 36 * 32 + 1)
+# Samples between two frequencies of a bound: the highest then misses a peak by about 1% of its
+# height.
+_BETWEEN = np.arange(24) / 24
+# Rises below this share of |ψ| are rounding.
+_NOISE = 1e-9
+# A day is the shortest usual step, whose Ψ falls least. No price shows a peak lower than this.
+_DAY, _NEGLIGIBLE_PEAK = 1 / 252, 1e-13
+# Ripples that end below this frequency, under a stated envelope, are within every grid.
+_ANY_GRID = 100.0
+# Differences of this order along `SCAN` leave under `_NOISE` of a ψ that has no ripple.
+_ORDER = 12
 
 # Samples of ψ on each side of 0, and the factor by which their spectrum is padded.
 _SAMPLES, _PADDING = 2048, 8
@@ -29,6 +50,79 @@ _STRIDE, _FURTHEST = 32.0, 2.0**30
 _POINTS, _STEPS = 256, 6
 # The misfit, as a share of ψ's terms, that rounding can explain.
 _ROUNDING = 1e-13
+
+
+def revives(process: LevyProcess) -> bool:
+    """Whether a process is on or near a lattice: whether its |Ψ| comes back up enough to matter."""
+    if not _may_ripple(process):
+        return False
+    with np.errstate(all="ignore"):
+        decay, rise = _scan(process)
+        peaks = _DAY * rise * np.exp(_DAY * decay) > _NEGLIGIBLE_PEAK
+    if type(process).envelope is not LevyProcess.envelope:
+        peaks &= SCAN[1:] > _ANY_GRID
+    return bool(peaks.any())
+
+
+def first_revival(process: LevyProcess) -> float | None:
+    """The frequency at which Re ψ first turns upward, or None if it never does."""
+    if not _may_ripple(process):
+        return None
+    return _first_revival(process)
+
+
+def envelope(process: LevyProcess, xi: Real, tilt: float) -> Real:
+    """A bound on Re ψ(ξ − i·`tilt`) that does not rise along the rising `xi`, which starts at 0.
+
+    A user's class that oscillates need not say so: its peaks are then found by sampling.
+    """
+    stated = process.envelope(np.asarray(xi - 1j * tilt, np.complex128))
+    if model_of(process) or first_revival(process) is None:
+        return stated
+    between = xi[:-1, None] + np.diff(xi)[:, None] * _BETWEEN
+    line = np.asarray(between - 1j * tilt, np.complex128)
+    peaks = process.envelope(line.ravel()).reshape(between.shape).max(axis=1)
+    # Each frequency takes in the samples just before it, since it may itself lie in a trough.
+    highest = np.maximum(stated, np.append(stated[0], peaks))
+    return np.maximum.accumulate(highest[::-1])[::-1]
+
+
+def ripple_beyond(process: LevyProcess, xi: float, t: float) -> float:
+    """The height of the largest ripple on |Ψ(·, t)| above this frequency, revival or not.
+
+    A built-in process is given 0: Merton's ripples are revivals, or lie where Ψ has faded.
+    """
+    if model_of(process):
+        return 0.0
+    decay, ripple = (each[xi < SCAN[_ORDER:]] for each in _ripples(process))
+    return float(np.fmax.reduce(t * ripple * np.exp(t * decay), initial=0.0))
+
+
+def _may_ripple(process: LevyProcess) -> bool:
+    return model_of(process) in (None, Merton)
+
+
+@remembered
+def _ripples(process: LevyProcess) -> tuple[Real, Real]:
+    """For each run of samples that ends at `SCAN[_ORDER:]`, the highest Re ψ and the ripple."""
+    psi = process.exponent(SCAN.astype(np.complex128))
+    ripple = np.abs(np.diff(psi.real, _ORDER)) / 2**_ORDER
+    floor = _NOISE * np.abs(psi.real) + 1e-14 * np.abs(psi) + cancellation(process)
+    return psi.real[:-_ORDER], np.where(ripple > floor[_ORDER:], ripple, 0.0)
+
+
+def _scan(process: LevyProcess) -> tuple[Real, Real]:
+    """Re ψ at `SCAN`, from its second sample on, and how far each lies above the one before."""
+    psi = process.exponent(SCAN.astype(np.complex128))
+    rise = np.diff(psi.real)
+    floor = _NOISE * np.abs(psi.real[1:]) + 1e-14 * np.abs(psi[1:])
+    return psi.real[1:], np.where(rise > floor, rise, 0.0)
+
+
+@remembered
+def _first_revival(process: LevyProcess) -> float | None:
+    rising = np.flatnonzero(_scan(process)[1])
+    return float(SCAN[rising[0]]) if rising.size else None
 
 
 class Atoms(NamedTuple):
@@ -51,7 +145,7 @@ class Atoms(NamedTuple):
 
 def atoms_of(process: LevyProcess) -> Atoms | None:
     """The process in that form, or None if it has none or its jumps are plainly spread out."""
-    if type(process) is Merton:
+    if isinstance(process, Merton) and model_of(process):
         if not (process.lam and process.mu):
             return None
         rates, sizes, spreads = np.array([[process.lam], [process.mu], [process.delta**2]])
