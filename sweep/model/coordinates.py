@@ -4,7 +4,8 @@ Nothing here imports `pricers`, so the analyses can use it on a dataset alone.
 """
 
 import math
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep.outcomes import ERRORS, MONEY, OUTPUTS
@@ -213,6 +214,11 @@ def role(ds: "xr.Dataset | xr.DataArray", name: str) -> str:
 def having(ds: "xr.Dataset | xr.DataArray", *roles: str) -> list[str]:
     """The coordinates with one of these roles."""
     return [str(name) for name in ds.coords if role(ds, str(name)) in roles]
+
+
+def owners(attrs: Mapping[Any, Any]) -> list[str]:
+    """The methods that have a setting, from its attributes. A second version is ``Mine (2)``."""
+    return re.findall(r"\S+(?: \(\d+\))*", str(attrs.get("methods", "")))
 
 
 def size(ds: "xr.Dataset") -> "xr.DataArray":

@@ -14,8 +14,10 @@ NONE = "none"
 
 Pairs = tuple[tuple[float, float | None], ...]
 
-# As in `pricers`, a date this near a step's end belongs to that step.
-_SAME_TIME = 1e-9
+# As in `pricers`: a date this near a barrier's step or a dividend falls on it, and a pillar that is
+# this fraction short of the maturity differs from it only by rounding.
+_SAME_DATE = 1e-9
+_ROUNDING = 1e-14
 
 
 def spell(entries: Iterable[tuple[float, float | None]]) -> str:
@@ -53,14 +55,15 @@ def effective(key: str, value: float | str, maturity: float) -> float | str:
     if not isinstance(value, str) or not value or math.isnan(maturity):
         return value
     if key == "cash_dividends":
-        paid = [(t, amount) for t, amount in pairs(value) if amount and t <= maturity + _SAME_TIME]
+        paid = [(t, amount) for t, amount in pairs(value) if amount and t <= maturity + _SAME_DATE]
         return spell(paid) if paid else ""
+    last = maturity - _SAME_DATE if key in NO_BARRIER else maturity * (1 - _ROUNDING)
     kept: list[tuple[float, float | None]] = []
     for end, level in pairs(value):
         if kept and kept[-1][1] == level:
             kept.pop()
         kept.append((end, level))
-        if end >= maturity - _SAME_TIME:
+        if end >= last:
             break
     if len(kept) == 1:
         return NO_BARRIER[key] if kept[0][1] is None else kept[0][1]
