@@ -23,6 +23,7 @@ from pricers.processes import (
 )
 from pricers.result import AccuracyWarning, LadderResult, Result
 from pricers.schedule import Steps
+from pricers.sinh import Sinh
 
 __version__ = "0.3.0"
 
@@ -51,6 +52,7 @@ __all__ = [
     "MixedTemperedStable",
     "Planck",
     "Result",
+    "Sinh",
     "Steps",
     "price",
     "price_ladder",

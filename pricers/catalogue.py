@@ -5,6 +5,7 @@ from pricers.fourier.fgm import FGM
 from pricers.fourier.fl import FL
 from pricers.galerkin import Galerkin
 from pricers.method import Method
+from pricers.sinh import Sinh
 
 DEFAULT_METHODS = ("FL", "FGM")
 """The methods of a study that names none."""
@@ -12,4 +13,4 @@ DEFAULT_METHODS = ("FL", "FGM")
 
 def methods() -> dict[str, type[Method]]:
     """The methods of this package, by the name that studies use."""
-    return {kind.__name__: kind for kind in (FL, FGM, COS, Galerkin)}
+    return {kind.__name__: kind for kind in (FL, FGM, COS, Galerkin, Sinh)}

@@ -17,6 +17,7 @@ from pricers.assembly import refuse_lookback_dividends
 from pricers.galerkin import NotAnalyticError, galerkin, typical_seconds
 from pricers.request import Request
 from pricers.result import LadderResult
+from pricers.sinh import contours
 
 # Before either engine is let run to its limits, each gets about a second.
 _MODEST_UNKNOWNS, _MODEST_SECONDS = 1800, 1.0
@@ -30,17 +31,17 @@ _PAIRS = (("value", "error"), ("delta", "delta_error"), ("gamma", "gamma_error")
 def to_accuracy(request: Request, accuracy: float, effort: float = 1.0) -> LadderResult:
     """Prices of shape (spots, strikes), each with an estimate of its error."""
     refuse_lookback_dividends(request.features)
-    if request.features:
+    if request.features and not request.option.continuous:
         raise ValueError(f"accuracy= does not support {request.features[0]!r}")
     best, heard, failures = None, set(), list[Exception]()
     spots, option = request.spots, request.option
-    for engine, result in _attempts(request, accuracy, failures):
+    for engine, result in _attempts(request, accuracy, effort, failures):
         heard.add(engine)
         best = result if best is None else _better(best, result, accuracy)
         if best.converged and ("galerkin" in heard or _greeks_suffice(best, accuracy, spots)):
             break
         size = option.size(replace(request.market, spot=float(spots.max())))
-        rounding = _ROUNDING * (option.count + _MORE_DATES) * size
+        rounding = _ROUNDING * ((0 if option.continuous else option.count) + _MORE_DATES) * size
         if "galerkin" in heard and _worst(best) <= rounding:
             break
     if best is None:
@@ -49,13 +50,16 @@ def to_accuracy(request: Request, accuracy: float, effort: float = 1.0) -> Ladde
 
 
 def _attempts(
-    request: Request, accuracy: float, failures: list[Exception]
+    request: Request, accuracy: float, effort: float, failures: list[Exception]
 ) -> Iterator[tuple[str, LadderResult]]:
     """Results from the cheapest to the dearest, each with its engine's name.
 
     An engine that raises is not asked again, and its error is added to `failures`.
     """
     option, process, greeks = request.option, request.process, request.greeks
+    if option.continuous:
+        yield "sinh", contours(request, accuracy, effort)
+        return
     case = option, request.market, process, accuracy, request.spots, request.strikes, greeks
     usual = typical_seconds(option, sum(request.shape), greeks)
     attempts: list[tuple[str, Callable[[], LadderResult | None]]] = [

@@ -1,0 +1,194 @@
+"""Inversion on the vertical line in λ, for exponents that leave no angle for a hyperbola.
+
+The trapezoid rule on that line is the Fourier series of the damped value, as a function of time.
+The value is not smooth at time 0, nor when the drift alone would reach a barrier. A filter confines
+the harm to the neighbourhood of those times, which shrinks as terms are added. Terms are added in
+blocks, each with its own contours, since the channel that they need moves up with λ.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import i0
+
+from pricers.arrays import Complex, Real
+from pricers.sinh.channels import HEIGHT_RATIO, Samples
+from pricers.sinh.estimate import OUT_OF_WORK, Budget, Estimate, tolerances, typical
+from pricers.sinh.law import SIDES, Contours, NoContourError
+from pricers.sinh.transform import Sums, Transform, weighted
+
+# The damping e^{−ct} magnifies rounding by at most the exponential of this.
+_DAMPING = 6.5
+_DEEPEST = 32.0
+# The count of terms grows by this factor. Filters that end at these shares of it are compared.
+_GROWTH = 1.5
+_SHARES = (1.0, 0.82, 0.67, 0.55, 0.45)
+# At a jump of the value, the error is four times what the last third of the terms adds.
+_CAUTION = 6.0
+# If those terms shrink by less than this, the series may not converge. A price's always does.
+_STALLED, _STALLED_CAUTION = 0.85, np.array([20.0, 1e4, 1e4])
+# A second rule is deeper than the first by this much, and lies elsewhere in the channel.
+_DEEPER = 4.0
+_PLACES = (0.45, 0.5, 0.3, 0.2)
+# Once the price has converged, the Greeks get this many more blocks.
+_BLOCKS_FOR_GREEKS = 4
+# The direct part's contours end where ln |Ψ| has fallen this far, or the drift's rounding is 1e-3.
+_FADED, _FREQUENCIES = -150.0, 2.0 ** np.arange(-10.0, 46)
+
+_ROUGH = "the drift alone reaches a barrier or the strike at about the maturity"
+
+
+def on_the_line(transform: Transform, times: Real, tolerance: float, budget: Budget) -> Estimate:
+    """The values at times that are within a small factor of each other."""
+    wanted = tolerances(transform, tolerance)
+    depth = min(max(math.log(transform.bound.max() / tolerance) + 5, 14.0), _DEEPEST)
+    value, error = _direct(transform, min(depth + 4, 36.0))
+    if not transform.inverted:
+        return Estimate(value[None], error[None], 0)
+    series = _Series(transform, times, depth, tolerance, budget)
+    error = error + 2 * math.exp(-depth) * typical(transform) * series.growth
+    best, spare, cause = None, _BLOCKS_FOR_GREEKS, OUT_OF_WORK
+    while spare and series.extend():
+        total, truncation, floor = series.summed()
+        found = Estimate(value + total, error + truncation + floor, 0)
+        best = found if best is None else _better(best, found)
+        settled = (best.error <= wanted) | (truncation <= floor + error)
+        if settled.all():
+            return best
+        spare -= settled[:, 0].all()
+        cause = f"{_ROUGH}, and {OUT_OF_WORK}"
+    if best is None:
+        raise NoContourError(cause)
+    return best._replace(cause=cause if spare else _ROUGH)
+
+
+def _better(old: Estimate, new: Estimate) -> Estimate:
+    """The newer values, except where more terms have only added rounding."""
+    keep = (old.error < new.error) & (np.abs(old.value - new.value) <= old.error)
+    keep[:, 1:] = False
+    value, error = np.where(keep, old.value, new.value), np.where(keep, old.error, new.error)
+    return new._replace(value=value, error=error)
+
+
+def _direct(transform: Transform, depth: float) -> tuple[Real, Real]:
+    """The part with no inversion and its error. With the drift taken out, its contours can bend."""
+    if not transform.direct_needs_contours:
+        found = transform.direct({}, 0.0)
+        return found.value.real, found.noise
+    law, T = transform.law, transform.law.paths.T
+    alive = np.flatnonzero(T * law.paths.process.envelope(_FREQUENCIES + 0j) > _FADED)
+    top = float(_FREQUENCIES[min(alive.max(initial=0) + 1, _FREQUENCIES.size - 1)])
+    velocity = float(law.kappa(np.array([1j * top]))[0].imag / top)
+    samples = {}
+    for side in SIDES:
+        level = law.at_anchor[side] - velocity * law.anchor[side] + 2 / T
+        samples[side] = Samples(law, side, level, top, velocity)
+    rooms = {side: each.room() for side, each in samples.items()}
+    rough, fine = (
+        transform.direct(
+            {side: samples[side].contour((rooms[side],) * 2, deep, top, place) for side in SIDES},
+            velocity,
+        )
+        for deep, place in zip((depth, depth + _DEEPER), _PLACES, strict=False)
+    )
+    return fine.value.real, np.abs(fine.value - rough.value) + fine.noise
+
+
+class _Series:
+    """The transform at λ = c + 2πin/period, for n = 0, 1, …"""
+
+    def __init__(
+        self, transform: Transform, times: Real, depth: float, tolerance: float, budget: Budget
+    ) -> None:
+        self.transform, self.times, self.budget = transform, times, budget
+        self.tolerance = tolerance
+        last = float(times.max())
+        self.period = last * max(2.0, depth / _DAMPING)
+        # The value one period later comes back, damped by exp(−depth).
+        self.c = transform.abscissa + depth / self.period
+        self.growth = math.exp(transform.abscissa * last)
+        self.depth = min(depth + 1, _DEEPEST)
+        self._sharpness = depth + depth * last / self.period / 2
+        self._first = math.ceil(0.7 * self._sharpness * self.period / float(times.min()))
+        level = transform.abscissa + 0.9 * depth / self.period
+        nearest = min(*transform.distances.values(), 1e-3)
+        top = math.exp(self.depth + 2 * _DEEPER) * 100 / nearest
+        self._samples = {side: Samples(transform.law, side, level, top) for side in SIDES}
+        shape = 0, *transform.shape
+        self._terms = Sums(np.zeros(shape, np.complex128), np.zeros(shape), np.zeros(shape))
+        self._changes = np.zeros(shape, np.complex128)
+        """What the last refinement of the contours changed in each term."""
+
+    def _lam(self, n: Real) -> Complex:
+        return self.c + 2j * math.pi / self.period * n
+
+    def _weights(self, n: Real) -> Complex:
+        return np.exp(self.times[:, None] * self._lam(n)) * np.where(n, 2, 1) / self.period
+
+    def extend(self) -> bool:
+        """Add a block of terms, if the budget allows."""
+        have = len(self._changes)
+        n = np.arange(have, max(math.ceil(_GROWTH * have), self._first), dtype=float)
+        lam, weights = self._lam(n), self._weights(n)
+        margin = 4 * math.pi / self.period + self.c - self.transform.abscissa
+        low, high = lam[0].imag / HEIGHT_RATIO - margin, lam[-1].imag * HEIGHT_RATIO + margin
+        # The room below the real axis is the room above it for the conjugates of the λ.
+        rooms = {s: (x.room(-high, -low), x.room(low, high)) for s, x in self._samples.items()}
+        cutoff = self.transform.cutoff(self.depth + _DEEPER)
+        near = max(
+            2.0, *(r.radius(self.transform.distances[s], cutoff) for s in SIDES for r in rooms[s])
+        )
+        terms = change = None
+        for attempt, place in enumerate(_PLACES):
+            depth = self.depth + _DEEPER * min(attempt, 1)
+            contours = {s: self._samples[s].contour(rooms[s], depth, near, place) for s in SIDES}
+            if not self._paid(int(n[-1]), n.size, contours, depth):
+                break
+            before, terms = terms, self.transform.at(lam, contours, depth)
+            if before is not None:
+                change = terms.value - before.value
+                moved = weighted(weights, Sums(change, terms.size, terms.noise))
+                enough = np.maximum(self.tolerance / 8, 1e-13 * moved.size[:, 0])
+                if np.all(np.abs(moved.value[:, 0]) <= enough):
+                    break
+        if terms is None or change is None:
+            return False
+        self._terms = Sums(*map(np.concatenate, zip(self._terms, terms, strict=True)))
+        self._changes = np.concatenate([self._changes, change])
+        return True
+
+    def _paid(self, total: int, rates: int, contours: Contours, depth: float) -> bool:
+        transform = self.transform
+        nodes = {side: each.nodes.size for side, each in contours.items()}
+        near = {side: each.nodes.size for side, each in transform.near(contours, depth).items()}
+        stored = total * (6 * math.prod(transform.shape) + 2 * self.times.size)
+        seconds = transform.seconds(rates, nodes, near)
+        return self.budget.spend(seconds, stored + transform.numbers(nodes, near))
+
+    def summed(self) -> tuple[Real, Real, Real]:
+        """The filtered sum, its error from the terms left out, and its error from the rest."""
+        count = len(self._changes)
+        weights = self._weights(np.arange(float(count)))
+        filters = [_filter(count, round(share * count), self._sharpness) for share in _SHARES]
+        total = weighted(weights * filters[0], self._terms)
+        changed = np.abs(np.tensordot(weights * filters[0], self._changes, 1))
+        floor = total.noise + changed + math.exp(-self.depth - _DEEPER) * total.size
+        # The imaginary parts count too: they show a jump that the real part passes midway.
+        bands = [
+            np.abs(np.tensordot(weights * (wide - narrow), self._terms.value, 1))
+            for wide, narrow in pairwise(filters)
+        ]
+        last, before = bands[0] + bands[1], bands[2] + bands[3]
+        ratio = np.where(last > floor, last / np.maximum(before, 1e-300), 0.0)
+        stalled = _STALLED_CAUTION[: self.transform.shape[0], None, None]
+        caution = np.where(ratio < _STALLED, np.maximum(2 * ratio / (1 - ratio), _CAUTION), stalled)
+        return total.value.real, caution * last, floor
+
+
+def _filter(size: int, end: int, sharpness: float) -> Real:
+    """Falls from 1 to 0 at `end`, as the integral of a Kaiser window."""
+    window = np.zeros(size)
+    window[:end] = i0(sharpness * np.sqrt(1 - ((2 * np.arange(end) + 1) / end - 1) ** 2))
+    tail: Real = np.cumsum(window[::-1])[::-1]
+    return tail / tail[0]
