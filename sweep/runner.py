@@ -237,13 +237,3 @@ class Run:
             finally:
                 writer.sign()
                 writer.flush()
-
-
-# FORWARD: use Run.complete
-def survey(study: Study, writer: Writer, retry_failed: bool) -> Remainder:
-    return Run(ExitStack(), progress=False)._survey(writer, retry_failed)
-
-
-# FORWARD: use Run.complete
-def copy_from(donor: Donor, remainder: Remainder, writer: Writer, progress: bool) -> None:
-    Run(ExitStack(), progress=progress)._copy(donor, remainder, writer)

@@ -51,7 +51,7 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     # No abbreviations: a script that used one would break when a later option shared its start.
     parser = argparse.ArgumentParser(
         prog="sweep",
-        description="Price discrete barrier options under Lévy processes, singly or in studies.",
+        description="Price barriers and lookbacks under Lévy processes, singly or in studies.",
         epilog="Try: sweep run demo",
         allow_abbrev=False,
     )

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from sweep.cli import _load
-from sweep.errors import InputError, SweepError
+from sweep.errors import InputError, SweepError, UnitWarning
 
 HELP = "price one option"
 
@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def configure_chosen(parser: argparse.ArgumentParser, argv: Sequence[str]) -> None:
     """Add a flag for each key, and for each field of a method, be it ours or a loaded one."""
     from sweep.cli import _price_flags
-    from sweep.study.loading import load_code
+    from sweep.study.plugins import load_code
 
     early = argparse.ArgumentParser(prog=parser.prog, add_help=False, allow_abbrev=False)
     _load.add_option(early)
@@ -31,12 +31,11 @@ def execute(args: argparse.Namespace) -> int:
     from pricers import AccuracyWarning, price
     from sweep.cli import _price_flags
     from sweep.jobs import describe
-    from sweep.study import schemes
-    from sweep.study.notation import filter_label
 
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AccuracyWarning)
+            warnings.simplefilter("always", UnitWarning)
             result = price(**_price_flags.arguments(args), greeks=args.greeks)
     except ValueError as error:
         raise InputError(str(error)) from None
@@ -49,8 +48,6 @@ def execute(args: argparse.Namespace) -> int:
     said = [str(warning.message) for warning in caught]
     for message in dict.fromkeys(filter(None, [*said, result.message])):
         print(f"sweep: warning: {message}", file=sys.stderr)
-    method = result.method
-    settings = {key: getattr(method, key) for key in schemes.fields(type(method))}
     lines = {
         "price": result.value,
         "error": _estimate(result.error) or "unknown",
@@ -60,9 +57,7 @@ def execute(args: argparse.Namespace) -> int:
         "gamma_error": _estimate(result.gamma_error),
         "converged": "yes" if result.converged else "no",
         "iterations": f"{result.iterations:.3g}" if result.iterations else None,
-        "method": type(method).__name__,
-        **settings,
-        **({"filter": filter_label(method.filter)} if "filter" in settings else {}),
+        **_chosen(result.method),
     }
     if result.converged and result.error is None and not result.iterations:
         del lines["converged"]  # Nothing was tested, and "yes" would vouch for a raw value.
@@ -70,6 +65,21 @@ def execute(args: argparse.Namespace) -> int:
         if value is not None:
             print(f"{name:<11} {value}")
     return 0
+
+
+def _chosen(method: object) -> dict[str, object]:
+    """A method's name and settings, as flags take them. An engine's own fields are left out."""
+    from pricers import Method
+    from sweep.study.methods import fields
+    from sweep.study.plugins import filter_label, known
+
+    names = known(Method)
+    cls = next((cls for cls in type(method).__mro__ if cls in names.values()), None)
+    if cls is None:
+        return {} if method is None else {"method": type(method).__name__}
+    found = {key: getattr(method, key) for key in fields(cls)}
+    found |= {"filter": filter_label(found["filter"])} if "filter" in found else {}
+    return {"method": cls.__name__, **found}
 
 
 def _estimate(error: float | None) -> str | None:

@@ -26,11 +26,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from sweep.cli import _text
+    from sweep.searching.hunt import hunt, stored_points
     from sweep.searching.plan import BUDGET, Plan
-    from sweep.searching.searcher import hunt, stored_points
     from sweep.store import locate
 
-    study = run.study_of(args)
+    with run.plain_warnings():
+        study = run.study_of(args)
     plan = Plan(study, BUDGET if args.budget is None else args.budget, args.seed)
     store, cluster = run.store_of(args, f"{study.name}-search"), run.cluster_of(args)
     if args.dry_run:
@@ -52,7 +53,7 @@ def _lines(plan: "Plan", study: "Study", store: str, loaded: list[str]) -> Itera
     from sweep.searching.worst import command, describe, worst_cells
     from sweep.store import open_dataset
 
-    cells = worst_cells(open_dataset(store, chunked=False), plan.schemes.values())
+    cells = worst_cells(open_dataset(store, chunked=False), plan.schemes)
     for scheme, cell in cells:
         name = describe(study, scheme)
         if cell is None:

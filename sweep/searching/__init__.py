@@ -1,5 +1,5 @@
 """Directed search: draw cases where each scheme's error is largest, a generation at a time."""
 
-from sweep.searching.searcher import search
+from sweep.searching.hunt import search
 
 __all__ = ["search"]

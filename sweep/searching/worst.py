@@ -1,21 +1,19 @@
 """Each scheme's largest error in a search's dataset, and the command that prices it again."""
 
-import dataclasses
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from sweep.outcomes import priced
-from sweep.searching.evolution import Points
-from sweep.study import Study, values
+from sweep.searching.plan import Points
+from sweep.study import Study, keys, values
 from sweep.study.cases import model_name
-from sweep.study.notation import filter_label
-from sweep.study.schemes import fields
-
-Point = Mapping[str, Any]
+from sweep.study.methods import default, fields
+from sweep.study.plugins import filter_label
+from sweep.study.study import Point
 
 
 class Worst(NamedTuple):
@@ -61,25 +59,18 @@ def command(study: Study, cell: xr.Dataset, loaded: Iterable[str]) -> str:
     point = {dim: cell[dim].item() for dim in study.axes}
     words = ["sweep", "price"]
     for flag, value in [*(("load", name) for name in loaded), *_arguments(study, point)]:
-        text = ",".join(map(repr, value)) if isinstance(value, tuple) else values.plain(value)
+        text = str(list(value)) if isinstance(value, tuple) else values.plain(value)
         words += [f"--{flag}={text}"] if text.startswith("-") else [f"--{flag}", text]
     return shlex.join(words)
 
 
 def _arguments(study: Study, point: Point) -> Iterator[tuple[str, Any]]:
-    process, method = study.processes[point["process"]], study.scheme(point)
+    """The flags of a cell, but for those that have their defaults."""
+    process, method = study.process(point), study.scheme(point)
     parameters = ", ".join(f"{k}={values.plain(v)}" for k, v in process.parameters.items())
     yield "process", f"{model_name(process)}({parameters})"
-    option, market = study.contract(point)
-    yield from _fields(market)
-    yield from _fields(option)
+    yield from ((k, v) for k, v in study.terms(point).items() if v != keys.DEFAULTS.get(k))
     yield "method", type(method).__name__
-    for name, value in _fields(method):
-        yield name, filter_label(value) if name == "filter" else value
-
-
-def _fields(item: Any) -> Iterator[tuple[str, Any]]:
-    """The fields of a dataclass that do not have their default."""
-    for field in dataclasses.fields(item):
-        if field.init and (value := getattr(item, field.name)) not in (None, field.default):
-            yield field.name, value
+    for name in fields(type(method)):
+        if (value := getattr(method, name)) != default(type(method), name):
+            yield name, filter_label(value) if name == "filter" else value

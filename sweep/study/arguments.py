@@ -1,124 +1,146 @@
 """Read the arguments of a `Study` that is built in Python."""
 
+import itertools
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pricers import BarrierOption, LevyProcess, Market
-from sweep.study import names, schemes, settings, values
-from sweep.study.assembly import Parts, assemble
-from sweep.study.book import read_book
-from sweep.study.cases import Case, Cases, model_name
-from sweep.study.ceilings import MAX_PROCESSES
+from pricers import LevyProcess, Market
+from pricers.catalogue import DEFAULT_METHODS
+from pricers.contracts import Option
+from sweep.model.coordinates import KEYS, TERMS
+from sweep.study import keys, methods, values
+from sweep.study.assembly import Parts, Sources, assemble
+from sweep.study.book import Book
+from sweep.study.cases import Case, Cases, model_name, tagged
 from sweep.study.faults import Problems, shown
-from sweep.study.keys import CONTRACT, KEYS, MARKET, NO_BARRIER, OPTION
-from sweep.study.notation import match_keys, tagged
+from sweep.study.samples import Sample
 
 
 def read(
     name: str, market: Any, option: Any, processes: Any, cases: Any, vary: Any, keywords: Any
 ) -> Parts:
     """The study of these arguments. `keywords` has the other ones, with None for any not given."""
-    problems = Problems()
-    expected = {"market": (market, Market), "option": (option, BarrierOption)}
-    for key, (value, cls) in {**expected, "vary": (vary, Mapping)}.items():
-        if not isinstance(value, cls) and not (value is None and cases is not None):
-            problems.add(key, f"expected a {cls.__name__}, not {shown(value)}")
+    problems, labelled = Problems(), []
+    if processes is not None or cases is None:
+        with problems.at("processes"):
+            labelled = _labelled(processes)
+    # Samples, books and cases may bring contracts of their own.
+    optional = cases is not None or not all(isinstance(p, LevyProcess) for _, p in labelled)
+    for key, value, kind, noun in (
+        ("market", market, Market, "Market"),
+        ("option", option, Option, "BarrierOption or a LookbackOption"),
+        ("vary", vary, Mapping, "Mapping"),
+    ):
+        if not isinstance(value, kind) and not (value is None and optional):
+            problems.add(key, f"expected a {noun}, not {shown(value)}")
     problems.raise_any()
     with problems.at("name"):
         name = values.label(name)
-    methods = schemes.read_methods(keywords["method"], problems)
     stated = {key: value for key, value in keywords.items() if value is not None}
-    stated |= _varied(vary, methods, stated, problems)
-    given = _contract(option, market)
+    chosen = _methods(stated, vary, problems)
+    stated |= _varied(vary, chosen or {}, stated, problems)
+    terms = keys.terms_of(option, market)
+    given = {key: value for key, value in terms.items() if value != keys.DEFAULTS.get(key)}
     if "N" in stated or "schedule" in stated:
         given.pop("dates", None)
 
-    def gather(shared: settings.Settings) -> Cases:
-        found = Cases()
-        if processes is not None or cases is None:
-            with problems.at("processes"):
-                _add_processes(found, processes)
+    def gather(sources: Sources) -> None:
+        _add_processes(sources, labelled)
         if cases is not None:
             with problems.at("cases"):
-                _add_cases(found, cases, shared, stated, problems)
-        settings.check_size(len(found.processes), shared, problems)
-        return found
+                _add_cases(sources, cases, stated)
 
-    return assemble(name, methods, given | stated, gather, problems)
+    return assemble(name, chosen, given | stated, gather, problems)
+
+
+def _methods(
+    stated: Mapping[str, Any], vary: Mapping[Any, Any], problems: Problems
+) -> methods.Methods | None:
+    """The methods. None if there is neither one nor a setting, which asks for references alone."""
+    if "method" in stated:
+        return methods.read_methods(stated["method"], problems)
+    usual = methods.read_methods(DEFAULT_METHODS, problems)
+    settings = methods.settings_of(usual)
+    return usual if any(values.match(str(key), settings) for key in (*stated, *vary)) else None
 
 
 def _varied(
-    vary: Mapping[str, Any], methods: schemes.Methods, stated: Mapping[str, Any], problems: Problems
+    vary: Mapping[Any, Any], chosen: methods.Methods, stated: Mapping[str, Any], problems: Problems
 ) -> dict[str, Any]:
-    fields = [key for key in schemes.keys(methods) if key != "filter" and key not in stated]
-    hints = schemes.elsewhere() | {key: f"pass it as {key}=" for key in KEYS}
-    pairs = [(str(key), value) for key, value in vary.items()]
+    fields = [key for key in methods.settings_of(chosen) if key != "filter" and key not in stated]
+    hints = methods.elsewhere() | {key: f"pass it as {key}=" for key in KEYS}
     hints["dates"] = "pass it as N="
-    return match_keys(pairs, [*CONTRACT, *fields], "vary", problems, hints)
+    pairs = [(str(key), value) for key, value in vary.items()]
+    return values.match_keys(pairs, [*TERMS, *fields], "vary", problems, hints)
 
 
-def _contract(option: BarrierOption | None, market: Market | None) -> dict[str, Any]:
-    found = {key: getattr(market, key) for key in MARKET if market}
-    found |= {key: getattr(option, key) for key in (*OPTION, "dates") if option}
-    found |= {key: none for key, none in NO_BARRIER.items() if option and found[key] is None}
-    return {key: value for key, value in found.items() if value is not None}
-
-
-def _add_cases(
-    found: Cases, given: Any, shared: settings.Settings, stated: Any, problems: Problems
-) -> None:
+def _add_cases(sources: Sources, given: Any, stated: Mapping[str, Any]) -> None:
     if isinstance(given, Mapping):
         cases = Cases.of(_case(label, given[label]) for label in _counted(given.keys()))
         # As for one option, an argument takes the place of a key that is the same in every case.
         replaced = {*stated, *(["dates"] if {"N", "schedule"} & stated.keys() else [])}
-        keys = {k: v for k, v in cases.keys.items() if k not in replaced or len(set(v)) > 1}
-        found.extend(cases.processes, cases.processes.values(), keys, {})
-    elif isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
-        reserved = {*names.RESERVED, *shared}
-        if book := read_book(given, problems, defaults=shared, reserved=reserved):
-            found.extend(*book)
+        cases.keys = {k: v for k, v in cases.keys.items() if k not in replaced or len(set(v)) > 1}
+        sources.add("cases", cases)
+    elif isinstance(given, Book | str | os.PathLike) or hasattr(given, "columns"):
+        sources.add_book("cases", given)
     else:
         raise ValueError(
-            "expected a CSV file's path, a DataFrame or {label: (option, market, process)}, "
+            "expected a file's path, a DataFrame, a Book or {label: (option, market, process)}, "
             f"not {shown(given)}"
         )
 
 
 def _case(label: Any, case: Any) -> Case:
-    kinds = (BarrierOption, Market, LevyProcess)
+    kinds = (Option, Market, LevyProcess)
     if not (
         isinstance(case, tuple | list) and len(case) == 3 and all(map(isinstance, case, kinds))
     ):
         raise ValueError(f"{shown(label)} must be (option, market, process), not {shown(case)}")
-    return Case(values.label(label), case[2], {"strike": None} | _contract(*case[:2]))
+    return Case(values.label(label), case[2], keys.terms_of(*case[:2]))
 
 
 def _counted(given: Any) -> list[Any]:
-    found = values.items(given, MAX_PROCESSES)
-    if not 0 < len(found) <= MAX_PROCESSES:
-        raise ValueError(f"give at least one, and no more than the limit of {MAX_PROCESSES:,}")
+    found = values.items(given, most := values.MAX_PROCESSES)
+    if not 0 < len(found) <= most:
+        raise ValueError(f"give at least one, and no more than the limit of {most:,}")
     return found
 
 
-def _add_processes(found: Cases, given: Any) -> None:
-    """Label the processes of a mapping, of a list, or just one."""
-    processes = _counted(given.values() if isinstance(given, Mapping) else given)
-    for process in processes:
-        if not isinstance(process, LevyProcess):
-            raise ValueError(f"expected a LevyProcess such as Kou(...), not {shown(process)}")
-    labels = given if isinstance(given, Mapping) else _labels(processes)
-    found.extend(map(values.label, labels), processes, {}, {})
+def _labelled(given: Any) -> list[tuple[str, Any]]:
+    """The processes, samples and books of a mapping, of a list, or just one, with their labels."""
+    listed = _counted(given.values() if isinstance(given, Mapping) else given)
+    for each in listed:
+        if not isinstance(each, LevyProcess | Sample | Book):
+            raise ValueError(f"expected a LevyProcess such as Kou(...), not {shown(each)}")
+    labels = given if isinstance(given, Mapping) else _labels(listed)
+    return list(zip(map(values.label, labels), listed, strict=True))
 
 
-def _labels(processes: list[LevyProcess]) -> Iterator[str]:
+def _add_processes(sources: Sources, labelled: list[tuple[str, Any]]) -> None:
+    for plain, run in itertools.groupby(labelled, lambda pair: isinstance(pair[1], LevyProcess)):
+        if plain:
+            with sources.problems.at("processes"):
+                sources.add("processes", Cases.of(Case(*pair) for pair in run))
+            continue
+        for label, source in run:
+            if isinstance(source, Sample):
+                sources.add_table(f"the sample {label}", label, source.table())
+            else:
+                sources.add_book("processes", source, label=label)
+
+
+def _labels(listed: list[Any]) -> Iterator[str]:
     """The model's name, with the parameters that tell its processes apart."""
     seen: dict[tuple[str, str], set[float]] = defaultdict(set)
-    for process in processes:
-        for key, value in process.parameters.items():
+    for process in listed:
+        for key, value in process.parameters.items() if isinstance(process, LevyProcess) else ():
             seen[model_name(process), key].add(value)
-    for process in processes:
-        name = model_name(process)
-        varied = {key: v for key, v in process.parameters.items() if len(seen[name, key]) > 1}
+    for each in listed:
+        if not isinstance(each, LevyProcess):
+            yield each.name.lower() if isinstance(each, Sample) else "book"
+            continue
+        name = model_name(each)
+        varied = {key: v for key, v in each.parameters.items() if len(seen[name, key]) > 1}
         yield tagged(name, [f"{key}={values.plain(float(v))}" for key, v in varied.items()])

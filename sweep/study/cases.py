@@ -1,14 +1,14 @@
 """Cases: labelled processes, each with whatever it has of a contract of its own."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from pricers import LevyProcess
 from pricers.arrays import Complex
 from sweep.study.faults import shown
-from sweep.study.notation import parameter_names
+from sweep.study.plugins import parameter_names
 
 GAP: Any = object()
 """In a column, where a case gives no value."""
@@ -48,6 +48,11 @@ def model_of(process: LevyProcess) -> type[LevyProcess]:
 
 def model_name(process: LevyProcess) -> str:
     return model_of(process).__name__.lower()
+
+
+def tagged(label: str, tags: list[str]) -> str:
+    """A label with what tells it from its neighbours, as in ``kou[sigma=0.1]``."""
+    return f"{label}[{', '.join(tags)}]" if tags else label
 
 
 def is_nan(value: object) -> bool:
@@ -98,6 +103,10 @@ class Cases:
                     own[name] = [GAP] * before
                 own[name] += new[name] if name in new else [GAP] * len(added)
 
+    def append(self, other: "Cases") -> None:
+        """Add other cases below these."""
+        self.extend(other.processes, other.processes.values(), other.keys, other.columns)
+
     def rows(self) -> Iterator[Case]:
         """Each case in turn."""
         for row, (label, process) in enumerate(self.processes.items()):
@@ -111,6 +120,13 @@ class Cases:
 def _as_columns(rows: list[Mapping[str, Any]]) -> dict[str, list[Any]]:
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name, GAP) for row in rows] for name in names}
+
+
+def mapped(function: Callable[[Any], Any], column: Iterable[Any]) -> list[Any]:
+    """`function` of each value, called once for an object that many rows share, as a schedule."""
+    listed = list(column)
+    found = {place: function(value) for place, value in {id(v): v for v in listed}.items()}
+    return [found[id(value)] for value in listed]
 
 
 def of_one_type(column: list[Any]) -> list[Any]:

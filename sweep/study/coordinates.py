@@ -1,21 +1,43 @@
 """The coordinates of a study's dataset, each with attributes that say what kind of thing it is."""
 
 import dataclasses
+import json
 import math
 import numbers
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricers.filters import kinds
-from sweep.study import dates, names, schemes
-from sweep.study.cases import model_name
-from sweep.study.keys import ABSENT_COORDINATES, KEYS
-from sweep.study.notation import parameter_names
+from pricers.schedule import is_even
+from sweep.model import terms, text
+from sweep.model.coordinates import (
+    ABSENT_COORDINATES,
+    ABSOLUTE_SHOCKS,
+    ALIAS,
+    COLUMN,
+    DERIVED,
+    FIELD,
+    KEYS,
+    OF_DATASETS,
+    OPTIONAL,
+    PARAMETER,
+    RESERVED,
+    SETTING,
+    SHOCK,
+    STEPPED,
+    described,
+    shock_dimension,
+    usual_role,
+)
+from sweep.study import methods
+from sweep.study.cases import mapped, model_name
+from sweep.study.keys import Dates
+from sweep.study.plugins import parameter_names
 from sweep.study.study import Study
 
 
@@ -27,47 +49,55 @@ class Coordinate(NamedTuple):
     attrs: dict[str, Any]
 
 
-def described(name: str, long_name: str | None = None, units: str | None = None) -> dict[str, Any]:
-    """The CF attributes of a name: those given, or else those that it was declared with."""
-    if long_name is None and (declared := KEYS.get(name) or names.DERIVED.get(name)):
-        long_name, units = declared.long_name, declared.units
-    return {"long_name": long_name or name} | ({"units": units} if units else {})
-
-
-def role(name: str, dims: Collection[str]) -> str:
-    """The role of a coordinate in a store from before coordinates stated theirs."""
-    if declared := KEYS.get(name) or names.DERIVED.get(name):
-        return declared.role
-    return "parameter" if "process" in dims else "alias"
-
-
 def coordinates(study: Study) -> dict[str, Coordinate]:
     """Every coordinate of the study's dataset."""
-    own = {key: column for key, column in study.case_keys.items() if key != "dates"}
-    unstated = {"strike": math.nan, **ABSENT_COORDINATES}
-    scalars = {k: v for k, v in unstated.items() if k not in study.axes and k not in own}
-    found = {dim: _of_key(study, dim, (dim,), values) for dim, values in study.axes.items()}
-    found |= {key: _of_key(study, key, (), v) for key, v in (scalars | dict(study.scalars)).items()}
-    for key, column in own.items():
-        found[key] = _coordinate(key, ("process",), [math.nan if v is None else v for v in column])
-    found |= _of_dates(study) | _of_methods(study)
+    found = {dim: _of_key(study, dim, (dim,), labels) for dim, labels in study.axes.items()}
+    for key, dim in STEPPED.items():
+        if dim in study.axes:
+            numeric = _numbers([terms.from_label(key, label) for label in study.axes[dim]])
+            found[key] = _coordinate(key, (dim,), numeric)
+    for key, value in ({"strike": None, **ABSENT_COORDINATES} | dict(study.scalars)).items():
+        if key not in found and key not in study.case_keys:
+            found |= _of_values(study, key, (), [value])
+    for key, column in study.case_keys.items():
+        if key != "dates":
+            found |= _of_values(study, key, ("process",), column)
+    found |= _of_dates(study) | _of_shocks(study)
+    found |= _of_methods(study) if study.has_grid else {}
     found |= _of_processes(study, found)
-    found |= _of_filters(study, {*found, *study.columns})
+    found |= _of_filters(study, {*found, *study.columns}) if study.has_grid else {}
     for name, column in study.columns.items():
         unused = _unused(name, found, "case")
-        found[unused] = _coordinate(unused, ("process",), column, role="column")
+        found[unused] = _coordinate(unused, ("process",), column, role=COLUMN)
     return found
 
 
 def _coordinate(name: str, dims: tuple[str, ...], values: Any, **attrs: str) -> Coordinate:
-    return Coordinate(dims, np.array(values), described(name) | {"role": role(name, dims)} | attrs)
+    is_text = len(dims) == 1 and dims != (name,) and isinstance(values[0], str)
+    array = text.array(list(values)) if is_text else np.array(values)
+    return Coordinate(dims, array, described(name) | {"role": usual_role(name, dims)} | attrs)
 
 
 def _of_key(study: Study, name: str, dims: tuple[str, ...], values: Any) -> Coordinate:
-    if name in names.DERIVED or (name in KEYS and KEYS[name].role != "setting"):
+    if name in DERIVED or (name in KEYS and KEYS[name].role != SETTING):
         return _coordinate(name, dims, values)
-    owners = [label for label, cls in study.methods.items() if name in schemes.fields(cls)]
-    return _coordinate(name, dims, values, role="setting", methods=" ".join(owners))
+    owners = [label for label, cls in study.methods.items() if name in methods.fields(cls)]
+    return _coordinate(name, dims, values, role=SETTING, methods=" ".join(owners))
+
+
+def _of_values(
+    study: Study, key: str, dims: tuple[str, ...], column: Sequence[Any]
+) -> dict[str, Coordinate]:
+    """A key that is no dimension. If it steps, its text has a coordinate of its own."""
+    found = {key: [math.nan if value is None else value for value in column]}
+    if key in STEPPED and any(isinstance(value, str) for value in column):
+        steps = [value if isinstance(value, str) else OPTIONAL[STEPPED[key]] for value in column]
+        found = {key: _numbers(column), STEPPED[key]: steps}
+    return {name: _of_key(study, name, dims, v if dims else v[0]) for name, v in found.items()}
+
+
+def _numbers(column: Sequence[float | str]) -> list[float]:
+    return [math.nan if isinstance(value, str) else value for value in column]
 
 
 def _of_dates(study: Study) -> dict[str, Coordinate]:
@@ -76,11 +106,26 @@ def _of_dates(study: Study) -> dict[str, Coordinate]:
     listed = list(study.schedules.values() or study.case_keys.get("dates", ()))
     if not listed:
         return {}
+    counts = np.array([len(dates) if isinstance(dates, tuple) else dates for dates in listed])
     # A search's counts are NaN until drawn, so they must be floats from first to last.
-    kind = float if "generation" in study.columns and dim == "process" else int
-    found = {"N": _coordinate("N", (dim,), [kind(dates.count(each)) for each in listed])}
-    if any(times := [dates.as_text(each) for each in listed]):
+    drawn = "generation" in study.columns and dim == "process"
+    found = {"N": _coordinate("N", (dim,), counts.astype(float) if drawn else counts)}
+    if any(times := mapped(_uneven_times, listed)):
         found["times"] = _coordinate("times", (dim,), times)
+    return found
+
+
+def _uneven_times(dates: Dates) -> str:
+    return json.dumps(dates) if isinstance(dates, tuple) and not is_even(dates) else ""
+
+
+def _of_shocks(study: Study) -> dict[str, Coordinate]:
+    found = {}
+    for name, sizes in study.shocks.items():
+        dim, absolute = shock_dimension(name), name in ABSOLUTE_SHOCKS
+        long_name = f"amount added to {name}" if absolute else f"relative change of {name}"
+        attrs = described(dim, long_name, KEYS[name].units if absolute else "1")
+        found[dim] = _coordinate(dim, (dim,), sizes, **attrs, role=SHOCK)
     return found
 
 
@@ -92,15 +137,15 @@ def _of_processes(study: Study, taken: Collection[str]) -> dict[str, Coordinate]
             _column(columns, (model, key), len(models))[row] = value
     found = {"model": _coordinate("model", ("process",), models)}
     for (model, key), values in columns.items():
-        name = _unused(f"{model}_{key}", {*taken, *found, *names.RESERVED}, "process")
-        found[name] = _coordinate(name, ("process",), values)
+        name = _unused(f"{model}_{key}", {*taken, *found, *RESERVED}, "process")
+        found[name] = _coordinate(name, ("process",), values, role=PARAMETER)
     return found
 
 
 def _of_methods(study: Study) -> dict[str, Coordinate]:
     suffixes = [f"-{each.letter}" if each else "" for each in study.filters.values()]
     labels = [
-        [name + suffix * ("filter" in schemes.fields(cls)) for suffix in suffixes]
+        [name + suffix * ("filter" in methods.fields(cls)) for suffix in suffixes]
         for name, cls in study.methods.items()
     ]
     return {
@@ -122,17 +167,17 @@ def _of_filters(study: Study, taken: Collection[str]) -> dict[str, Coordinate]:
             if isinstance(value, numbers.Real):
                 _column(columns, (type(each), field), len(filters))[row] = value
     found: dict[str, Coordinate] = {}
-    used = {*taken, *names.OF_DATASETS}
+    used = {*taken, *OF_DATASETS}
     for (kind, field), values in columns.items():
         name = _unused(re.sub(r"\W", "_", f"{kind.name}_{field}"), used, "filter")
         about = described(field) if kind in ours else {}
-        attrs = about | {"role": "filter", "filter": kind.name, "field": field}
+        attrs = about | {"role": FIELD, "filter": kind.name, "field": field}
         found[name] = _coordinate(name, ("filter",), values, **attrs)
         used.add(name)
     owners = Counter(field for _, field in columns)
     for (kind, field), (name, full) in zip(columns, list(found.items()), strict=True):
         if kind in ours or (owners[field] == 1 and field not in used):
-            found[field] = full._replace(attrs=full.attrs | {"role": "alias", "alias_of": name})
+            found[field] = full._replace(attrs=full.attrs | {"role": ALIAS, "alias_of": name})
     return found
 
 
@@ -146,3 +191,8 @@ def _column(columns: dict[Any, NDArray[Any]], name: Any, length: int) -> NDArray
     if name not in columns:
         columns[name] = np.full(length, np.nan)
     return columns[name]
+
+
+# FORWARD: use sweep.model.coordinates.usual_role
+def role(name: str, dims: Collection[str]) -> str:
+    return DERIVED[name].role if name in DERIVED else KEYS[name].role if name in KEYS else PARAMETER

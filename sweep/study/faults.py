@@ -6,7 +6,9 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
+from pricers.validation import FieldError
 from sweep.errors import StudyError
+from sweep.model.coordinates import KEYS
 
 _MAX_LISTED = 40
 _MAX_ROWS_LISTED = 1000
@@ -39,6 +41,11 @@ class Problems:
             raise StudyError(f"{self.error()}\n  and more")
         self.found[f"{place}: {message}" if place else str(message)] = None
         self.count += 1
+
+    def place(self, key: str) -> str:
+        """Where a key is, for a message: under its table if the study came from a file."""
+        table = KEYS[key].table if key in KEYS else "option" if key == "dates" else "grid"
+        return f"[{table}] {key}" if self.file else key
 
     def extend(self, faults: Iterable[tuple[str, str]], unlisted: int = 0) -> None:
         """Note the faults of a book's rows, which may be many. Past a thousand, only count them."""
@@ -80,6 +87,20 @@ class Problems:
     def raise_any(self) -> None:
         if self:
             raise self.error()
+
+
+def field_at_fault(error: Exception, fields: Collection[str]) -> str:
+    """Which of a class's fields an error from its constructor is about, or "" if it does not say.
+
+    Our classes raise a `FieldError`. A user's class may say so by starting its message with it.
+    """
+    field = error.field if isinstance(error, FieldError) else str(error).partition(" ")[0]
+    return field if field in fields else ""
+
+
+def cause(error: Exception, field: str) -> str:
+    """An error's message, for a place that already names the field."""
+    return str(error).removeprefix(f"{field} ")
 
 
 def shown(value: object) -> str:

@@ -1,4 +1,4 @@
-"""Read single values and lists as people type them. A bad one raises ValueError with its fix."""
+"""Read names, values and lists as people type them. A bad one raises ValueError with its fix."""
 
 import itertools
 import math
@@ -10,14 +10,25 @@ from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 
-from sweep.study.ceilings import MAX_AXIS, MAX_LABEL
-from sweep.study.faults import Problems, Reported, shown
+from sweep.study.faults import Problems, Reported, shown, unknown
 
 T = TypeVar("T")
+
+# How large a study may be. The limits on M, N and the number of steps are the pricers' own.
+MAX_CELLS = 100_000_000
+MAX_PROCESSES = 250_000
+MAX_AXIS = 100_000
+MAX_FILE_BYTES = 1_000_000
+MAX_BOOK_BYTES = 64_000_000
+MAX_BOOK_COLUMNS = 200
+MAX_LABEL = 500
+MAX_REPEATS = 1000
+MAX_TIMEOUT = 1_000_000
 
 # Stands in for a value whose line is not valid TOML, so that its key is not also called missing.
 UNREADABLE = "\0unreadable"
 
+_TRUTHS = {"true": True, "yes": True, "y": True, "false": False, "no": False, "n": False}
 _SHORT_FORMS = {"lambda": "lam", "λ": "lam"}
 
 
@@ -34,6 +45,28 @@ def fold(name: str) -> str:
     for long, short in _SHORT_FORMS.items():
         name = name.replace(long, short)
     return name
+
+
+def match_keys(
+    pairs: Iterable[tuple[str, T]],
+    names: Collection[str],
+    place: str,
+    problems: Problems,
+    elsewhere: Mapping[str, str] | None = None,
+) -> dict[str, T]:
+    """Give each typed key its proper name. `elsewhere` tells where a stray key belongs."""
+    matched: dict[str, T] = {}
+    for typed, value in pairs:
+        name = match(typed, names)
+        if name in matched:
+            problems.add(place, f"{name} is given twice; keep one")
+        elif name is not None:
+            matched[name] = value
+        elif elsewhere and (stray := match(typed, elsewhere)):
+            problems.add(place, f"{shown(typed)} does not belong here; {elsewhere[stray]}")
+        else:
+            problems.add(place, unknown("key", typed, names))
+    return matched
 
 
 def text(value: object) -> str:
@@ -87,20 +120,22 @@ def whole(value: object) -> int:
 
 
 def word(value: object) -> str:
-    """One of a few words, in any letter case."""
-    return text(value).lower()
+    """One of a few words, however it is typed: ``Digital Call`` is ``digital-call``."""
+    return re.sub(r"[\s_]+", "-", text(value).lower())
+
+
+def means_none(value: object, *words: str) -> bool:
+    """Whether a value is None, or the text "none" or one of the other `words`."""
+    return value is None or (isinstance(value, str) and value.strip().lower() in ("none", *words))
 
 
 def truth(value: object) -> bool:
-    """True or false, or the text of either."""
+    """True or false, or a word for either, such as "yes"."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    if isinstance(value, str) and word(value) in ("true", "false"):
-        return word(value) == "true"
+    if isinstance(value, str) and word(value) in _TRUTHS:
+        return _TRUTHS[word(value)]
     raise ValueError(f"expected true or false, not {shown(value)}")
-
-
-READERS: dict[type, Callable[[object], Any]] = {str: word, bool: truth, int: whole, float: number}
 
 
 def number_advice(typed: str) -> str | None:
@@ -122,6 +157,19 @@ def number_advice(typed: str) -> str | None:
 def plain(value: object) -> str:
     """A value for a label or a message: exact, and with no needless ``.0``."""
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def counted(given: object, least: int, most: int) -> int:
+    """A whole number within bounds."""
+    found = whole(given)
+    if not least <= found <= most:
+        raise ValueError(f"must be from {least} to {most:,}, not {shown(found)}")
+    return found
+
+
+def each(setting: Any) -> tuple[Any, ...]:
+    """The values of a setting, which is a tuple if it is an axis."""
+    return setting if isinstance(setting, tuple) else (setting,)
 
 
 def is_list(value: object) -> TypeGuard[Iterable[Any]]:

@@ -63,10 +63,10 @@ def edited(*edits):
     return text
 
 
-def read(folder, content=CLEAN, name="study.toml"):
+def read(folder, content=CLEAN, name="study.toml", classes=()):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return Study.from_toml(path)
+    return Study.from_toml(path, classes=classes)
 
 
 def refusal(folder, content):

@@ -78,7 +78,7 @@ def test_an_accuracy_out_of_reach_is_flagged(capsys):
     [
         ("--rate 5% --strike 1,1", ["--rate: '5%' is a percentage", "--strike: '1,1' has a"]),
         ("--process kuo(1)", ["--process: unknown model 'kuo'; did you mean 'kou'?"]),
-        ("--lower 1.3", ["lower (1.3) must be below upper (1.2)"]),
+        ("--lower 1.3", ["--lower: 1.3 is not below upper = 1.2"]),
         ("--method FGM-E -M 255", ['the filter "exp(12)"', "--M: must be an even integer"]),
         ("--filter exp(12)", ["needs both --method and --M"]),
         ("--method FL -M 64 --accuracy 1e-8", ["give one or the other"]),

@@ -2,7 +2,7 @@ import pytest
 
 from support import planted_peak
 from sweep import Study
-from sweep.study.loading import load_code
+from sweep.study.plugins import load_code
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from support.study_files import edited, read
 from sweep.cli.main import main
 from sweep.errors import InputError, StudyError
-from sweep.study.loading import load_code
+from sweep.study.plugins import load_code
 
 HEAD = "from dataclasses import dataclass\nfrom pricers import *\n"
 CODE = f"""{HEAD}

@@ -3,10 +3,9 @@ import re
 
 import pytest
 
-from pricers import CGMY, NIG, Filter, Gaussian, Kou, LevyProcess, MixedTemperedStable
+from pricers import CGMY, NIG, Filter, Kou, LevyProcess, MixedTemperedStable
 from support.study_files import edited, read
-from sweep import Study
-from sweep.study.notation import parse_process
+from sweep.study.plugins import knowing, parse_process
 
 
 @pytest.mark.parametrize(
@@ -45,27 +44,22 @@ def test_a_bad_process_is_refused_with_the_fix(text, expected):
         parse_process(text)
 
 
-def test_a_new_class_in_the_package_needs_no_other_edit(tmp_path):
+def test_two_parameters_may_differ_only_in_letter_case(tmp_path):
     @dataclasses.dataclass(frozen=True)
     class Scaled(LevyProcess):
-        __module__ = Gaussian.__module__
         width: float
         Width: float = 1.0
         exponent = strip = None
 
     @dataclasses.dataclass(frozen=True)
     class Cosine(Filter):
-        __module__ = Filter.__module__
         name, letter = "cos", "C"
         power: int
         __call__ = None
 
-    try:
-        text = edited(("[grid]", "[process.scaled]\nWidth = 3\nwidth = 2\n[grid]"), ("exp", "COS"))
-        study = read(tmp_path, text)
-        assert study.processes["scaled"] == parse_process("Scaled(2, 3)") == Scaled(2, 3)
-        assert study.filters["cos(12)"] == Cosine(12)
-        assert Study.from_dict(study.to_dict()) == study
-    finally:
-        # Other tests list the built-in classes, and must not find these.
-        Scaled.__module__ = Cosine.__module__ = __name__
+    text = edited(("[grid]", "[process.scaled]\nWidth = 3\nwidth = 2\n[grid]"), ("exp", "COS"))
+    with knowing([Scaled, Cosine]):
+        assert parse_process("Scaled(2, 3)") == Scaled(2, 3)
+    study = read(tmp_path, text, classes=[Scaled, Cosine])
+    assert study.processes["scaled"] == Scaled(2, 3)
+    assert study.filters["cos(12)"] == Cosine(12)

@@ -13,7 +13,7 @@ from support.study_files import CLEAN, read
 from sweep import Study, StudyError
 from sweep.store.writer import open_writer
 from sweep.study import differences
-from sweep.study.notation import parse_filter, parse_process
+from sweep.study.plugins import parse_filter, parse_process
 
 LINES = CLEAN.splitlines()
 WORDS = sorted({*CLEAN.split(), *"[]{}()=,.\"'#%\n\\", "inf", "nan", "-0", "1e400", "9" * 400})

@@ -97,7 +97,6 @@ def test_a_study_is_frozen_and_picklable():
         ({"processes": [Gaussian]}, "processes: expected a LevyProcess"),
         ({"processes": [Gaussian(0.2)] * 2}, "two processes have the label 'gaussian'"),
         ({"processes": itertools.repeat(Gaussian(0.2))}, "the limit of 250,000"),
-        ({"method": FL(64)}, "method: give the name 'FL'"),
         ({"M": [True]}, "M: expected a number"),
         ({"N": range(1, 10**15)}, "N: the list is longer than the limit of 100,000"),
         ({"N": range(1, 10_001), "M": range(2, 20_002, 2)}, "200,000,000 cells"),

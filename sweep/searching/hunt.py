@@ -9,15 +9,20 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.execution.clusters import cluster_for
 from sweep.progress import note
-from sweep.runner import copy_from, survey
-from sweep.running import Run
+from sweep.runner import Run
 from sweep.searching.plan import BUDGET, Plan
 from sweep.searching.worst import scores_of
-from sweep.store import Place, StorePath, locate, open_dataset
-from sweep.store.metadata import SEARCH
-from sweep.store.opening import Stored
-from sweep.store.reuse import Reuse, open_donors
-from sweep.store.writer import open_writer
+from sweep.store import (
+    SEARCH,
+    Place,
+    Reuse,
+    Stored,
+    StorePath,
+    locate,
+    open_dataset,
+    open_donors,
+    open_writer,
+)
 from sweep.study import Study
 
 if TYPE_CHECKING:
@@ -46,7 +51,7 @@ def search(
     sample of the ranges.
 
     Args:
-        study: A study read from a file, with ranges. Its tables without ranges are left out.
+        study: A study with ranges, in its file or in a `Sample`. Its other cases are left out.
         store: A folder or URL. It is created if need be, and resumed if it holds this search.
         budget: The number of cases in all, shared evenly among the schemes, in place of samples.
         seed: The same seed draws the same cases.
@@ -90,13 +95,9 @@ def hunt(
         with running.deferred():
             writer = stack.enter_context(open_writer(place, study, state()))
         while True:
-            with running.deferred():
-                remainder = survey(writer.study, writer, retry_failed)
-                for donor in donors:
-                    copy_from(donor, remainder, writer, progress=False)
-            running.compute(remainder, writer)
+            running.complete(writer, donors, retry_failed=retry_failed)
             new = open_dataset(place, chunked=False).isel(process=slice(len(scores), len(points)))
-            scores = np.concatenate([scores, scores_of(new, plan.schemes.values())])
+            scores = np.concatenate([scores, scores_of(new, plan.schemes)])
             if progress:
                 done = plan.rows[len(points) - 1].generation + 1
                 note(

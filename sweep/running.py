@@ -1,4 +1,0 @@
-# FORWARD: use sweep.runner
-from sweep.runner import Run
-
-__all__ = ["Run"]
