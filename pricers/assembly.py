@@ -155,6 +155,8 @@ def _lookback(
         value[2 if smooth else 1 :, kink] = math.nan
         missing = "gamma does" if smooth else "delta and gamma do"
         found = found._replace(message=f"{missing} not exist: {_AT_THE_STRIKE}")
+    if found.converged and not np.isnan(value).any():
+        found = found._replace(message="")
     return _result(value, error, found)
 
 

@@ -243,6 +243,11 @@ def simplified(option: Option, market: Market) -> tuple[Option, Market]:
     )
 
 
+def is_watched(option: Option) -> bool:
+    """Whether the option's dates matter: it has a barrier, or is a lookback."""
+    return isinstance(option, LookbackOption) or not (option.lower is None and option.upper is None)
+
+
 def features(option: Option, market: Market) -> list[str]:
     """What a simplified case needs of a method, in the words of `Method.supports`."""
     lookback = isinstance(option, LookbackOption)

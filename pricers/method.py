@@ -137,6 +137,7 @@ class ClaimMethod(Method):
 
     def _assembled(self, request: Request) -> LadderResult:
         _check_features(self, request.features)
+        self.check(request.option, request.process)
         result = assemble(request, self.solve, self.solve_european, self.solve_lookback)
         return replace(result, method=self) if result.method is None else result
 

@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.arrays import Real
-from pricers.contracts import BarrierOption, LookbackOption, Market, Option, features, simplified
+from pricers.contracts import (
+    BarrierOption,
+    LookbackOption,
+    Market,
+    Option,
+    features,
+    is_watched,
+    simplified,
+)
 from pricers.processes import LevyProcess
 from pricers.result import NUMBERS, LadderResult
 from pricers.schedule import mean_rate, values_at
@@ -72,7 +80,7 @@ def seen_by_method(option: Option, market: Market) -> tuple[Option, Market] | No
     if isinstance(option, BarrierOption):
         if option.knocked:
             return (_european(option), market) if option.knock == "in" else None
-        if option.continuous and option.lower is None and option.upper is None:
+        if option.continuous and not is_watched(option):
             return replace(option, dates=1), market
     return option, market
 

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.contracts import LookbackOption, Market, Option
+from pricers.contracts import LookbackOption, Market, Option, is_watched
 from pricers.schedule import SAME_DATE, Steps, even_times, mean_rates, steps_of, values_at
 
 
@@ -55,7 +55,6 @@ class Table:
     @classmethod
     def of(cls, option: Option, market: Market, origin: float) -> Self:
         """The table of a simplified case, with levels measured from the price `origin`, S₀."""
-        lookback = isinstance(option, LookbackOption)
         lower, upper = (
             (None, None) if isinstance(option, LookbackOption) else (option.lower, option.upper)
         )
@@ -70,7 +69,7 @@ class Table:
         ):
             rows = _changing_rows(option, market, origin, (lower, upper))
             return cls(rows, option.continuous and any(row.observed for row in rows))
-        watched = lookback or lower is not None or upper is not None
+        watched = is_watched(option)
         N = int(option.count) if watched and not option.continuous else 1
         low = -math.inf if lower is None else log_ratio(lower, origin)
         high = math.inf if upper is None else log_ratio(upper, origin)

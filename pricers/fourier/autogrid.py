@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.claim import Claim
+from pricers.claim import Claim, Paths
 from pricers.filters import Filter
 from pricers.fourier.grid import Grid
 from pricers.fourier.tails import Tails, power_tail
@@ -47,6 +47,8 @@ _JUMP = 10.0
 # With one barrier the paths move away from it, as they cannot in a corridor. Beyond so many dates
 # the error is a share of the model's that falls like 1/N, to a least share for FL and one for FGM.
 _OPEN_DATES, _OPEN_SHARE, _OPEN_SHARE_FGM = 3, 0.02, 0.1
+# Under continuous monitoring the error is about this over ξ_max².
+_CONTINUOUS = 1.0
 # Keeps the logarithm finite where Ψ has underflowed.
 _TINY = 1e-300
 
@@ -62,7 +64,7 @@ def choose_grid(
     """Fill in whichever of `x_max` and `damping` is None, for FGM if it `factorises`, else FL."""
     if x_max is not None and damping is not None:
         return Grid(M, x_max, damping)
-    wiener_hopf = factorises and claim.N > 2
+    wiener_hopf = factorises and (claim.N > 2 or claim.table.continuous)
     aliasing = _Aliasing(claim, wiener_hopf, any_tilt=damping is not None)
     if damping is None:
         damping = 0.0 - aliasing.best_tilt()
@@ -165,7 +167,7 @@ def _clipped(s: Real, c: Real, scale: float, power: float) -> tuple[Real, Real, 
 
 
 def truncation(
-    claim: Claim,
+    paths: Paths,
     filter: Filter | None,
     xi_max: Real,
     wiener_hopf: bool = False,
@@ -178,29 +180,32 @@ def truncation(
     `hit`, as the density and the option's value both jump at a barrier; but that oscillates away
     once ξ resolves one step's drift.
     """
-    N, xi = claim.N, xi_max[:, None] * _ETA
-    envelope = claim.process.envelope(xi.astype(np.complex128))
-    if claim.table.even:
-        step = np.exp(claim.dt * envelope)
+    if paths.table.continuous:
+        return np.log(_CONTINUOUS / xi_max**2)
+    N, xi = paths.N, xi_max[:, None] * _ETA
+    envelope = paths.process.envelope(xi.astype(np.complex128))
+    if paths.table.even:
+        step = np.exp(paths.dt * envelope)
     else:
-        steps, shares = _typical_steps(claim)
+        steps, shares = _typical_steps(paths)
         step = np.exp(envelope[..., None] * steps) @ shares
-    turn = np.square(np.square(claim.drift * claim.dt / _DRIFT_RADIANS * xi))
-    w = np.exp(claim.T * envelope) + step * (hit / math.sqrt(N)) / (1 + turn)
+    turn = np.square(np.square(paths.drift * paths.dt / _DRIFT_RADIANS * xi))
+    w = np.exp(paths.T * envelope) + step * (hit / math.sqrt(N)) / (1 + turn)
     lost = _BEYOND
     if filter is not None and N > 1:
         lost = _WEIGHTS - _WITHIN * filter(_ETA)
-    size = N * max(1.0, _JUMP * max(claim.digital, claim.rebate))
-    if claim.barriers == 1 and N > _OPEN_DATES:
+    jump = max(paths.digital, paths.rebate) if isinstance(paths, Claim) else 0.0
+    size, barriers, last = N * max(1.0, _JUMP * jump), sum(paths.table.sides), paths.table.rows[-1]
+    if barriers == 1 and N > _OPEN_DATES:
         size *= max(_OPEN_DATES / N, _OPEN_SHARE_FGM if wiener_hopf else _OPEN_SHARE)
     error = w.dot(lost) * size / xi_max
-    if wiener_hopf and claim.barriers == 2 and filter is None:
-        error += _GIBBS / ((claim.upper - claim.lower) * xi_max) ** 2
+    if wiener_hopf and barriers == 2 and filter is None:
+        error += _GIBBS / ((last.upper - last.lower) * xi_max) ** 2
     level: Real = np.log(error + _TINY)
     return level
 
 
-def _typical_steps(claim: Claim) -> tuple[Real, Real]:
+def _typical_steps(paths: Paths) -> tuple[Real, Real]:
     """The 1st, 2nd, 4th, … shortest steps, which decay least, and the share each stands for."""
-    ranks = 2 ** np.arange(claim.N.bit_length()) - 1
-    return np.sort(claim.table.lengths)[ranks], np.diff(ranks, append=claim.N) / claim.N
+    ranks = 2 ** np.arange(paths.N.bit_length()) - 1
+    return np.sort(paths.table.lengths)[ranks], np.diff(ranks, append=paths.N) / paths.N

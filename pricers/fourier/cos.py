@@ -6,22 +6,22 @@ Those of its part between the barriers are a Toeplitz and a Hankel product with 
 matrices are the halves j ≥ 0 and j < 0 of one Toeplitz matrix, so one real FFT does both.
 """
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from pricers.arrays import Complex
 from pricers.assembly import Values
 from pricers.claim import Claim
-from pricers.contracts import BarrierOption
+from pricers.contracts import BarrierOption, is_watched
 from pricers.filters import Filter, check_filter
 from pricers.fourier.cos_interval import Interval, choose_interval
 from pricers.fourier.grid import Grid
-from pricers.fourier.stepping import characteristic, ladder_values
+from pricers.fourier.reach import Reach, at_width
+from pricers.fourier.stepping import DATE_BY_DATE, Stepping, characteristic
 from pricers.fourier.transforms.backend import backend
 from pricers.fourier.transforms.elementary import cis
-from pricers.fourier.transforms.hilbert import interval as restriction
 from pricers.method import ClaimMethod
+from pricers.table import Step
 from pricers.validation import MAX_M, set_integer
 
 # Measured CPU seconds: for any price, for each date, and for each term and date.
@@ -37,6 +37,8 @@ class COS(ClaimMethod):
         filter: A spectral filter, applied to the terms on every date, or None.
     """
 
+    supports = frozenset({"steps", "curves", "cash-dividends"})
+
     M: int
     filter: Filter | None = None
 
@@ -45,59 +47,67 @@ class COS(ClaimMethod):
         check_filter(self.filter)
 
     def solve(self, claim: Claim) -> Values:
-        interval = choose_interval(claim, self.M, self.filter)
-        return Values(ladder_values(Series(claim, interval, self.M, self.filter)))
+        if claim.table.constant:
+            interval, window = choose_interval(claim, self.M, self.filter), None
+        else:
+            reach = Reach.of(claim)
+            widths = reach.mirrors[1] - reach.mirrors[0]
+            width = reach.balanced(widths, self.M, self.filter)
+            interval = Interval(*at_width(width, widths, reach.mirrors), reach.tilt)
+            window = at_width(width, widths, reach.window)
+        return Values(Series(claim, interval, self.M, self.filter, window).values())
+
+    def refusal(self, features: list[str]) -> str:
+        if "lookback" in features:
+            return "use FL, FGM, Galerkin or accuracy="
+        return DATE_BY_DATE if "continuous" in features else ""
 
     def expected_seconds(self, option: BarrierOption) -> float:
         return _SECONDS + option.count * (_DATE_SECONDS + _STEP_SECONDS * self.M)
 
     def warm_up(self, option: BarrierOption) -> None:
-        if option.count > 1 and (option.lower or option.upper):
+        if option.count > 1 and is_watched(option):
             backend().plan(2 * self.M)
 
 
-class Series:
-    """A `Recurrence` on M cosines. Its transforms are measured from x = 0, and V_j from x = a."""
+class Series(Stepping):
+    """The recurrence on M cosines. Its transforms are measured from x = a, as the V_j are."""
 
-    def __init__(self, claim: Claim, interval: Interval, M: int, filter: Filter | None) -> None:
+    def __init__(
+        self,
+        claim: Claim,
+        interval: Interval,
+        M: int,
+        filter: Filter | None,
+        window: tuple[float, float] | None = None,
+    ) -> None:
         a, b, tilt = interval
-        # A barrier that is missing, or too far away to matter, moves to the interval's end.
-        lower, upper = (min(max(level, a), b) for level in (claim.lower, claim.upper))
-        rows = tuple(row._replace(lower=lower, upper=upper) for row in claim.table.rows)
-        self.claim = replace(claim, table=replace(claim.table, rows=rows))
-        self.grid = grid = Grid(2 * M, b - a, -tilt)
-        self.coupons = claim.coupons() if claim.rebate else None
-        self._from_a = cis(-a * grid.xi)
-        self._exponent = claim.exponent(grid.line)
+        grid = Grid(2 * M, b - a, -tilt)
         # Twice the real part of a transform is that of the function with its mirror image in a.
-        self._weights = 2 * grid.sigma(filter)
-        self._weights[M] = 0
-        if claim.N > 1:
-            ones = np.ones_like(self._from_a)
-            self._restrict = restriction(grid.M, grid.h, lower - a, upper - a, ones)
-        if claim.rebate:
-            self._alive = grid.indicator(lower, upper) * self._from_a
+        weights = 2 * grid.sigma(filter)
+        weights[M] = 0
+        super().__init__(claim, grid, weights, window or (a, b))
+        self.origin, self._from_a = a, cis(-a * grid.xi)
 
-    def back(self, payoff: Complex) -> Complex:
-        Psi = characteristic(self._exponent.conj(), self._weights)
-        steps, v = self.claim.table.lengths.tolist(), payoff * self._from_a
-        for n in reversed(range(len(steps))):
-            if self.coupons is not None and self.coupons[n]:
-                v += self.coupons[n] * self._alive
-            v = Psi(steps[n]) * v.real
-            if n:
-                v = self._restrict(v)
-        return v * self._from_a.conj()
+    def characteristic(self) -> Callable[[float, float], Complex]:
+        return characteristic(self.claim, self.grid, self.sigma)
 
-    def forward(self, start: Complex) -> tuple[Complex, float]:
-        Psi = characteristic(self._exponent, self._weights)
-        f, paid = start * self._from_a, np.zeros(start.size)
-        for n, step in enumerate(self.claim.table.lengths.tolist()):
-            if n:
-                f = self._restrict(f)
-            f = Psi(step) * f
-            f.imag = 0
-            if self.coupons is not None and self.coupons[n]:
-                paid += self.coupons[n] * f.real
-        coupons = 0.0 if self.coupons is None else self.grid.plancherel(self._alive).real @ paid
-        return f * self._from_a.conj(), float(coupons)
+    def move_forward(self, f: Complex, Psi: Complex) -> Complex:
+        f = Psi * f
+        f.imag = 0
+        return f
+
+    def move_back(self, v: Complex, Psi: Complex) -> Complex:
+        return Psi * v.real
+
+    def filtered(self, f: Complex) -> Complex:
+        return f
+
+    def at_once(self, row: Step, count: int) -> int:
+        return 0
+
+    def inward(self, f: Complex) -> Complex:
+        return f * self._from_a
+
+    def outward(self, f: Complex) -> Complex:
+        return f * self._from_a.conj()

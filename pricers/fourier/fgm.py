@@ -1,19 +1,19 @@
 """The method of Fusai, Germano and Marazzina (2016): Spitzer's identity, then a z-inversion."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from pricers.assembly import Values
-from pricers.claim import Claim
-from pricers.contracts import BarrierOption
+from pricers.claim import Claim, LookbackClaim, Paths
+from pricers.contracts import BarrierOption, Option, is_watched
 from pricers.fourier.grid import Grid
-from pricers.fourier.grid_method import GridMethod
-from pricers.fourier.spitzer import Inverse, Spitzer, growth
-from pricers.fourier.stepping import fl
+from pricers.fourier.grid_method import GridMethod, around, by_dates
+from pricers.fourier.lookback import by_spitzer, by_steps
+from pricers.fourier.reach import Reach
+from pricers.fourier.spitzer import Resolvent, invert, without_last
 from pricers.fourier.transforms.backend import backend
-from pricers.fourier.transforms.ztransform import contour
 from pricers.processes import LevyProcess
 from pricers.validation import set_integer, set_real
 
@@ -31,9 +31,10 @@ _ABOVE_FLOOR = 200.0
 class FGM(GridMethod):
     """Fusai, Germano and Marazzina's Wiener-Hopf method. Its time stops growing at N = 34.
 
-    It needs evenly spaced dates. The result's `converged` is False, with the cause in `message`, if
-    the fixed-point iteration missed `tol` or Euler summation had not settled. In a ladder all
-    strikes share one solve, but each spot takes its own.
+    It needs constant terms, and evenly spaced dates or continuous monitoring. The result's
+    `converged` is False, with the cause in `message`, if the fixed-point iteration missed `tol` or
+    Euler summation had not settled. In a ladder all strikes share one solve, but each spot of a
+    barrier option takes its own.
 
     Args:
         M: The number of points of the Fourier grid. It must be even.
@@ -51,6 +52,7 @@ class FGM(GridMethod):
     """
 
     factorises = True
+    supports = frozenset({"continuous", "lookback"})
 
     tol: float = 1e-10
     _: KW_ONLY
@@ -67,59 +69,101 @@ class FGM(GridMethod):
         set_integer(self, "euler_averaged", 0, 10**5)
         set_integer(self, "max_iterations", 1, 10**5)
 
-    def check(self, option: BarrierOption, process: LevyProcess) -> None:
-        if not option.even:
+    def check(self, option: Option, process: LevyProcess) -> None:
+        if not (option.even or option.continuous):
+            others = "FL, COS" if isinstance(option, BarrierOption) else "FL"
             raise ValueError(
                 "FGM needs evenly spaced dates for its z-transform: "
-                "price uneven dates with FL, COS, Galerkin or accuracy="
+                f"price uneven dates with {others}, Galerkin or accuracy="
             )
 
-    def uses_tol(self, option: BarrierOption) -> bool:
-        """Whether this option's price depends on `tol`."""
-        return option.count > 2 and option.lower is not None and option.upper is not None
+    def refusal(self, features: list[str]) -> str:
+        if FGM.supports.issuperset(features):
+            return ""
+        return (
+            "its transform over time needs the same terms on every date. "
+            "Use FL, COS, Galerkin or accuracy="
+        )
 
-    def unused_fields(self, option: BarrierOption) -> tuple[str, ...]:
+    def uses_tol(self, option: Option) -> bool:
+        """Whether this option's price depends on `tol`."""
+        two = isinstance(option, BarrierOption) and None not in (option.lower, option.upper)
+        return two and option.count > 2
+
+    def unused_fields(self, option: Option) -> tuple[str, ...]:
         if not _inverts(option):
             return ("tol", "max_iterations", "contour_gamma", "euler_terms", "euler_averaged")
         return () if self.uses_tol(option) else ("tol", "max_iterations")
 
-    def expected_seconds(self, option: BarrierOption) -> float:
+    def expected_seconds(self, option: Option) -> float:
         nodes = min(option.count - 1, self.euler_terms + self.euler_averaged + 1)
         return _SECONDS + self.M * (_POINT_SECONDS + _NODE_SECONDS[self.uses_tol(option)] * nodes)
 
-    def warm_up(self, option: BarrierOption) -> None:
+    def warm_up(self, option: Option) -> None:
         super().warm_up(option)
         if _inverts(option):
             backend().plan(self.M, factorises=True)
 
     def on_grid(self, claim: Claim, grid: Grid) -> Values:
-        if claim.N <= 2 or not claim.barriers:
+        sigma, interest = grid.sigma(self.filter), claim.on_hit * claim.table.rows[0].rate
+        if claim.table.continuous:
+            sigma = without_last(sigma)
+            resolvent = Resolvent.continuous(claim, grid, sigma, self._rule, interest)
+        elif claim.N > 2:
+            in_Phi = sigma if claim.barriers == 1 or claim.decays_slowly() else None
+            resolvent = Resolvent.discrete(claim, grid, in_Phi, claim.N - 2, self._rule, interest)
+        else:
             # Nothing remains to invert, and the scheme is FL's.
-            return Values(fl(claim, grid, self.filter))
-        euler = (self.euler_terms, self.euler_averaged)
-        rule = contour(claim.N - 2, self.contour_gamma, *euler, max(growth(claim), 1.0))
-        spitzer = Spitzer(claim, grid, self.filter, rule, self.tol, self.max_iterations)
-        inverses = [spitzer.invert(x) for x in claim.x.tolist()]
+            return by_dates(claim, grid, self.filter)
+        limits = (self.tol, self.max_iterations)
+        inverses = [invert(claim, grid, sigma, resolvent, x, *limits) for x in claim.x.tolist()]
         rounds = sum(int(inverse.solution.iterations.sum()) for inverse in inverses)
-        iterations = rounds / (claim.x.size * rule.nodes.size)
-        message = "; ".join(self._faults(claim, inverses))
-        values = np.array([inverse.values for inverse in inverses]).swapaxes(0, 1)
-        return Values(values, converged=not message, iterations=iterations, message=message)
-
-    def _faults(self, claim: Claim, inverses: list[Inverse]) -> Iterator[str]:
+        faults = []
         if not all(inverse.solution.settled.all() for inverse in inverses):
-            yield (
+            faults.append(
                 f"the fixed-point iteration did not meet tol={self.tol:g} within "
                 f"max_iterations={self.max_iterations}: raise either"
             )
+        change = max(inverse.change for inverse in inverses)
+        faults += self._unsettled(claim, change, "amount paid" if claim.digital else "spot", 2)
+        values = np.array([inverse.values for inverse in inverses]).swapaxes(0, 1)
+        iterations = rounds / (claim.x.size * resolvent.z.size)
+        return Values(values, None, None, not faults, iterations, "; ".join(faults))
+
+    def lookback(self, claim: LookbackClaim, reach: Reach) -> tuple[Grid, Values]:
+        if claim.N <= 2 and not claim.table.continuous:
+            grid, window = around(reach, self.M, self.filter, self.x_max)
+            return grid, Values(by_steps(claim, grid, grid.sigma(self.filter), window))
+        x_max = self.x_max or reach.balanced(reach.both_ways, self.M / 2, self.filter)
+        grid = Grid(self.M, x_max, 0.0 - reach.tilt)
+        sigma = grid.sigma(self.filter)
+        if claim.table.continuous:
+            resolvent = Resolvent.continuous(claim, grid, sigma, self._rule)
+        else:
+            resolvent = Resolvent.discrete(claim, grid, sigma, claim.N - 1, self._rule)
+        values, change = by_spitzer(claim, grid, resolvent)
+        faults = self._unsettled(claim, change, "spot", 1)
+        converged = not faults
+        if claim.table.continuous and claim.orders > 1 and claim.d[0] == 0:
+            values[1:, 0] = math.nan
+            faults.append("FGM has no Greeks with the spot on the extremum, where its law jumps")
+        return grid, Values(values, converged=converged, message="; ".join(faults))
+
+    @property
+    def _rule(self) -> tuple[float, int, int]:
+        return self.contour_gamma, self.euler_terms, self.euler_averaged
+
+    def _unsettled(self, paths: Paths, change: float, size: str, left_out: int) -> list[str]:
+        """What to say if Euler summation had not settled. `left_out` dates are not transformed."""
         floor = max(10 ** (-2 * self.contour_gamma), _ROUNDING * 10**self.contour_gamma)
-        if (change := max(inverse.change for inverse in inverses)) > _ABOVE_FLOOR * floor:
-            size = "amount paid" if claim.digital else "spot"
-            yield (
-                f"Euler summation had not settled, as its last term moved the price by up to "
-                f"{change:.0e} of the {size}: raise euler_terms ({claim.N - 2} sums every term)"
-            )
+        if not change > _ABOVE_FLOOR * floor:
+            return []
+        every = "" if paths.table.continuous else f" ({paths.N - left_out} sums every term)"
+        return [
+            f"Euler summation had not settled, as its last term moved the price by up to "
+            f"{change:.0e} of the {size}: raise euler_terms{every}"
+        ]
 
 
-def _inverts(option: BarrierOption) -> bool:
-    return option.count > 2 and not (option.lower is None and option.upper is None)
+def _inverts(option: Option) -> bool:
+    return option.count > 2 and is_watched(option)

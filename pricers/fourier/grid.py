@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricers.arrays import Complex, Real
-from pricers.claim import Claim
+from pricers.claim import Claim, Paths
 from pricers.filters import Filter
 from pricers.fourier.transforms.elementary import cis, exp
 
@@ -40,9 +40,9 @@ class Grid:
         half = self.M // 2
         return np.ones(half + 1) if filter is None else filter(np.arange(half + 1.0) / half)
 
-    def characteristic(self, claim: Claim) -> Complex:
+    def characteristic(self, paths: Paths) -> Complex:
         """Ψ(ξ + iα, Δt), for even dates."""
-        return exp(claim.dt * claim.exponent(self.line))
+        return exp(paths.dt * paths.exponent(self.line))
 
     def payoff(self, claim: Claim) -> Complex:
         """φ̂(ξ), the transform of e^{αx} times the payoff. ±x_max stand in for missing barriers."""

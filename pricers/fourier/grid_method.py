@@ -7,14 +7,16 @@ from typing import ClassVar
 import numpy as np
 
 from pricers.assembly import Values
-from pricers.claim import Claim
-from pricers.contracts import BarrierOption
+from pricers.claim import Claim, LookbackClaim
+from pricers.contracts import Option, is_watched
 from pricers.filters import Filter, check_filter
 from pricers.fourier.autogrid import choose_grid, loops
 from pricers.fourier.grid import Grid
-from pricers.fourier.stepping import fl
+from pricers.fourier.reach import Reach, at_width
+from pricers.fourier.stepping import Stepping
 from pricers.fourier.transforms.backend import backend
 from pricers.method import ClaimMethod
+from pricers.processes import LevyProcess
 from pricers.validation import MAX_M, set_integer, set_real
 
 # A damping outside [−1, 0] magnifies rounding, by at most e^this from one end of a ladder to the
@@ -44,17 +46,44 @@ class GridMethod(ClaimMethod):
 
     @abstractmethod
     def on_grid(self, claim: Claim, grid: Grid) -> Values:
-        """The claim's values on this grid."""
+        """The values of a claim with constant terms, on this grid."""
+
+    @abstractmethod
+    def lookback(self, claim: LookbackClaim, reach: Reach) -> tuple[Grid, Values]:
+        """A grid for a lookback's claim, and the values on it."""
 
     def solve(self, claim: Claim) -> Values:
-        low, high = claim.process.strip
+        self._check_damping(claim.process)
+        if not claim.table.constant:
+            return self._checked(*_changing(claim, self.M, self.filter, self.x_max, self.damping))
+        grid = _grid(claim, self.M, self.filter, self.x_max, self.damping, self.factorises)
+        return self._checked(grid, self.on_grid(claim, grid))
+
+    def solve_european(self, claim: Claim) -> Values:
+        """A grid that suits the barriers may not suit this, so it gets one of its own."""
+        if not claim.table.constant:
+            return _changing(claim, self.M, None, None, None)[1]
+        return by_dates(claim, _grid(claim, self.M, None, None, None, factorises=False), None)
+
+    def solve_lookback(self, claim: LookbackClaim) -> Values:
+        self._check_damping(claim.process)
+        return self._checked(*self.lookback(claim, Reach.of(claim, self.damping)))
+
+    def warm_up(self, option: Option) -> None:
+        loops()
+        if option.count > 1 and is_watched(option):
+            backend().plan(self.M)
+
+    def _check_damping(self, process: LevyProcess) -> None:
+        low, high = process.strip
         if self.damping and not low < -self.damping < high:
             raise ValueError(
-                f"damping must lie inside ({-high:g}, {0.0 - low:g}), the strip of "
-                f"{claim.process}, not {self.damping}"
+                f"damping must lie inside ({-high:g}, {0.0 - low:g}), the strip of {process}, "
+                f"not {self.damping}"
             )
-        grid = _grid(claim, self.M, self.filter, self.x_max, self.damping, self.factorises)
-        values = self.on_grid(claim, grid)
+
+    def _checked(self, grid: Grid, values: Values) -> Values:
+        """The values, if they are finite, with this method as it ran."""
         if not np.isfinite(values.value[0]).all():
             raise ArithmeticError(
                 f"{type(self).__name__} gave {values.value[0].sum()} with M={grid.M}, "
@@ -62,14 +91,26 @@ class GridMethod(ClaimMethod):
             )
         return values._replace(method=replace(self, x_max=grid.x_max, damping=grid.damping))
 
-    def solve_european(self, claim: Claim) -> Values:
-        """A grid that suits the barriers may not suit this, so it gets one of its own."""
-        return Values(fl(claim, _grid(claim, self.M, None, None, None, factorises=False), None))
 
-    def warm_up(self, option: BarrierOption) -> None:
-        loops()
-        if option.count > 1 and (option.lower or option.upper):
-            backend().plan(self.M)
+def by_dates(claim: Claim, grid: Grid, filter: Filter | None) -> Values:
+    """FL's values, for constant terms."""
+    return Values(Stepping(claim, grid, grid.sigma(filter)).values())
+
+
+def around(
+    reach: Reach, M: int, filter: Filter | None, x_max: float | None
+) -> tuple[Grid, tuple[float, float]]:
+    """FL's grid for paths with this reach, and the window on it."""
+    x_max = x_max or reach.balanced(reach.periods, M, filter) / 2
+    return Grid(M, x_max, 0.0 - reach.tilt), at_width(2 * x_max, reach.periods, reach.window)
+
+
+def _changing(
+    claim: Claim, M: int, filter: Filter | None, x_max: float | None, damping: float | None
+) -> tuple[Grid, Values]:
+    """FL's grid and values, for terms that change in time."""
+    grid, window = around(Reach.of(claim, damping), M, filter, x_max)
+    return grid, Values(Stepping(claim, grid, grid.sigma(filter), window).values())
 
 
 def _grid(

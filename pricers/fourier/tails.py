@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.claim import Claim
+from pricers.claim import Claim, Paths
 
 # Orders are of use until one step's κ bends enough to bound a tail by e^−40, which is under
 # rounding. On a scan by factors of 3, κ(3s) − 3κ(s) is then 27 for a Gaussian.
@@ -34,19 +34,19 @@ _DISTANCES = np.geomspace(1e-3, 1e6, 10)
 class Tails:
     """Rising orders s, with 0 and 1 among them, and κ(s) = ln E[exp(s x_T)] at each."""
 
-    claim: Claim
+    paths: Paths
     s: Real
     kappa: Real
 
     @classmethod
-    def of(cls, claim: Claim) -> Self:
-        down, up = _reaches(claim)
+    def of(cls, paths: Paths) -> Self:
+        down, up = _reaches(paths)
         s = _pattern(_terms(down), _terms(up)).dot((down, 1.0, up))
-        kappa = claim.cumulant(s)
+        kappa = paths.cumulant(s)
         if math.isfinite(kappa.dot(kappa)):
-            return cls(claim, s, kappa)
+            return cls(paths, s, kappa)
         finite = np.isfinite(kappa)
-        return cls(claim, s[finite], kappa[finite])
+        return cls(paths, s[finite], kappa[finite])
 
     def payoff_bound(self, claim: Claim) -> Real:
         """c(s), such that that claim's payoff is at most exp(c + sx). It may be infinite."""
@@ -100,9 +100,9 @@ def least_distance(cost: Real, rate: Real, levels: Real) -> Real:
     return distance
 
 
-def power_tail(claim: Claim, levels: Real) -> Real:
+def power_tail(paths: Paths, levels: Real) -> Real:
     """The same for a tail with no Chernoff bound, whose mass beyond x is about −T·Re ψ(1/x)."""
-    mass = -claim.T * claim.process.envelope(np.asarray(1 / _DISTANCES, np.complex128))
+    mass = -paths.T * paths.process.envelope(np.asarray(1 / _DISTANCES, np.complex128))
     distance: Real = np.exp(np.interp(-levels, -np.log(mass), np.log(_DISTANCES)))
     return distance
 
@@ -131,14 +131,14 @@ def _pattern(terms_down: int, terms_up: int) -> Real:
     return np.array(rows + [(0, 1, f) for f in up])
 
 
-def _reaches(claim: Claim) -> tuple[float, float]:
+def _reaches(paths: Paths) -> tuple[float, float]:
     """How far below 0, and how far above 1, orders are of use."""
-    low, high = claim.process.strip
+    low, high = paths.process.strip
     if max(-low, high - 1) < _SHORT_STRIP:
         return -low, high - 1
     down, up = (_SCAN[: _SCAN.searchsorted(room)] for room in (-low, high - 1))
-    kappa = claim.cumulant(np.concatenate([-down, 1 + up])).tolist()
-    bend = _BEND * claim.N
+    kappa = paths.cumulant(np.concatenate([-down, 1 + up])).tolist()
+    bend = _BEND * paths.N
     return _reach(-low, kappa[: down.size], bend), _reach(high - 1, kappa[down.size :], bend)
 
 

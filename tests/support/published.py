@@ -4,6 +4,8 @@
 transform, spectral filters and option pricing". `reference_prices.csv`,
 `slow_decay_prices.csv` and `outside_values.json` name a source on each row. `contract_values.json`
 holds independently computed prices and Greeks of every payoff, with rebates and uneven dates.
+`path_values.json` and `outside_path_values.json` have changing terms, continuous monitoring and
+lookbacks, with a source and a tolerance on each row.
 """
 
 import csv
@@ -13,7 +15,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from pricers import NIG, VG, BarrierOption, Kou, LevyProcess, Market
+import pricers
+from pricers import NIG, VG, BarrierOption, Kou, LevyProcess, LookbackOption, Market
 from pricers.processes import models
 
 MARKET = Market(spot=1.0, rate=0.05, dividend=0.02)
@@ -59,6 +62,8 @@ class Value(NamedTuple):
         o = self.option
         dates = f"N{o.count}" if o.even else f"uneven{o.count}"
         name = type(self.process).__name__
+        if isinstance(o, LookbackOption):
+            return f"{name}-lookback-{o.payoff}-K{o.strike}-N{o.count}"
         return f"{name}-{o.payoff}-{o.knock}-L{o.lower}-U{o.upper}-{dates}-R{o.rebate}"
 
 
@@ -98,6 +103,23 @@ def _values(name):
     ]
 
 
+def _path_values(name):
+    """Rows whose inputs are written as Python."""
+    return [
+        (
+            row["group"],
+            Value(
+                *(eval(row[key], vars(pricers).copy()) for key in ("option", "market", "process")),
+                Known(*row["price"]),
+                None,
+                None,
+                row["source"],
+            ),
+        )
+        for row in json.loads(Path(__file__).with_name(name).read_text())
+    ]
+
+
 def _reference(row):
     process = _process(row["process"])
     x = {
@@ -116,6 +138,11 @@ REFERENCES = [_reference(row) for row in _rows("reference_prices.csv")]
 SLOW_DECAY = [_reference(row) for row in _rows("slow_decay_prices.csv")]
 CONTRACT_VALUES = _values("contract_values.json")
 OUTSIDE_VALUES = _values("outside_values.json")
+_PATH_VALUES = _path_values("path_values.json") + _path_values("outside_path_values.json")
+TERMS, CONTINUOUS, LOOKBACKS = (
+    [row for group, row in _PATH_VALUES if group == name]
+    for name in ("terms", "continuous", "lookback")
+)
 PAPER_ROWS = [
     PaperRow(*(kind(row[name]) for name, kind in PaperRow.__annotations__.items()))
     for row in _rows("paper_tables.csv")

@@ -43,6 +43,8 @@ class Equations:
     weights: Complex
     tol: float
     max_iterations: int
+    factors: Complex | None = None
+    """Further factors of Φ₋ and of Φ₊, the same at every node. G is then left multiplied by both."""
 
     @property
     def M(self) -> int:
@@ -54,9 +56,10 @@ class Equations:
         return math.isinf(self.upper) - math.isinf(self.lower)
 
     def shifts(self) -> Complex:
-        """e^{ilξ} and e^{iuξ}, with 1 for a missing barrier."""
+        """e^{ilξ} and e^{iuξ}, with 1 for a missing barrier, times any `factors`."""
         steps = [[b * self.h if math.isfinite(b) else 0.0] for b in (self.lower, self.upper)]
-        return cis(steps * np.arange(self.step.size, dtype=np.float64))
+        shifts = cis(steps * np.arange(self.step.size, dtype=np.float64))
+        return shifts if self.factors is None else shifts * self.factors
 
 
 class Solution(NamedTuple):

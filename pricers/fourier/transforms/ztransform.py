@@ -1,4 +1,4 @@
-"""The inverse z-transform of Abate and Whitt."""
+"""The inverse z-transform and the inverse Laplace transform of Abate and Whitt."""
 
 import math
 from functools import lru_cache
@@ -37,6 +37,19 @@ def contour(n: int, gamma: float, terms: int, averaged: int, growth: float = 1.0
     radius = 10 ** (-gamma / n) / growth
     nodes = radius * np.exp(1j * math.pi / n * np.arange(rows.shape[1]))
     rows /= n * radius**n
+    return Contour(nodes, *rows)
+
+
+def bromwich(T: float, gamma: float, terms: int, averaged: int, rate: float = 0.0) -> Contour:
+    """The like rule for f(T) from its Laplace transform, if f grows no faster than e^{`rate`·t}.
+
+    It is the trapezoidal rule on a vertical line, and always needs Euler summation.
+    """
+    rows = _euler(terms, averaged).copy()
+    rows[:, 0] /= 2
+    rows[:, 1::2] *= -1
+    nodes = rate + (gamma * math.log(10) + 1j * math.pi * np.arange(rows.shape[1])) / T
+    rows *= 10**gamma * math.exp(rate * T) / T
     return Contour(nodes, *rows)
 
 

@@ -10,7 +10,6 @@ from pricers import COS, Exponential, price
 from pricers.claim import Claim
 from pricers.fourier.cos import Series
 from pricers.fourier.cos_interval import Interval
-from pricers.fourier.stepping import ladder_values
 from pricers.request import Request
 from support.published import MARKET, OUTSIDE_VALUES, PROCESSES, exact, paper_option
 
@@ -52,7 +51,7 @@ def test_the_fft_gives_the_papers_sums_term_by_term(M):
         V = coefficients(earlier(V), claim.lower, claim.upper)
     for x in (np.zeros(1), np.array([0.0, 0.1])):  # One spot goes forward, and two go back.
         series = Series(replace(claim, x=x), Interval(a, b, 0.0), M, None)
-        values = ladder_values(series)
+        values = series.values()
         assert values.ravel() == pytest.approx(earlier(V)(x), abs=1e-15)
 
 
