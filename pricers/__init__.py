@@ -1,6 +1,7 @@
 """Pricers for barrier options, lookbacks and the extrema of Lévy processes."""
 
 from pricers.contracts import BarrierOption, LookbackOption, Market
+from pricers.extrema import Extrema
 from pricers.filters import Exponential, Filter, Planck
 from pricers.fourier.cos import COS
 from pricers.fourier.fgm import FGM
@@ -37,6 +38,7 @@ __all__ = [
     "AccuracyWarning",
     "BarrierOption",
     "Exponential",
+    "Extrema",
     "Filter",
     "Galerkin",
     "Gaussian",

@@ -31,6 +31,7 @@ from pricers.validation import (
 
 PAYOFFS = ("call", "put", "digital-call", "digital-put", "cash")
 CONTINUOUS = "continuous"
+Dates = int | Sequence[float] | str
 
 _NO_DIVIDENDS = Dividends({})
 # A curve's pillar this near the maturity, as a fraction of it, differs only by rounding.
@@ -76,7 +77,7 @@ class _Monitored:
     """What every option says of its dates."""
 
     maturity: float
-    dates: int | Sequence[float] | str
+    dates: Dates
 
     @property
     def continuous(self) -> bool:
@@ -138,7 +139,7 @@ class BarrierOption(_Monitored):
     payoff: str
     strike: float | None
     maturity: float
-    dates: int | Sequence[float] | str
+    dates: Dates
     lower: float | Steps | None = None
     upper: float | Steps | None = None
     knock: str = "out"
@@ -208,7 +209,7 @@ class LookbackOption(_Monitored):
     payoff: str
     strike: float | None
     maturity: float
-    dates: int | Sequence[float] | str
+    dates: Dates
     extremum: float | None = None
 
     def __post_init__(self) -> None:

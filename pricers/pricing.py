@@ -51,7 +51,7 @@ def price(
         ValueError: An argument is invalid, or the method cannot price this option.
         ArithmeticError: The method's value is not finite.
     """
-    _check(option, market, process, method, accuracy, greeks, effort)
+    check_inputs(option, market, process, method, accuracy, greeks, effort)
     if method is not None and not greeks and _is_plain(option, market):
         return result_of(method, option, market, process, greeks)
     request = Request.single(option, market, process, greeks)
@@ -86,7 +86,7 @@ def price_ladder(
         strikes: The strikes to use in place of the option's, in any order.
         effort: As in `price`, for the whole ladder.
     """
-    _check(option, market, process, method, accuracy, greeks, effort)
+    check_inputs(option, market, process, method, accuracy, greeks, effort)
     request = Request.single(option, market, process, greeks)
     if spots is not None:
         request = replace(request, spots=reals("spots", spots, above=0))
@@ -98,7 +98,7 @@ def price_ladder(
     return _priced(request, method, accuracy, effort, ladder_of).reshaped(shape)
 
 
-def _check(
+def check_inputs(
     option: Option,
     market: Market,
     process: LevyProcess,
@@ -107,6 +107,7 @@ def _check(
     greeks: object,
     effort: float,
 ) -> None:
+    """Raise ValueError, with the cause, for arguments that cannot be priced."""
     if not isinstance(option, Option) or not isinstance(market, Market):
         if is_list(option) or is_list(market):
             raise ValueError(

@@ -123,7 +123,7 @@ def _step_value(end: float, value: object) -> float | None:
         return None
     if isinstance(value, float) and value == math.inf:
         return math.inf
-    return real(f"the value of Steps up to {end}", value)
+    return real(f"Steps[{end}]", value)
 
 
 def until(steps: Steps, end: float) -> float | Steps | None:

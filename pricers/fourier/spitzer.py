@@ -157,8 +157,8 @@ def without_last(half: Samples) -> Samples:
 def _factors(B: Complex, grid: Grid) -> tuple[Complex, float]:
     """B₋ and B₊ of a function that grows like a power, and B₊ at the undamped ξ = 0.
 
-    (c + iξ)^ν₋ (c − iξ)^ν₊ is factorised already. The powers are those that match B's slope and phase
-    at the end of the grid, and the sinc rule splits the logarithm of what is left.
+    (c + iξ)^ν₋ (c − iξ)^ν₊ is factorised already. The powers match B's slope and phase at
+    the end of the grid, and the sinc rule splits the logarithm of what is left.
     """
     c, log = _POWERS_DECAY / grid.x_max + abs(grid.damping), np.log(B)
     logs = np.log(c + np.array([[1j], [-1j]]) * grid.line)

@@ -29,7 +29,7 @@ from pricers.table import Step
 DATE_BY_DATE = "it goes from date to date. Use Sinh, Galerkin, FGM or accuracy="
 """Why FL and COS cannot monitor continuously."""
 
-# Ψ and χ are kept for this many kinds of step. A calendar has fewer, and a list may have none alike.
+# Ψ and χ are kept for this many kinds of step. A calendar has fewer, and a list may have more.
 _KEPT = 16
 # From so many equal steps on, a compiled loop of their own repays its making.
 _MANY = 8
@@ -78,7 +78,7 @@ class Stepping:
         return table.reshape(x.size, orders, k.size).transpose(1, 0, 2)
 
     def forward(self, start: Complex) -> tuple[Complex, float, float]:
-        """The survivors of the earlier dates, at T; their coupons; and the chance of ending at 0."""
+        """The survivors of the earlier dates at T, the coupons, and the chance of ending at 0."""
         f, paid, at_0, last = self.inward(start), 0.0, 0.0, self.claim.N - 1
         for row, first in zip(self.rows, self.firsts, strict=False):
             Psi, n, end = self.Psi(row.length, row.carry), first, first + row.repeats
@@ -196,7 +196,7 @@ class Stepping:
         return 0.0 if self.coupons is None else float(self.coupons[step:hit].sum()), hit is None
 
     def _payoff(self, claim: Claim) -> tuple[Complex, float]:
-        """The payoff's transform as seen before the last dividend, and the payoff at a price of 0."""
+        """The payoff's transform as seen before the last dividend, and what it pays at 0."""
         at_0 = claim.cash if not claim.call or math.isinf(claim.log_strike) else 0.0
         row = self.rows[-1]
         if math.isfinite(self.window[0]):

@@ -98,7 +98,7 @@ def test_greeks_hold_an_extremum_that_equals_the_spot():
 
 @pytest.mark.parametrize("payoff", ["call", "put"])
 def test_a_heavy_left_tail_against_spitzers_recursion(payoff):
-    """n·E[e^{M_n}] is the sum of E[e^{max(X_k, 0)}]·E[e^{M_{n−k}}], and likewise for the minimum."""
+    """n·E[e^{M_n}] is the sum of E[e^{max(X_k, 0)}]·E[e^{M_{n−k}}], and so for the minimum."""
     process, market, N = LogStable(1.6, 0.15), Market(1, 0.0), 4
     side = 1 if payoff == "put" else -1
     europeans = (BarrierOption("call", 1, k / N, 1) for k in range(1, N + 1))

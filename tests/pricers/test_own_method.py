@@ -1,12 +1,25 @@
 """A user's method stands beside the built-in ones."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pytest
 
-from pricers import FL, LadderResult, Method, Result, price, price_ladder
+from pricers import (
+    COS,
+    FGM,
+    FL,
+    BarrierOption,
+    LadderResult,
+    LookbackOption,
+    Market,
+    Method,
+    Result,
+    Steps,
+    price,
+    price_ladder,
+)
 from pricers.catalogue import methods
 from support.published import MARKET, PROCESSES, paper_option
 
@@ -103,3 +116,78 @@ def test_its_own_ladder_is_checked(what, error):
 def test_a_class_in_place_of_a_method_says_so():
     with pytest.raises(ValueError, match=r"not the class itself: write Intrinsic\(...\)"):
         price(*CASE, Intrinsic)
+
+
+NEEDS = {
+    "steps": (paper_option(4, Steps({0.5: 1.2, 1: 1.3})), MARKET),
+    "curves": (paper_option(4), Market(1, 0.05, Steps({0.5: 0.01, 1: 0.02}))),
+    "cash-dividends": (paper_option(4), Market(1, 0.05, cash_dividends={0.5: 0.01})),
+    "continuous": (paper_option("continuous"), MARKET),
+    "lookback": (LookbackOption("call", 1.1, 1, 4), MARKET),
+}
+
+
+@pytest.mark.parametrize("entry", [price, price_ladder])
+@pytest.mark.parametrize("feature", NEEDS)
+def test_it_is_handed_only_the_features_that_it_lists(feature, entry):
+    class Lists(Intrinsic):
+        supports = frozenset({feature})
+
+    class Others(Intrinsic):
+        supports = frozenset(NEEDS) - {feature}
+
+    class Inherits(Lists):
+        pass
+
+    class ExtendsOurs(FL):
+        pass
+
+    class OwnMeaning(Intrinsic):
+        def supports(self, option):
+            return True
+
+    case = *NEEDS[feature], PROCESSES["kou"]
+    for method in (Lists(), Inherits()):
+        assert entry(*case, method).value == pytest.approx(-0.1)
+    for method in (Intrinsic(), Others(), ExtendsOurs(64), OwnMeaning()):
+        with pytest.raises(ValueError, match=f"does not support '{feature}'"):
+            entry(*case, method)
+
+
+@pytest.mark.parametrize(
+    ("method", "refused", "cause"),
+    [
+        (FGM(64), ["steps", "curves", "cash-dividends"], "same terms on every date"),
+        (FL(64), ["continuous"], "from date to date"),
+        (COS(64), ["continuous", "lookback"], "[uU]se "),
+    ],
+)
+def test_our_methods_say_why_they_refuse_even_if_called_directly(method, refused, cause):
+    assert method.supports == set(NEEDS) - set(refused)
+    for feature in refused:
+        with pytest.raises(ValueError, match=f"does not support '{feature}'.*{cause}"):
+            method.price(*NEEDS[feature], PROCESSES["kou"])
+
+
+def test_it_sees_numbers_where_nothing_changes_and_no_barrier_that_was_hit():
+    seen = []
+
+    class Spy(Method):
+        def price(self, option, market, process):
+            seen.append((option, market))
+            return 0.0
+
+    market = Market(1, Steps({1: 0.05, 2: 0.1}), 0.02, cash_dividends={0.5: 0, 1.5: 0.1})
+    stepped = paper_option(4, Steps({0.5: 1.2, 3: 1.2}))
+    price(stepped, market, PROCESSES["kou"], Spy())
+    price_ladder(stepped, market, PROCESSES["kou"], Spy())
+    price(replace(stepped, knock="in", rebate=1, knocked=True), market, PROCESSES["kou"], Spy())
+    assert seen == [*[(paper_option(4), MARKET)] * 2, (BarrierOption("call", 1.1, 1, 1), MARKET)]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_ladder_called_directly_emits_no_warning():
+    for method in (FL(64), FGM(64), COS(64)):
+        levels = np.array([0.9, 1.0])
+        option = BarrierOption("call", 1, 1, 4, lower=0.8)
+        assert method.ladder(option, MARKET, PROCESSES["kou"], levels, levels, True).value.all()

@@ -54,7 +54,10 @@ EDGES = {
     "window with no date": (option(upper=Steps({0.3: None, 0.4: 90, 1: None}), rebate=2), CURVED),
     "knock-in with no date": (option(lower=Steps({0.1: 90, 1: None}), knock="in", rebate=2), FLAT),
     "knock-in with a window": (option(upper=WINDOW, knock="in", rebate=2), paying({0.4: 2})),
-    "rebate at expiry": (option("digital-call", upper=WINDOW, rebate=0.3, rebate_at="expiry"), FLAT),
+    "rebate at expiry": (
+        option("digital-call", upper=WINDOW, rebate=0.3, rebate_at="expiry"),
+        FLAT,
+    ),
     "uneven dates": (
         option(dates=[0.1, 0.45, 0.7, 1], lower=Steps({0.45: 88, 1: 75}), upper=135, rebate=1),
         paying({0.2: 1.5, 0.7: 1.5}),
@@ -86,7 +89,9 @@ def test_edges_against_quadrature(name):
         assert result.value == pytest.approx(expected, abs=tolerance(result, size)), how
 
 
-@pytest.mark.parametrize("name", ["dividend near the price", "ruin, then a lower barrier", "window"])
+@pytest.mark.parametrize(
+    "name", ["dividend near the price", "ruin, then a lower barrier", "window"]
+)
 def test_ladders_and_greeks_against_quadrature(name):
     contract, market = EDGES[name]
     size, h, strikes = contract.size(market), 0.02, [25, 60, 100, 110]

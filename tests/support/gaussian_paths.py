@@ -5,6 +5,7 @@ They take a term sheet as it is written, date by date and in currency, and share
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def _at(term, t):
 
 def _accrued(term, start, end):
     cuts = [start, *(t for t in getattr(term, "times", ()) if start < t < end), end]
-    return sum(_at(term, (a + b) / 2) * (b - a) for a, b in zip(cuts, cuts[1:], strict=False))
+    return sum(_at(term, (a + b) / 2) * (b - a) for a, b in pairwise(cuts))
 
 
 def _rule(low, high, width, breaks):
@@ -59,7 +60,7 @@ def barrier_price(option, market, sigma):
         def before_the_drop(S):
             S = np.maximum(S - amount, 0)
             not_hit, hit = value(S)
-            hits = (S <= (lower or -1)) | (S >= (upper or math.inf))
+            hits = ((lower or -1) >= S) | ((upper or math.inf) <= S)
             due = option.rebate * (option.knock == "out" and option.rebate_at == "hit")
             return np.array([np.where(hits, hit + due, not_hit), hit])
 
@@ -81,7 +82,7 @@ def barrier_price(option, market, sigma):
         return now
 
     value = at_maturity
-    for start, end in reversed(list(zip([0.0, *events], events, strict=False))):
+    for start, end in reversed(list(pairwise([0.0, *events]))):
         value = earlier(value, start, end)
     return float(value(np.array([market.spot]))[int(option.knocked), 0])
 
@@ -109,7 +110,7 @@ def lookback_price(option, market, sigma):
     def extremum(here):
         return np.exp(side * here)
 
-    for start, end in reversed(list(zip(times, times[1:], strict=False))):
+    for start, end in reversed(list(pairwise(times))):
         extremum = earlier(extremum, start, end)
     interest, held = (_accrued(term, 0, times[-1]) for term in (market.rate, market.dividend))
     expected = S * float(extremum(np.array([abs(math.log(level / S))]))[0])

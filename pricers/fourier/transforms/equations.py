@@ -44,7 +44,7 @@ class Equations:
     tol: float
     max_iterations: int
     factors: Complex | None = None
-    """Further factors of Φ₋ and of Φ₊, the same at every node. G is then left multiplied by both."""
+    """Further factors of Φ₋ and of Φ₊, the same at every node. G then comes out times both."""
 
     @property
     def M(self) -> int:
