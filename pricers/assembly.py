@@ -133,7 +133,7 @@ def _lookback(
         p = np.zeros((3, *S.shape))
         p[:orders] = values[:, which.reshape(S.shape)]
         p[1:, moves] = 0
-        rows = np.array([S * p[0], p[0] + sign * p[1], (p[2] + sign * p[1]) / S])
+        rows: Real = np.array([S * p[0], p[0] + sign * p[1], (p[2] + sign * p[1]) / S])
         return request.discount * rows[: 3 if request.greeks else 1]
 
     forward = 0.0 if fixed else math.exp(table.mean("carry") * table.T)

@@ -159,7 +159,9 @@ def mean_rates(term: float | Steps, ends: Real) -> Real:
     # A span within one piece gets that piece's rate exactly, so that like spans stay alike.
     rounding = _SAME_LENGTH * ends[-1]
     first = np.searchsorted(pillars[1:], edges[:-1] + rounding)
-    return np.where(first >= np.searchsorted(pillars[1:], ends - rounding), rates[first], means)
+    within = first >= np.searchsorted(pillars[1:], ends - rounding)
+    mean: Real = np.where(within, rates[first], means)
+    return mean
 
 
 def mean_rate(term: float | Steps, end: float) -> float:

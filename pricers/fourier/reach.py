@@ -52,8 +52,8 @@ class Reach:
     def of(cls, claim: Claim | LookbackClaim, damping: float | None = None) -> Self:
         """A lookback's walk is held at 0, on the side away from its extremum."""
         if isinstance(claim, LookbackClaim):
-            held = {"lower" if claim.side > 0 else "upper": 0.0}
-            rows = tuple(row._replace(**held) for row in claim.table.rows)  # type: ignore[arg-type]
+            lower, upper = (0.0, math.inf) if claim.side > 0 else (-math.inf, 0.0)
+            rows = tuple(row._replace(lower=lower, upper=upper) for row in claim.table.rows)
             walk = replace(claim, table=replace(claim.table, rows=rows))
             return cls(walk, np.zeros(1), [1.0], 1.0 if damping is None else -damping)
         powers = [float(claim.stock > 0), *([0.0] if claim.rebate else [])]
@@ -63,12 +63,14 @@ class Reach:
     def periods(self) -> Real:
         """The least distance between two copies of the window."""
         (low, high), (down, up) = self.window, self.reach
-        return np.maximum(up - low, high - down)
+        periods: Real = np.maximum(up - low, high - down)
+        return periods
 
     @property
     def mirrors(self) -> Real:
         """Where two mirrors must stand, for their images of the window to be out of reach."""
-        return (self.window + self.reach) / 2
+        halfway: Real = (self.window + self.reach) / 2
+        return halfway
 
     @property
     def both_ways(self) -> Real:

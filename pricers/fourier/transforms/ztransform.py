@@ -50,7 +50,7 @@ def bromwich(T: float, gamma: float, terms: int, averaged: int, rate: float = 0.
     rows[:, 1::2] *= -1
     nodes = rate + (gamma * math.log(10) + 1j * math.pi * np.arange(rows.shape[1])) / T
     rows *= 10**gamma * math.exp(rate * T) / T
-    return Contour(nodes, *rows)
+    return Contour(np.asarray(nodes, np.complex128), *rows)
 
 
 @lru_cache(maxsize=16)
