@@ -43,7 +43,10 @@ def test_the_order_of_fgm(process, upper, filter, order):
         2 ** np.arange(10, 15),
         (paper_option("continuous", upper), MARKET, PROCESSES[process]),
     )
-    errors = [abs(price(*case, FGM(M, filter, x_max=3.0, damping=-1.5)).value - PAPER[process, upper]) for M in sizes]
+    errors = [
+        abs(price(*case, FGM(M, filter, x_max=3.0, damping=-1.5)).value - PAPER[process, upper])
+        for M in sizes
+    ]
     slope = -np.polyfit(np.log(sizes), np.log(errors), 1)[0]
     assert slope == pytest.approx(order, abs=0.45)
 

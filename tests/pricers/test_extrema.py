@@ -55,7 +55,9 @@ def test_continuous_laws(how):
     agrees(law.ends_below([1e4], lower=85), untouched([85], 1), 1e-6)
 
 
-@pytest.mark.parametrize("how", [ACCURATE, {"method": FL(512)}, {"method": FGM(1024, Exponential(12))}], ids=str)
+@pytest.mark.parametrize(
+    "how", [ACCURATE, {"method": FL(512)}, {"method": FGM(1024, Exponential(12))}], ids=str
+)
 def test_discrete_laws(how):
     law = Extrema(MARKET, Gaussian(SIGMA), maturity=1.0, dates=4, **how)
     cash = BarrierOption("cash", None, 1.0, 4)
