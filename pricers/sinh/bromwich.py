@@ -14,7 +14,7 @@ from scipy.special import i0
 
 from pricers.arrays import Complex, Real
 from pricers.sinh.channels import HEIGHT_RATIO, Samples
-from pricers.sinh.estimate import OUT_OF_WORK, Budget, Estimate, tolerances, typical
+from pricers.sinh.estimate import OUT_OF_WORK, Budget, Estimate, suffices, typical
 from pricers.sinh.law import SIDES, Contours, NoContourError
 from pricers.sinh.transform import Sums, Transform, weighted
 
@@ -31,6 +31,8 @@ _STALLED, _STALLED_CAUTION = 0.85, np.array([20.0, 1e4, 1e4])
 # A second rule is deeper than the first by this much, and lies elsewhere in the channel.
 _DEEPER = 4.0
 _PLACES = (0.45, 0.5, 0.3, 0.2)
+# The factors are resolved up to this |s| at least, even if only their values at the poles count.
+_LEAST_NEAR = 100.0
 # Once the price has converged, the Greeks get this many more blocks.
 _BLOCKS_FOR_GREEKS = 4
 # The direct part's contours end where ln |Ψ| has fallen this far, or the drift's rounding is 1e-3.
@@ -41,7 +43,6 @@ _ROUGH = "the drift alone reaches a barrier or the strike at about the maturity"
 
 def on_the_line(transform: Transform, times: Real, tolerance: float, budget: Budget) -> Estimate:
     """The values at times that are within a small factor of each other."""
-    wanted = tolerances(transform, tolerance)
     depth = min(max(math.log(transform.bound.max() / tolerance) + 5, 14.0), _DEEPEST)
     value, error = _direct(transform, min(depth + 4, 36.0))
     if not transform.inverted:
@@ -53,7 +54,7 @@ def on_the_line(transform: Transform, times: Real, tolerance: float, budget: Bud
         total, truncation, floor = series.summed()
         found = Estimate(value + total, error + truncation + floor, 0)
         best = found if best is None else _better(best, found)
-        settled = (best.error <= wanted) | (truncation <= floor + error)
+        settled = suffices(best, tolerance) | (truncation <= floor + error)
         if settled.all():
             return best
         spare -= settled[:, 0].all()
@@ -108,7 +109,7 @@ class _Series:
         # The value one period later comes back, damped by exp(−depth).
         self.c = transform.abscissa + depth / self.period
         self.growth = math.exp(transform.abscissa * last)
-        self.depth = min(depth + 1, _DEEPEST)
+        self.depth = min(depth + 2, _DEEPEST)
         self._sharpness = depth + depth * last / self.period / 2
         self._first = math.ceil(0.7 * self._sharpness * self.period / float(times.min()))
         level = transform.abscissa + 0.9 * depth / self.period
@@ -136,9 +137,8 @@ class _Series:
         # The room below the real axis is the room above it for the conjugates of the λ.
         rooms = {s: (x.room(-high, -low), x.room(low, high)) for s, x in self._samples.items()}
         cutoff = self.transform.cutoff(self.depth + _DEEPER)
-        near = max(
-            2.0, *(r.radius(self.transform.distances[s], cutoff) for s in SIDES for r in rooms[s])
-        )
+        radii = (r.radius(self.transform.distances[s], cutoff) for s in SIDES for r in rooms[s])
+        near = max(_LEAST_NEAR, *radii, *(rooms[side][0].widths[0] for side in SIDES))
         terms = change = None
         for attempt, place in enumerate(_PLACES):
             depth = self.depth + _DEEPER * min(attempt, 1)

@@ -19,7 +19,7 @@ from pricers.request import Request
 from pricers.result import LadderResult
 from pricers.sinh.barrier import KnockOut
 from pricers.sinh.bromwich import on_the_line
-from pricers.sinh.estimate import OUT_OF_WORK, Budget, Estimate, tolerances, typical
+from pricers.sinh.estimate import OUT_OF_WORK, Budget, Estimate, suffices, typical
 from pricers.sinh.hyperbolas import DEEPEST, Hyperbolas
 from pricers.sinh.law import NoContourError
 from pricers.sinh.lookback import Overshoot
@@ -27,9 +27,10 @@ from pricers.sinh.method import SUPPORTS, Sinh, require_continuous
 from pricers.sinh.transform import Transform
 
 # The first rule is deeper than the tolerance by _MARGIN, and each next one by _DEEPER more.
-_MARGIN, _DEEPER, _SHALLOWEST = 3.5, 5.0, 12.0
-# A rule's error is up to about this many times exp(−depth), in units of the value's size.
-_KNOWN = 20.0
+_MARGIN, _DEEPER, _SHALLOWEST = 4.2, 4.5, 12.0
+# A rule's error is up to about this many times exp(−depth), in units of the value's size, for
+# each order of derivative. In 261 seeded cases, 97% were under 2, 13 and 360.
+_KNOWN = np.array([100.0, 2e3, 2e4])
 # Hyperbolas with more nodes than this, times those in λ, cost more than the line.
 _DEAREST = 5e7
 # Times that are inverted together on the line are within this factor.
@@ -179,7 +180,6 @@ def _routes(
 def _refined(hyperbolas: Hyperbolas, tolerance: float, budget: Budget) -> Estimate | None:
     """Deepen the rules until two agree. There is a `cause` if more than rounding is left."""
     transform = hyperbolas.transform
-    wanted = tolerances(transform, tolerance)
     depth = math.log(transform.bound.max() / tolerance) + _MARGIN
     depth = min(max(depth, _SHALLOWEST), DEEPEST - _DEEPER)
     found = before = None
@@ -187,10 +187,11 @@ def _refined(hyperbolas: Hyperbolas, tolerance: float, budget: Budget) -> Estima
         sums = hyperbolas.inverse(depth)
         if before is not None:
             change = np.abs(sums.value.real - before.value.real)
-            known = _KNOWN * math.exp(-depth) * (sums.size + typical(transform))
-            error = change + known + sums.noise
+            size = sums.size + typical(transform)
+            known = _KNOWN[: transform.shape[0], None, None] * math.exp(-depth) * size
+            error = 2 * change + known + sums.noise
             found = Estimate(sums.value.real, error, max(hyperbolas.nodes(depth).values()))
-            if np.all((error <= wanted) | (error <= 1e-13 * (sums.size + typical(transform)))):
+            if np.all(suffices(found, tolerance) | (error <= 4 * sums.noise + 2e-14 * size)):
                 return found
         if depth >= DEEPEST:
             assert found is not None

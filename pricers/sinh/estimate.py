@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.arrays import Real
 from pricers.sinh.transform import Transform
 
 # A derivative is good enough within these multiples of the price's tolerance.
 _ALLOWANCE = np.array([1.0, 1e3, 1e6])
+_FEW_DIGITS = 1e-3
 # The most numbers of 16 bytes that one solve may hold, at an effort of 1.
 _MOST_NUMBERS = 3e7
 # The counted seconds at an effort of 1. The rest of a call's budget is for the next engine.
@@ -48,9 +50,10 @@ class Budget:
 OUT_OF_WORK = "the budget of work on the contours is spent; a larger effort= allows more"
 
 
-def tolerances(transform: Transform, tolerance: float) -> Real:
-    """The error that is wanted in each order of derivative."""
-    return tolerance * _ALLOWANCE[: transform.shape[0], None, None]
+def suffices(found: Estimate, tolerance: float) -> NDArray[np.bool_]:
+    """Which values are good enough. A derivative also needs a few digits of its own."""
+    wanted = tolerance * _ALLOWANCE[: found.value.shape[1], None, None]
+    return found.error <= np.minimum(wanted, _FEW_DIGITS * (1 + np.abs(found.value)))
 
 
 def typical(transform: Transform) -> Real:

@@ -105,7 +105,7 @@ class Hyperbolas:
             *(fan.radius for fan in self._fans.values()),
             *(cutoff / math.sin(self.angle[s]) / self.transform.distances[s] for s in SIDES),
         )
-        knee = max(math.asinh(near / self._scale[side]), 2 * _STRETCH)
+        knee = max(math.asinh(2 * near / self._scale[side]), 3 * _STRETCH)
         return knee, knee + _STRETCH * math.log(1 + depth / _STRETCH)
 
     def nodes(self, depth: float) -> dict[int, int]:
