@@ -24,6 +24,8 @@ _DEEPEST = 32.0
 # The count of terms grows by this factor. Filters that end at these shares of it are compared.
 _GROWTH = 1.5
 _SHARES = (1.0, 0.82, 0.67, 0.55, 0.45)
+# A filter leaves alone the terms that turn fewer times than this before the earliest time.
+_FLAT = 2.5
 # At a jump of the value, the error is four times what the last third of the terms adds.
 _CAUTION = 6.0
 # If those terms shrink by less than this, the series may not converge. A price's always does.
@@ -54,7 +56,7 @@ def on_the_line(transform: Transform, times: Real, tolerance: float, budget: Bud
         total, truncation, floor = series.summed()
         found = Estimate(value + total, error + truncation + floor, 0)
         best = found if best is None else _better(best, found)
-        settled = suffices(best, tolerance) | (truncation <= floor + error)
+        settled = suffices(best, tolerance) | (3 * truncation <= floor + error)
         if settled.all():
             return best
         spare -= settled[:, 0].all()
@@ -111,7 +113,9 @@ class _Series:
         self.growth = math.exp(transform.abscissa * last)
         self.depth = min(depth + 2, _DEEPEST)
         self._sharpness = depth + depth * last / self.period / 2
-        self._first = math.ceil(0.7 * self._sharpness * self.period / float(times.min()))
+        cycles = self.period / float(times.min())
+        self._flat = math.ceil(_FLAT * cycles)
+        self._first = self._flat + math.ceil(0.7 * self._sharpness * cycles)
         level = transform.abscissa + 0.9 * depth / self.period
         nearest = min(*transform.distances.values(), 1e-3)
         top = math.exp(self.depth + 2 * _DEEPER) * 100 / nearest
@@ -170,7 +174,8 @@ class _Series:
         """The filtered sum, its error from the terms left out, and its error from the rest."""
         count = len(self._changes)
         weights = self._weights(np.arange(float(count)))
-        filters = [_filter(count, round(share * count), self._sharpness) for share in _SHARES]
+        ends = (self._flat + round(share * (count - self._flat)) for share in _SHARES)
+        filters = [_filter(count, self._flat, end, self._sharpness) for end in ends]
         total = weighted(weights * filters[0], self._terms)
         changed = np.abs(np.tensordot(weights * filters[0], self._changes, 1))
         floor = total.noise + changed + math.exp(-self.depth - _DEEPER) * total.size
@@ -186,9 +191,10 @@ class _Series:
         return total.value.real, caution * last, floor
 
 
-def _filter(size: int, end: int, sharpness: float) -> Real:
-    """Falls from 1 to 0 at `end`, as the integral of a Kaiser window."""
+def _filter(size: int, start: int, end: int, sharpness: float) -> Real:
+    """Falls from 1 at `start` to 0 at `end`, as the integral of a Kaiser window."""
+    across = (2 * np.arange(end - start) + 1) / (end - start) - 1
     window = np.zeros(size)
-    window[:end] = i0(sharpness * np.sqrt(1 - ((2 * np.arange(end) + 1) / end - 1) ** 2))
+    window[start:end] = i0(sharpness * np.sqrt(1 - across**2))
     tail: Real = np.cumsum(window[::-1])[::-1]
     return tail / tail[0]

@@ -108,10 +108,14 @@ def _arm(
     widths = np.minimum(room.widths[:count], start + heights)
     lows, rises = heights[:-1], np.diff(heights)
     # A Gauss rule gains asinh(clearance / half its length) for each degree.
-    needed = np.maximum(depth - np.log(np.maximum(lows / near, 1.0)), 0.15 * depth)
+    beyond = np.log(np.maximum(lows / near, 1.0))
+    needed = np.maximum(depth - beyond, 0.15 * depth)
     length = 2 * _CLEARANCE * 2 * min(place, 0.5) / np.sinh(needed / (2 * order))
     free = lows > 2 * max(room.free_from, 2 * near)
-    length = np.where(free, _FAR_BOOST * length, np.minimum(length, 1.5))
+    # A panel's tolerance is that of its start, so it must not reach much further than it has come.
+    length = np.where(free, np.minimum(_FAR_BOOST * length, 1 + beyond / 3), np.minimum(length, 1.5))
+    # Near the real axis the contour turns, around the end of the strip.
+    length *= 1 - 0.6 * start / (start + lows)
     # The width is linear between samples, so the count of panels is a logarithm.
     growth = np.log(widths[1:] / widths[:-1])
     growth[np.abs(growth) < 1e-9] = 1e-9
