@@ -1,5 +1,6 @@
-"""Makes ``Dataset.sweep`` available without importing xarray, which takes a second."""
+"""Gives xarray ``Dataset.sweep`` and ``sel(method="FGM")``, without importing it, which is slow."""
 
+import functools
 import importlib
 import importlib.util
 import sys
@@ -8,6 +9,8 @@ from types import ModuleType
 from typing import Any
 
 _ANALYSIS = "sweep.analysis"
+# What `method` means to xarray: how to match a label that is not there.
+_MATCHING = ("nearest", "pad", "ffill", "backfill", "bfill")
 
 
 def install() -> None:
@@ -21,6 +24,28 @@ def install() -> None:
 def _attach(xarray: ModuleType) -> None:
     if "sweep" not in vars(xarray.Dataset):
         xarray.Dataset.sweep = _Placeholder()
+    if not hasattr(xarray.Dataset.sel, "selects_methods"):
+        xarray.Dataset.sel = _selecting_methods(xarray.Dataset.sel)
+
+
+def _selecting_methods(sel: Any) -> Any:
+    """``Dataset.sel``, for which ``method="FGM"`` selects along a study's dimension of that name.
+
+    xarray has a keyword ``method`` of its own, and would return every method without a word. Only
+    data with a study's coordinates is affected. ``DataArray.sel`` calls this one.
+    """
+
+    @functools.wraps(sel)
+    def select(
+        self: Any, indexers: Any = None, method: Any = None, *more: Any, **named: Any
+    ) -> Any:
+        theirs = method is None or (isinstance(method, str) and method in _MATCHING)
+        if not theirs and {"method", "pricer"} <= self.coords.keys():
+            self, method = sel(self, {"method": method}, drop=named.get("drop", False)), None
+        return sel(self, indexers, method, *more, **named)
+
+    select.selects_methods = True  # type: ignore[attr-defined]
+    return select
 
 
 class _Placeholder:

@@ -10,15 +10,14 @@ from sweep.analysis import (
     convergence,
     cost,
     drivers,
-    evidence,
-    quantities,
-    region,
-    roles,
-    samples,
-    tuning,
+    errors,
+    pooling,
+    positions,
+    regions,
+    selection,
 )
 from sweep.analysis.axes import Dims, grouped
-from sweep.analysis.evidence import Accuracy
+from sweep.analysis.errors import Accuracy
 
 _NEW_DIMS = ("accuracy", "parameter", "quantile")
 
@@ -38,15 +37,15 @@ class SweepAccessor:
 
     @property
     def _study(self) -> xr.Dataset:
-        return evidence.checked(self._dataset)
+        return errors.checked(self._dataset)
 
     def _pooled(
         self, over: Dims, by: str | None, analyse: Callable[[xr.Dataset, list[str]], xr.Dataset]
     ) -> xr.Dataset:
-        dims = roles.dimensions(self._study, over)
-        ds = roles.annotated(axes.spanning(self._study, dims))
-        if "process" in dims and evidence.searched(ds):
-            warnings.warn(evidence.NO_FAIR_SAMPLE, stacklevel=3)
+        dims = selection.dimensions(self._study, over)
+        ds = axes.spanning(self._study, dims)
+        if "process" in dims and errors.searched(ds):
+            warnings.warn(errors.NO_FAIR_SAMPLE, stacklevel=3)
         return grouped(ds, by, lambda part: analyse(axes.cleared(part, *_NEW_DIMS), dims))
 
     def relative_to(self, scale: str) -> xr.Dataset:
@@ -55,14 +54,52 @@ class SweepAccessor:
         "spot" divides by the case's size: its spot, or 1 for a digital or cash. "price" divides by
         the reference, and gives NaN where that is zero within its uncertainty. Prices are kept.
         """
-        return quantities.relative_to(self._study, scale)
+        return errors.relative_to(self._study, scale)
 
     def of(self, greek: str) -> xr.Dataset:
         """The dataset with "delta" or "gamma" in the place of the price, for every other analysis.
 
         It replaces ``price``, ``error``, ``reference`` and ``reference_error``.
         """
-        return quantities.of(self._study, greek)
+        return errors.of(self._study, greek)
+
+    def over_replicates(self) -> xr.Dataset:
+        """The dataset without the dimension ``seed``, for every other analysis.
+
+        Errors and claimed errors are root mean squares over the seeds that have a price, and other
+        numbers are means. ``error_spread`` is the standard deviation of the error among those
+        ``replicates``. A cell has failed if any of its seeds has.
+        """
+        return pooling.over_replicates(self._study)
+
+    def coverage(self, *, over: Dims | None = None, by: str | None = None) -> xr.Dataset:
+        """For each scheme, the share of its ``claimed_error`` that hold, as ``covered``.
+
+        ``worst`` is the largest error over its claim. Both rest on the ``judged`` cells; for the
+        ``unknown`` ones the reference is too uncertain. Every case and M is pooled unless `over`
+        names fewer dimensions. Seeds are always pooled.
+        """
+        ds = self._study
+        if over is None:
+            apart = [*selection.scheme_dims(ds), "tol"]
+            over = ["process", *(str(dim) for dim in ds["status"].dims if dim not in apart)]
+        seeds = [selection.SEED] if selection.replicated(ds) else []
+        return self._pooled([*axes.listed(over), *seeds], by, pooling.coverage)
+
+    def positions(self, *, by: Dims | None = None) -> xr.Dataset:
+        """Each trade's ``value``, side × quantity × reference, against the desk's own ``pv``.
+
+        ``difference`` is pv − value, and ``difference_bp`` is that over |quantity| × size, in basis
+        points. ``value_error`` is the value's uncertainty. With Greeks there are the position's
+        ``delta`` and ``gamma``. The references are read at once.
+
+        With `by`, they are totals for each value of that coordinate and of ``currency``, over
+        ``trades`` trades. A total is NaN if any of them is ``unpriced``. ``skipped`` counts the
+        rows of the book that were left out, and may belong to that currency.
+        """
+        if by is None:
+            return positions.trades(self._dataset)
+        return positions.totals(self._dataset, axes.listed(by))
 
     def drivers(self, *, over: Dims = "process", by: str | None = None) -> xr.Dataset:
         """Along ``parameter``, the ``score`` from 0 to 1 of each one that varies.
@@ -71,8 +108,8 @@ class SweepAccessor:
         others. ``explained`` is the share that all explain together. Both are NaN for too few
         ``cases``. A forest is fitted at each point of the other dimensions, so select first.
         """
-        dims = roles.dimensions(self._study, over)
-        names = roles.parameters(roles.annotated(axes.spanning(self._study, dims)), dims)
+        dims = selection.dimensions(self._study, over)
+        names = selection.parameters(axes.spanning(self._study, dims), dims)
         if not (names := [name for name in names if name != by]):
             raise ValueError(f"no parameter varies along {', '.join(dims)}")
         return self._pooled(over, by, lambda ds, dims: drivers.drivers(ds, dims, names))
@@ -86,7 +123,7 @@ class SweepAccessor:
         there is no rule it is empty, and ``message`` says why. ``share`` of the cells miss the
         accuracy, in the ``cases`` that can be judged.
         """
-        return self._pooled(over, by, lambda ds, dims: region.failure_region(ds, accuracy, dims))
+        return self._pooled(over, by, lambda ds, dims: regions.failure_region(ds, accuracy, dims))
 
     def errors(self) -> xr.Dataset:
         """Each cell's ``error``, NaN unless the reference resolves it, and its ``bound``.
@@ -94,7 +131,7 @@ class SweepAccessor:
         The bound is the larger of the error and ``reference_error``. Both are infinite for a cell
         that failed, and NaN for one that is pending, timed out, not supported or has no reference.
         """
-        return evidence.errors(self._study)
+        return errors.resolved(self._study)
 
     def least_cost(self, accuracy: Accuracy) -> xr.Dataset:
         """The least ``M`` and ``cpu_time`` that reach `accuracy` and keep it at every larger M.
@@ -118,7 +155,7 @@ class SweepAccessor:
 
         A cell is judged by its ``bound``, the largest at its M or any larger one.
         """
-        return cost.frontier(self._study, roles.dimensions(self._study, over))
+        return cost.frontier(self._study, selection.dimensions(self._study, over))
 
     def convergence(self) -> xr.Dataset:
         """The law by which the error falls with M, fitted above its floor.
@@ -136,7 +173,7 @@ class SweepAccessor:
         by: str | None = None,
     ) -> xr.Dataset:
         """Quantiles of the error: ``error`` where resolved, ``bound`` always, of ``cases``."""
-        return self._pooled(over, by, lambda ds, dims: samples.error_quantiles(ds, q, dims))
+        return self._pooled(over, by, lambda ds, dims: pooling.error_quantiles(ds, q, dims))
 
     def share_reaching(
         self, accuracy: Accuracy, *, over: Dims = "process", by: str | None = None
@@ -145,11 +182,11 @@ class SweepAccessor:
 
         They sum to 1. As in `least_cost`, the accuracy has to be kept at every larger M.
         """
-        return self._pooled(over, by, lambda ds, dims: samples.share_reaching(ds, accuracy, dims))
+        return self._pooled(over, by, lambda ds, dims: pooling.share_reaching(ds, accuracy, dims))
 
     def worst_cases(self, count: int = 5) -> xr.Dataset:
         """The processes with the largest resolved errors, along ``rank``, with their parameters."""
-        return samples.worst_cases(self._study, count)
+        return pooling.worst_cases(self._study, count)
 
     def best_filter(
         self,
@@ -167,5 +204,5 @@ class SweepAccessor:
         and ``best`` is NaN if that leaves a tie.
         """
         return self._pooled(
-            over, by, lambda ds, dims: tuning.best_filter(ds, parameter, dims, floor)
+            over, by, lambda ds, dims: pooling.best_filter(ds, parameter, dims, floor)
         )

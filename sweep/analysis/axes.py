@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
 from sweep.errors import InputError
+from sweep.model.coordinates import ALIAS, SETTING, role
 
 Dims = str | Sequence[str]
 Array = NDArray[Any]
@@ -77,7 +78,7 @@ def along(
 
 
 def block_shape(sizes: dict[str, int], room: int) -> dict[str, int]:
-    """The shape of a run of at most `room` neighbouring cells, or of one cell."""
+    """The shape of a block of at most `room` neighbouring cells, and at least one."""
     shape = {}
     for dim in reversed(sizes):
         shape[dim] = max(1, min(room, sizes[dim]))
@@ -128,7 +129,10 @@ def grouped(
     if by not in ds.coords or ds[by].dims not in ((), ("process",)) or by == "process":
         raise InputError(f"by must be a coordinate along process, such as 'model', not {by!r}")
     keys = np.broadcast_to(ds[by].values, ds.sizes["process"]).tolist()
-    groups = members(keys)
+    groups, ds = members(keys), ds.copy()
+    # A role that is not stated is told from `model`, which the parts may lack.
+    for name, coordinate in ds.coords.variables.items():
+        coordinate.attrs["role"] = role(ds, str(name))
     parts = [analyse(ds.isel(process=places).drop_vars(by)) for places in groups.values()]
     joined = xr.concat(parts, by, data_vars="all", coords="minimal", compat="override")
     return joined.assign_coords({by: list(groups)})
@@ -151,11 +155,14 @@ def cleared(data: Labelled, *names: str) -> Labelled:
     """
     for name in names:
         if name in data.coords:
-            role = data.coords[name].attrs.get("role")
-            if role == "alias":
+            kind = role(data, name)
+            if kind == ALIAS:
                 data = data.drop_vars(name)
-            else:
-                data = data.rename({name: f"{'method' if role == 'setting' else 'case'}_{name}"})
+                continue
+            other = name
+            while other in data.coords:
+                other = f"{'method' if kind == SETTING else 'case'}_{other}"
+            data = data.rename({name: other})
     return data
 
 

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from sweep.analysis import axes, roles
+from sweep.analysis import axes, selection
 from sweep.analysis.axes import Array, along, described
-from sweep.analysis.evidence import errors
+from sweep.analysis.errors import resolved
 
 # An automatic grid widens as M grows, which turns exp(−cM) into about exp(−c√M).
 _POWERS = np.array([0.5, 1.0])
@@ -24,7 +24,7 @@ def convergence(ds: xr.Dataset) -> xr.Dataset:
     ds = axes.by_grid_size(ds)
     kind, rate, power, slope, points = along(
         partial(_fit, M=ds["M"].values.astype(float)),
-        [errors(ds)["error"].where(roles.counted(ds, ["M"]))],
+        [resolved(ds)["error"].where(selection.counted(ds, ["M"]))],
         "M",
         [([], object), ([], float), ([], float), ([], float), ([], int)],
     )

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from sweep.analysis import axes, roles
+from sweep.analysis import axes, selection
 from sweep.analysis.axes import Array, Dims, along, described
-from sweep.analysis.evidence import Accuracy, errors, verdicts, vouched
+from sweep.analysis.errors import Accuracy, resolved, verdicts, vouched
 from sweep.outcomes import Status, priced
 
 SCHEMES = ("method", "filter")
@@ -29,7 +29,7 @@ def least_cost(ds: xr.Dataset, accuracy: Accuracy) -> xr.Dataset:
         cpu_time=(axes.least(ds["cpu_time"].where(kept), "M"), "least CPU time from that M on"),
         reached=(reached.astype(float), "1 if reached, 0 if missed, NaN if the data cannot tell"),
         confirmed=(
-            (count > 1) & ~roles.lacking(ds, "M"),
+            (count > 1) & ~selection.lacking(ds, "M"),
             "whether a larger M reaches the accuracy too",
         ),
         complete=((ds["status"] != Status.PENDING).all("M"), "whether every M has been run"),
@@ -55,7 +55,7 @@ def quickest(ds: xr.Dataset, accuracy: Accuracy, tie: float) -> xr.Dataset:
     # A clock too coarse to see a price must not cause a division by zero.
     time = cost["cpu_time"].clip(min=1e-9)
     slowdown = time / axes.least(time, SCHEMES)
-    rivals = slowdown.where(roles.first(ds, "filter", time.notnull().variable))
+    rivals = slowdown.where(selection.first(ds, "filter", time.notnull().variable))
     winners = along(
         partial(_names, names=scheme_names(ds), limit=1 + tie), [rivals], SCHEMES, [([], object)]
     )
@@ -69,7 +69,7 @@ def quickest(ds: xr.Dataset, accuracy: Accuracy, tie: float) -> xr.Dataset:
 
 def scheme_names(ds: xr.Dataset) -> list[str]:
     """Such as ``FL`` and ``FGM exp(12)``: each filter of the first method, then of the next."""
-    methods = zip(ds["method"].values, roles.lacking(ds, "filter").values, strict=True)
+    methods = zip(ds["method"].values, selection.lacking(ds, "filter").values, strict=True)
     filters = ds["filter"].values
     return [str(m) if bare or f == "none" else f"{m} {f}" for m, bare in methods for f in filters]
 
@@ -85,7 +85,7 @@ def _names(slowdown: Array, names: list[str], limit: float) -> Array:
 
 def frontier(ds: xr.Dataset, over: Dims) -> xr.Dataset:
     ds = axes.by_grid_size(axes.spanning(ds, over))
-    known = errors(ds)
+    known = resolved(ds)
     time = vouched(ds, "cpu_time")
     bound = along(axes.largest_from_here, [known["bound"]], "M", [(["M"], float)])
     bound = bound.where(np.isfinite(known["bound"])).transpose(*known["bound"].dims)

@@ -4,6 +4,8 @@ import argparse
 import math
 from pathlib import Path
 
+from sweep.errors import InputError
+
 HELP = "write a study's findings, figures and tables as one HTML page"
 
 
@@ -32,32 +34,47 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--of", choices=["delta", "gamma"], help="report on this Greek in place of the price"
     )
+    parser.add_argument(
+        "--threshold-bp",
+        type=_threshold,
+        default=10.0,
+        metavar="BP",
+        help="list the trades whose pv is off by more basis points than this (default: 10)",
+    )
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
 
 
 def _accuracy(text: str) -> float:
-    try:
-        if 0 < (value := float(text)) < math.inf:
-            return value
-    except ValueError:
-        pass
+    if 0 < (value := _number(text)) < math.inf:
+        return value
     raise argparse.ArgumentTypeError(f"must be a positive number, such as 1e-8, not {text!r}")
 
 
+def _threshold(text: str) -> float:
+    if 0 <= (value := _number(text)) < math.inf:
+        return value
+    raise argparse.ArgumentTypeError(f"must be a number of basis points, 0 or more, not {text!r}")
+
+
 def execute(args: argparse.Namespace) -> int:
-    from sweep.analysis import evidence, quantities
-    from sweep.report.output import replacing
-    from sweep.report.page import render
+    from sweep.report import output, page
     from sweep.store import failures, locate, open_dataset
 
     dataset, store = open_dataset(args.store, verify=True), locate(args.store)
-    evidence.checked(dataset)
-    if args.of:
-        dataset = quantities.of(dataset, args.of)
-    if args.relative_to:
-        dataset = quantities.relative_to(dataset, args.relative_to)
     path = args.output or store.beside(".html")
-    with replacing(path, ".html", store.folder) as stream:
-        stream.write(render(dataset, failures(store), args.accuracy))
+    if output.other_format(path, "text/html"):
+        raise InputError(
+            f"the report is HTML, and {path} is named as something else; end it in .html"
+        )
+    options = {"of": args.of, "relative_to": args.relative_to, "threshold_bp": args.threshold_bp}
+    with output.replacing(path, "report", page.is_report, store.folder) as stream:
+        stream.write(page.render(dataset, failures(store), args.accuracy, **options).encode())
     if path.expanduser().is_file():
         print(f"Report: {path}")
     return 0

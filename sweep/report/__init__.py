@@ -1,1 +1,1 @@
-"""What leaves the package for other programs: an HTML page and a CSV table."""
+"""What leaves the package for people and other programs: an HTML page, and a table."""

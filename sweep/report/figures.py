@@ -10,10 +10,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep import plots
-from sweep.analysis import views
+from sweep.analysis import pooling, selection
 from sweep.plots.curves import iterating
 from sweep.report.cases import contracts
-from sweep.report.settings import tunable
+from sweep.report.tables import tunable
+
+_BAND = (0.1, 0.9)
 
 
 class Image(NamedTuple):
@@ -39,14 +41,16 @@ def images(ds: xr.Dataset, accuracy: float) -> list[Image]:
 
 
 def _figures(ds: xr.Dataset, accuracy: float) -> Iterator[tuple[str, Figure]]:
+    band = _BAND if selection.replicated(ds) else None
     for note, part in contracts(ds):
-        yield note, plots.error_against_grid(part)
-        yield note, plots.error_against_time(part)
-    if any(group.size > 1 for group in views.groups(ds)):
+        yield note, plots.error_against_grid(part, band=band)
+        yield note, plots.error_against_time(part, band=band)
+    ds = pooling.over_replicates(ds)
+    if any(group.size > 1 for group in selection.groups(ds)):
         yield "", plots.share_against_grid(ds, accuracy)
     for parameter in tunable(ds):
         yield "", plots.error_against_filter(ds, parameter)
-    if any(views.varied_parameters(group.data) for group in views.by_model(ds)):
+    if any(selection.varied_parameters(group.data) for group in selection.by_model(ds)):
         yield "", plots.error_against_parameters(ds)
     if ds.sizes["tol"] > 1 and iterating(ds):
         yield "", plots.iterations_against_tolerance(ds)

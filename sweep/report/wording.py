@@ -1,8 +1,17 @@
-"""Numbers and lists as the report writes them."""
+"""Numbers, lists and tables as the report writes them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
+
+from sweep.analysis import selection
+from sweep.model.coordinates import NO_BARRIER
+
+# In characters: what fits across a printed page, and the longest text that is kept on one line.
+_PAGE_WIDTH = 125
+_LONGEST_UNBROKEN = 24
+_WRAPPED_WIDTH = 16
+_LONGEST_TEXT = 400
 
 
 class Entry(NamedTuple):
@@ -14,12 +23,54 @@ class Entry(NamedTuple):
     """Further lines of the same cell."""
     code: bool = False
 
+    @property
+    def length(self) -> int:
+        return max(len(self.text), len(self.detail), *(line.length for line in self.more))
+
+    @property
+    def wraps(self) -> bool:
+        return self.length > _LONGEST_UNBROKEN
+
 
 class Table(NamedTuple):
     title: str
     note: str
     header: list[str]
     rows: list[list[Entry]]
+    keys: int = 1
+    """How many columns, from the left, say what a row is about."""
+    numbers: Collection[str] = ()
+    """The headers of the columns that are aligned on the right."""
+
+    def parts(self) -> list[list[int]]:
+        """The columns of as many tables as it takes to fit on paper. Each repeats the keys."""
+        widths = [
+            2
+            + max(
+                *map(len, title.split() or [""]),
+                *(_WRAPPED_WIDTH if row[at].wraps else row[at].length for row in self.rows),
+            )
+            for at, title in enumerate(self.header)
+        ]
+        keys = list(range(self.keys))
+        found = [keys.copy()]
+        for at in range(self.keys, len(widths)):
+            if found[-1] != keys and sum(widths[k] for k in [*found[-1], at]) > _PAGE_WIDTH:
+                found.append(keys.copy())
+            found[-1].append(at)
+        return found
+
+
+class Advice(NamedTuple):
+    """A sentence whose `lead` is in bold, and the `rest`, which holds where the `rule` does."""
+
+    lead: str
+    rest: str
+    rule: str = ""
+
+
+def entries(rows: Iterable[Iterable[str]]) -> list[list[Entry]]:
+    return [list(map(Entry, row)) for row in rows]
 
 
 def error(value: float, bound: float) -> str:
@@ -45,11 +96,23 @@ def measured(value: float, uncertainty: float) -> str:
     return f"{value:#.{min(max(digits, 2), 16)}g}".removesuffix(".")
 
 
-def value(found: object) -> str:
+def value(name: str, found: object) -> str:
     """A coordinate's value. A missing one is blank."""
+    if found != found:
+        return ""
+    if name == "N":
+        return selection.shown(name, found)
     if isinstance(found, float):
-        return f"{found:.6g}" if abs(found) < 1e6 else "" if math.isnan(found) else f"{found:.15g}"
-    return str(found)
+        if found == NO_BARRIER.get(name):
+            return "none"
+        return f"{found:.6g}" if abs(found) < 1e6 else f"{found:.15g}"
+    return shortened(str(found))
+
+
+def shortened(text: str) -> str:
+    if len(text) <= _LONGEST_TEXT:
+        return text
+    return f"{text[:_LONGEST_TEXT]}… ({len(text):,} characters in all)"
 
 
 def seconds(value: float) -> str:
@@ -62,11 +125,20 @@ def share(value: float) -> str:
 
 
 def factor(value: float) -> str:
+    if not value < 1e6:
+        return f"×{value:.0e}"
     return f"×{value:.1f}" if value < 10 else f"×{float(f'{value:.2g}'):,.0f}"
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def out_of(count: int, total: int, noun: str) -> str:
+    """Such as "7 of the 11 cases", or "all 11 cases"."""
+    if count < total:
+        return f"{count:,} of the {counted(total, noun)}"
+    return {1: f"the one {noun}", 2: f"both {noun}s"}.get(total, f"all {total:,} {noun}s")
 
 
 def alternatives(names: Sequence[str], most: int = 3) -> str:

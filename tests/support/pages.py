@@ -7,10 +7,10 @@ from sweep.report import page
 
 
 class Page(HTMLParser):
-    def __init__(self, ds, failures=(), accuracies=()):
+    def __init__(self, ds, failures=(), accuracies=(), **options):
         super().__init__()
         self.tags, self.texts = [], []
-        self.feed(re.sub("</?span>", "", page.render(ds, failures, accuracies)))
+        self.feed(re.sub("</?span>", "", page.render(ds, failures, accuracies, **options)))
 
     def handle_starttag(self, tag, attributes):
         self.tags.append((tag, dict(attributes)))

@@ -26,7 +26,15 @@ CALLS = {
     "worst_cases": (),
     "best_filter": (),
 }
-TESTED_APART = ("relative_to", "of", "drivers", "failure_region")
+TESTED_APART = (
+    "relative_to",
+    "of",
+    "drivers",
+    "failure_region",
+    "over_replicates",
+    "coverage",
+    "positions",
+)
 every_method = pytest.mark.parametrize("name", CALLS)
 
 
@@ -118,7 +126,10 @@ def test_a_real_store(tmp_path, client):
         filter=["none", "exp(12)"],
         M=M,
     )
-    sweep.run(study, tmp_path / "s.zarr", client)
+    returned = sweep.run(study, tmp_path / "s.zarr", client)
+    assert returned.drop_sel(filter="exp(12)")["filter"].values.tolist() == ["none"]
+    assert returned.drop_sel(method="FGM").sizes["method"] == 0
+    assert returned["error"].median() == np.median(returned["error"].values)
     ds = xr.open_zarr(tmp_path / "s.zarr")
     methods = [FGM(size, Exponential(12)) for size in M]
     values = [price(paper_option(52), MARKET, PROCESSES["kou"], m).value for m in methods]
@@ -127,3 +138,14 @@ def test_a_real_store(tmp_path, client):
     assert ds.sweep.quickest(1e-10)["winners"].values.tolist() == [[["FGM exp(12)"]]]
     slopes = ds.sweep.convergence()["slope"].squeeze()
     assert 1.5 < slopes.sel(filter="none") < 3.5 < slopes.sel(filter="exp(12)")
+
+
+def test_sel_takes_a_method_by_the_name_of_its_dimension():
+    ds = dataset(method=["FL", "FGM"], M=[64, 128])
+    xr.testing.assert_identical(ds.sel(method="FGM", M=64), ds.sel({"method": "FGM", "M": 64}))
+    assert ds["error"].sel(method=["FGM"])["method"].values.tolist() == ["FGM"]
+    assert ds.sel(M=70, method="nearest")["M"] == 64
+    with pytest.raises(KeyError):
+        ds.sel(method="COS")
+    other = xr.Dataset(coords={"method": ["FL", "FGM"]})
+    xr.testing.assert_identical(other.sel(method="FGM"), other)

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from sweep.analysis.rules import Condition, between
+from sweep.analysis.regions import Condition, between
 
 
 @pytest.mark.parametrize(("highest", "cut"), [(1.492926587, 1.5), (1.2, 1.2), (4612.5, 4620)])

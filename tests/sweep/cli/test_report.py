@@ -10,6 +10,8 @@ import pytest
 import sweep
 from support.sweeps import BAD_M, Faulty, contents, small_study
 from sweep.cli.main import main
+from sweep.report.export import export
+from sweep.report.page import is_report
 
 both = pytest.mark.parametrize(("command", "suffix"), [("report", ".html"), ("export", ".csv")])
 
@@ -31,11 +33,12 @@ def test_the_report_goes_beside_the_store_and_shows_failures(store, capsys):
     assert "no &lt;price&gt;" in text
     assert f"M = {BAD_M}" in text
     assert contents(store) == before
+    assert is_report(page)
 
 
 def test_the_export_replaces_an_older_one(store, tmp_path):
     path = tmp_path / "cells.csv"
-    path.write_text("old")
+    export(sweep.open(store).isel(M=0), path)
     assert main(["export", str(store), "-o", str(path)]) == 0
     rows = list(csv.DictReader(path.read_text().splitlines()))
     assert [(row["M"], row["price"]) for row in rows if row["status"] != "ok"] == [(str(BAD_M), "")]
@@ -50,12 +53,13 @@ def test_the_export_can_go_down_a_pipe(store):
 
 @both
 def test_bad_paths_are_refused_and_nothing_is_lost(command, suffix, store, tmp_path, capsys):
-    study = tmp_path / "study.toml"
+    study = tmp_path / f"precious{suffix}"
     study.write_text("precious")
     for source, output, message in [
         (tmp_path / "absent", tmp_path / f"out{suffix}", "no such store"),
-        (store, study, f"is not a {suffix} file"),
-        (store, tmp_path, f"is not a {suffix} file"),
+        (store, study, f"is not an earlier {command}"),
+        (store, tmp_path, f"is not an earlier {command}"),
+        (store, tmp_path / "out.json", f"in {suffix}"),
         (store, store / f"out{suffix}", "inside the store"),
         (store, tmp_path / "absent" / f"out{suffix}", "cannot write"),
     ]:
@@ -91,6 +95,7 @@ def test_the_report_takes_accuracies_and_a_scale(store, tmp_path):
     [
         (["--accuracy", "-1e-8"], "must be a positive number"),
         (["--accuracy", "nan"], "must be a positive number"),
+        (["--threshold-bp", "-1"], "0 or more"),
         (["--relative-to", "strike"], "invalid choice"),
         (["--of", "delta"], "greeks = true"),
     ],

@@ -3,18 +3,20 @@ from functools import partial
 
 import numpy as np
 import pytest
+from matplotlib import cycler, rc_context
+from matplotlib.figure import Figure
 
 from support.kinds import Wide
 from support.synthetic import ELEVEN_FILTERS, curve, dataset, gaussians, messy, on, two_models
 from sweep import plots
-from sweep.analysis.features import Table
-from sweep.analysis.rules import Condition, covered
+from sweep.analysis.drivers import Table
+from sweep.analysis.regions import Condition, covered
 from sweep.outcomes import Status
-from sweep.plots.explanation import Explanation, failure_region
+from sweep.plots.findings import Explanation, failure_region
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-PLOTS = {name: getattr(plots, name) for name in plots.__all__}
+PLOTS = {name: getattr(plots, name) for name in plots.__all__ if "claim" not in name}
 PLOTS["share_against_grid"] = partial(plots.share_against_grid, accuracy=1e-8)
 every_plot = pytest.mark.parametrize("name", PLOTS)
 
@@ -167,3 +169,65 @@ def test_one_crash_does_not_outweigh_every_other_error():
         M=[64, 128, 256, 512],
     )
     assert lines(plots.error_against_grid(ds), "F")[0].get_label() == "FL-E exp(8)"
+
+
+@every_plot
+def test_a_plot_goes_into_the_callers_axes_and_nowhere_else(name):
+    ds = messy(processes=gaussians(3), filter=["exp(8)", "exp(12)"], M=[64, 128])
+    figure = Figure()
+    mine, other = figure.subplots(1, 2)
+    assert PLOTS[name](ds, ax=mine) is figure
+    assert figure.axes == [mine, other]
+    assert mine.lines and mine.get_legend() and mine.get_xlabel() and mine.get_ylabel()
+    assert "N = 52" in mine.get_title()
+    assert not (other.lines or figure.legends or figure.texts)
+
+
+def test_one_panel_has_room_for_one_parameter():
+    ds = dataset(processes=two_models(3))
+    with pytest.raises(ValueError, match="pass parameter="):
+        plots.error_against_parameters(ds, ax=Figure().subplots())
+    figure = plots.error_against_parameters(ds, "nig_alpha", ax=Figure().subplots())
+    assert lines(figure, "FL")[0].get_xdata().tolist() == [10, 10.1, 10.2]
+
+
+def test_a_band_spans_the_quantiles_of_the_cases():
+    ds = dataset(on("process", [1e-3, 1e-5, 1e-9, 1e-7]), processes=gaussians(4), M=[64, 128])
+    (ax,) = plots.error_against_grid(ds, band=(0.25, 0.75)).axes
+    assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {1e-9, 1e-5}
+    assert ax.get_ylim()[0] < 1e-9
+    with pytest.raises(ValueError, match="two rising quantiles"):
+        plots.error_against_grid(ds, band=(10, 90))
+
+
+def test_the_callers_style_is_respected():
+    mine = {"font.size": 20, "lines.linewidth": 3, "figure.figsize": (9, 7)}
+    with rc_context(mine | {"axes.prop_cycle": cycler(color=["red", "blue"])}):
+        figure = plots.error_against_grid(dataset(method=["FL", "FGM"], M=[64, 128]))
+        (ax,) = figure.axes
+        assert ax.get_xticklabels()[0].get_size() == figure.legends[0].texts[0].get_size() == 20
+    assert [(line.get_color(), line.get_lw()) for line in ax.lines] == [("red", 3), ("blue", 3)]
+    assert figure.get_size_inches().tolist() == [9, 7]
+    assert ax.spines["top"].get_visible()
+
+
+@pytest.mark.parametrize(("name", "word"), [("upper", "none"), ("N", "continuous")])
+@pytest.mark.parametrize("values", [[2, 4, np.inf], [2, 2, np.inf]])
+def test_an_infinite_term_is_drawn_beyond_the_others(name, word, values):
+    ds = dataset(processes=gaussians(3)).isel(N=0).drop_vars(["gaussian_sigma", name])
+    figure = plots.error_against_parameters(ds.assign_coords({name: ("process", values)}))
+    (ax,) = drawn(figure).axes
+    *finite, last = ax.lines[0].get_xdata()
+    assert max(finite) < last == ax.get_xticks()[-1] < ax.get_xlim()[1]
+    assert ax.get_xticklabels()[-1].get_text() == word
+
+
+def test_errors_are_drawn_against_their_claims():
+    ds = dataset(on("M", [1e-3, 1e-5]), method=["FL", Wide], M=[64, 128], filter=["none", "exp(8)"])
+    with pytest.raises(ValueError, match="claims an error"):
+        plots.error_against_claim(ds)
+    figure = plots.error_against_claim(
+        ds.assign(claimed_error=2 * ds["error"].where(ds["method"] == "Wide"))
+    )
+    assert lines(figure, "Wide")[0].get_xydata().tolist() == [[2e-3, 1e-3], [2e-5, 1e-5]]
+    assert not lines(figure, "FL")

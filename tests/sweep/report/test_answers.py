@@ -1,7 +1,6 @@
 """What the page says first, and that it says it for every kind of study."""
 
 import csv
-import io
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,11 @@ import xarray as xr
 
 from support.kinds import KINDS, MARKUP, Gridless, Wide
 from support.pages import Page
-from support.synthetic import curve, dataset, on, sampled, with_greeks
-from sweep.analysis import views
-from sweep.report import references
-from sweep.report.export import write_csv
+from support.synthetic import curve, dataset, gaussians, on, sampled, with_greeks
+from sweep.analysis import selection
+from sweep.report import cases
+from sweep.report.export import export
+from sweep.report.wording import Entry, Table
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.slow]
 
@@ -86,7 +86,7 @@ SAYS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_of_study_has_a_page_and_a_table(kind, undrawn):
+def test_every_kind_of_study_has_a_page_and_a_table(kind, undrawn, tmp_path):
     ds = KINDS[kind]()
     found = Page(ds)
     assert any(SAYS[kind] in text for text in found.texts)
@@ -94,9 +94,9 @@ def test_every_kind_of_study_has_a_page_and_a_table(kind, undrawn):
     assert not any(tag == "script" for tag, _ in found.tags)
     assert not any("nan" in text.replace(",", " ").split() for text in found.texts)
 
-    stream = io.StringIO(newline="")
-    write_csv(ds, stream)
-    rows = list(csv.DictReader(io.StringIO(stream.getvalue(), newline="")))
+    export(ds, tmp_path / "cells.csv")
+    with (tmp_path / "cells.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
     assert (len(rows), set(rows[0])) == (ds["status"].size, set(ds.variables))
     assert not any(field.startswith("=") for row in rows for field in row.values())
 
@@ -106,13 +106,12 @@ def test_a_users_columns_stay_text_beside_the_reference(no_figures):
     assert Page(ds).texts.count(MARKUP) == 3
 
 
-def test_a_users_variables_are_exported_where_they_fit():
+def test_a_users_variables_are_exported_where_they_fit(tmp_path):
     ds = dataset(M=[64, 128]).assign(
         ms=lambda ds: ds["cpu_time"] * 1e3, odd=xr.DataArray([1, 2, 3])
     )
-    stream = io.StringIO()
-    write_csv(ds.where(ds["M"] > 64), stream)
-    table = pd.read_csv(io.StringIO(stream.getvalue()))
+    export(ds.where(ds["M"] > 64), tmp_path / "cells.csv")
+    table = pd.read_csv(tmp_path / "cells.csv")
     np.testing.assert_equal(table["ms"].tolist(), [np.nan, 1.0])
     assert table["status"].fillna("").tolist() == ["", "ok"]
     assert "odd" not in table
@@ -129,5 +128,65 @@ def test_a_method_without_greeks_is_not_blamed_for_them(no_figures):
 @pytest.mark.parametrize("scale", ["spot", "price"])
 def test_a_references_uncertainty_stays_in_currency(scale):
     ds = dataset(floor=2e-7).assign_coords(spot=100.0).sweep.relative_to(scale)
-    ((_, value, uncertainty),) = references.table(views.standard(ds)).rows
+    ((_, value, uncertainty),) = cases.reference_table(cases.Listing(selection.standard(ds))).rows
     assert (value.text, uncertainty.text) == ("0.5000000", "± 2.0e-07")
+
+
+def test_a_rule_comes_with_the_counts_of_all_the_cases_that_it_names(no_figures):
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame(rng.random((120, 2)).round(3), columns=["kou_a", "kou_b"])
+    failing = rng.random(120) < np.where(frame["kou_a"] < 0.3, 0.8, 0.03)
+    found = Page(sampled(frame, on("process", np.where(failing, 1e-4, 1e-11))))
+    _, rule, rest = found.after("Take care with FL at M = 64.", 3)
+    inside = frame.eval(rule).to_numpy()
+    assert 0 < failing[inside].sum() < inside.sum()
+    assert rest == (
+        f", it misses 1e-08 in {failing[inside].sum()} of the {inside.sum()} cases, "
+        f"against {failing[~inside].sum()} of the other {(~inside).sum()}."
+    )
+
+
+def test_the_quickest_time_is_that_of_the_m_beside_it(no_figures):
+    # One case needs M = 256 of FL, so all must be run with it, and FGM is then the quicker.
+    needs = on(["method", "process"], [[64, 64, 64, 64, 256], [128] * 5])
+    ds = dataset(
+        lambda ds: xr.where(ds["M"] >= needs, 1e-10, 1e-3),
+        on(["method", "M"], [[1e-3, 2e-3, 9e-3, 8e-3], [2e-3, 4e-3, 8e-3, 2e-2]]),
+        processes=gaussians(5),
+        method=["FL", "FGM"],
+        M=[64, 128, 256, 512],
+    )
+    assert Page(ds, accuracies=[1e-8]).after("1e-08", 4)[2:] == ["FGM", "M = 128, 4 ms"]
+    alone = Page(ds.sel(pricer=["FL"]), accuracies=[1e-8])
+    assert alone.after("1e-08", 4)[2:] == ["FL", "M = 256, 9 ms"]
+
+
+def test_references_that_fell_short_are_named(no_figures):
+    floors = on("process", [1e-14, 3e-11, 1e-14, 2e-6, np.nan])
+    ds = dataset(floor=floors, processes=gaussians(5))
+    ds["reference"][4] = np.nan
+    texts = Page(ds.assign_attrs(study='{"run": {"reference_accuracy": 1e-13}}')).texts
+    short = "The reference is less certain than was asked in"
+    assert f"{short} 2 of the 5 cases: g3 (± 2.0e-06); g1 (± 3.0e-11)." in texts
+    assert "There is no reference for 1 of the 5 cases: g4." in texts
+    assert f"{short} 1 of the 5 cases: g3 (± 2.0e-06)." in Page(ds).texts
+
+
+def test_a_wide_table_is_split_so_that_paper_holds_every_column():
+    header = ["trade", *(f"column{at}" for at in range(30))]
+    table = Table("", "", header, [[Entry("T1"), *[Entry("1.2345678e-05")] * 30]])
+    parts = table.parts()
+    assert [at for part in parts for at in part[1:]] == list(range(1, 31))
+    assert all(part[0] == 0 and 1 < len(part) <= 9 for part in parts)
+
+
+def test_the_words_of_the_first_screen_are_defined_where_they_first_appear(no_figures):
+    page = " ".join(Page(curve([1e-3, 1e-15])).texts).partition("</style>")[0]
+    text = page[page.index("This study prices") :]
+    for word, definition in [
+        ("scheme", "scheme is a method with"),
+        ("cell", "cell is one case"),
+        ("unresolved", "unresolved, which means"),
+    ]:
+        assert text[text.index(word) :].startswith(definition)
+    assert "precision" not in text

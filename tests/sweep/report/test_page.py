@@ -81,3 +81,11 @@ def test_text_stays_text_and_nothing_is_fetched():
         assert tag not in ("script", "link", "iframe")
         assert attributes.get("src", "data:").startswith("data:")
         assert attributes.get("href", "#").startswith("#")
+
+
+def test_control_codes_are_spelt_out(no_figures):
+    label = "a\0b\x1b[31m\u202e\udc80"
+    ds = dataset().assign_coords(process=[label]).assign_attrs(name=label)
+    text = page.render(ds)
+    assert r"a\x00b\x1b[31m\u202e\udc80" in text
+    assert not set(label[1:]) & set(text) - set("b[31m")

@@ -1,21 +1,24 @@
-"""Pictures of what the analysis found: the drivers of the error, and where a scheme fails."""
+"""The report's own pictures: the drivers of the error, where a scheme fails, and shock ladders."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from sweep.analysis import features
 from sweep.analysis.axes import Array
-from sweep.analysis.features import Table
-from sweep.analysis.rules import Box, Rule
+from sweep.analysis.drivers import Table
+from sweep.analysis.regions import Rule
+from sweep.model.coordinates import ABSOLUTE_SHOCKS
 from sweep.plots import style
-from sweep.plots.parameters import MOST_POINTS
+from sweep.plots.scatter import MOST_POINTS, Scale
 
+_LADDERS_ABREAST = 3
 _MOST_BARS = 6
 _BAR, _REACHES, _MISSES = "#0072B2", "#B8C4CC", "#D55E00"
 
@@ -33,7 +36,7 @@ class Explanation(NamedTuple):
     """The one or two parameters on which to draw the cases."""
 
 
-def drivers(found: Explanation) -> Figure:
+def driver_bars(found: Explanation) -> Figure:
     """A bar for the score of each leading parameter."""
     figure, ax = _panel(f"Drivers: {found.title}")
     scores = list(found.scores.items())[:_MOST_BARS]
@@ -52,7 +55,7 @@ def failure_region(found: Explanation) -> Figure:
     figure, ax = _panel(f"Failure region: {found.title}")
     rng = np.random.default_rng(0)
     names = (*found.leading, None)[:2]
-    scales = [_Scale(found.table.columns[name] if name else None) for name in names]
+    scales = [Scale(name, found.table.columns[name] if name else None) for name in names]
     x, y = (scale.scattered(len(found.failing), rng) for scale in scales)
     kinds: list[tuple[Array, str, dict[str, Any]]] = [
         (~found.failing, "reaches it", {"color": _REACHES, "marker": "o", "mew": 0}),
@@ -68,7 +71,7 @@ def failure_region(found: Explanation) -> Figure:
         axis.set_label_text(style.plain(name or ""))
     limits = ax.get_xlim(), ax.get_ylim()
     for box in found.rule:
-        (left, right), (low, high) = map(_Scale.extent, scales, [box] * 2, names, limits)
+        (left, right), (low, high) = map(Scale.extent, scales, [box] * 2, limits)
         whole = all(condition.name in names for condition in box)
         label = "the rule" if whole else "the rule, but for its other conditions"
         look = {
@@ -89,58 +92,31 @@ def failure_region(found: Explanation) -> Figure:
 
 
 def _panel(title: str) -> tuple[Figure, Axes]:
-    figure, ((ax,),) = style.panels([[""]], title, size=(4.8, 3.7))
-    return figure, ax
+    sheet = style.Sheet([[""]], title, size=(4.8, 3.7))
+    return sheet.figure, sheet.rows[0][0]
 
 
-class _Scale:
-    """A parameter's axis. Text, a few values or an infinite one go at even steps, with jitter."""
+def shock_words(dim: str, shock: float) -> str:
+    """Such as +10% for the spot, or −25 bp for a rate."""
+    absolute = dim.removesuffix("_shock") in ABSOLUTE_SHOCKS
+    text = f"{1e4 * shock:+.6g} bp" if absolute else f"{100 * shock:+.6g}%"
+    return text.replace("-", "−") if shock else "0"
 
-    def __init__(self, values: Array | None) -> None:
-        self._values = values
-        self._beyond: float | None = None
-        self._steps: Sequence[float | str] | None = [] if values is None else None
-        if values is not None:
-            taken = sorted({value for value in values.tolist() if value == value})
-            if features.is_text(values) or len(taken) <= features.FEW_VALUES:
-                self._steps = taken
-            elif np.isinf(taken[-1]):
-                self._beyond = taken[-2] + 0.1 * (taken[-2] - taken[0])
-                self._values = np.minimum(values, self._beyond)
 
-    def scattered(self, count: int, rng: np.random.Generator) -> Array:
-        if self._values is not None and self._steps is None:
-            return self._values
-        jitter = rng.uniform(-0.3, 0.3, count)
-        if self._values is None:
-            return jitter
-        places = {value: at for at, value in enumerate(self._steps or [])}
-        return jitter + [places.get(value, np.nan) for value in self._values.tolist()]
-
-    def mark(self, axis: Axis) -> None:
-        if self._steps is not None:
-            names = [style.plain(v if isinstance(v, str) else f"{v:.4g}", 12) for v in self._steps]
-            axis.set_ticks(range(len(names)), names)
-        elif self._values is not None and self._beyond is None:
-            style.few_ticks(axis, self._values)
-        elif self._values is not None and self._beyond is not None:
-            ticks = np.nanquantile(self._values[self._values < self._beyond], [0, 0.5, 0.85])
-            axis.set_ticks([*ticks, self._beyond], [*(f"{tick:.3g}" for tick in ticks), "none"])
-
-    def extent(
-        self, box: Box, name: str | None, limits: tuple[float, float]
-    ) -> tuple[float, float]:
-        """Where a box begins and ends along this axis."""
-        low, high = limits
-        for condition in box:
-            if condition.name != name:
-                continue
-            if self._steps is not None:
-                steps = Table({condition.name: np.array(self._steps)}, np.empty(len(self._steps)))
-                held = np.flatnonzero(condition.holds(steps))
-                low, high = max(low, held[0] - 0.45), min(high, held[-1] + 0.45)
-            elif condition.sign[0] == "<":
-                high = min(high, float(condition.value))
-            else:
-                low = max(low, float(condition.value))
-        return low, high
+def ladders(title: str, curves: Mapping[str, xr.DataArray], ylabel: str) -> Figure:
+    """A panel for each of `curves`, which lie along one shock. Each has a scale of its own."""
+    names = [style.plain(name, 40) for name in curves]
+    abreast = min(len(names), _LADDERS_ABREAST)
+    rows = [names[at : at + abreast] for at in range(0, len(names), abreast)]
+    size = (max(5.5, 3.5 * abreast), 0.6 + 2.5 * math.ceil(len(names) / abreast))
+    sheet = style.Sheet(rows, title, share=False, size=size)
+    for ax, curve in zip((ax for row in sheet.rows for ax in row), curves.values(), strict=True):
+        dim = str(curve.dims[0])
+        shocks = curve[dim].values
+        ax.plot(shocks, curve.values, color=_BAR, marker="o", ms=4, lw=1.4)
+        ticks = shocks[np.unique(np.linspace(0, shocks.size - 1, 5).round().astype(int))]
+        ax.set_xticks(ticks, [shock_words(dim, tick) for tick in ticks])
+        ax.set_xlabel(style.plain(dim.replace("_", " ")))
+        ax.yaxis.set_major_locator(MaxNLocator(5))
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:,.10g}".replace("-", "−")))
+    return sheet.finished(ylabel)
