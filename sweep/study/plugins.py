@@ -205,6 +205,8 @@ def parse_model(typed: object) -> type[LevyProcess]:
     if isinstance(typed, type) and issubclass(typed, LevyProcess):
         check_concrete(typed)
         return typed
+    if not isinstance(typed, str):
+        raise ValueError(f"expected a process's class or its name, not {shown(typed)}")
     word = values.text(typed)
     name = values.match(word, known_models())
     if name is None:

@@ -15,7 +15,6 @@ from sweep.study.keys import levels
 _MOST_RATE = 0.5
 _MOST_VOLATILITY = 3.0
 _MOST_YEARS = 50.0
-_LONGEST_CURVE = 100.0
 # A strike or a barrier this many times the spot, or as small a part of it, has little effect.
 _FAR = 20.0
 # Spreadsheets count days from here. These counts are the years 1954 to 2119.
@@ -106,10 +105,9 @@ def _maturity(years: float) -> str:
 
 
 def _times(term: Any) -> str:
-    # The last step lasts for ever, so a large time there may mean just that.
     times = [time for time, _ in terms.pairs(term)] if isinstance(term, str) else []
-    late = [time for time in times[:-1] or times if time > _LONGEST_CURVE]
-    return _maturity(late[0] if late else times[0]) if times else ""
+    # A curve may well reach further than any option, so only a late start is suspect.
+    return _maturity(times[0]) if times else ""
 
 
 def _level(term: float | str | None, spot: float) -> str:

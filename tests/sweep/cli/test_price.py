@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import pytest
 
-from pricers import FGM, NIG, BarrierOption, Market, Planck, price
+from pricers import FGM, NIG, BarrierOption, Gaussian, LookbackOption, Market, Planck, Steps, price
 from sweep.cli.main import main
 
 PAPER = (
@@ -97,3 +97,52 @@ def test_bad_input_prints_no_price(extra, expected, capsys):
     output = capsys.readouterr()
     assert output.out == ""
     assert [part for part in expected if part not in output.err] == []
+
+
+BASE = "--process gaussian(0.2) --spot 100 --maturity 1 --rate 0.05"
+
+
+@pytest.mark.parametrize(
+    ("flags", "option", "market"),
+    [
+        (
+            "--payoff 'Digital Call' --strike 100 --dates continuous --lower 90",
+            BarrierOption("digital-call", 100, 1, "continuous", 90),
+            Market(100, 0.05),
+        ),
+        (
+            "--payoff put --strike 95 --dates 4 --lower 90 --knock in --knocked",
+            BarrierOption("put", 95, 1, 4),
+            Market(100, 0.05),
+        ),
+        (
+            "--payoff lookback-call --dates inf --extremum 90",
+            LookbackOption("call", None, 1, "continuous", 90),
+            Market(100, 0.05),
+        ),
+        (
+            "--payoff cash --dates 4 --lower '{0.5: 90 1: none}' --rate '{0.25: 0.01, 1: 0.05}' "
+            "--cash-dividends '{0.375: 2}'",
+            BarrierOption("cash", None, 1, 4, Steps({0.5: 90, 1: None})),
+            Market(100, Steps({0.25: 0.01, 1: 0.05}), cash_dividends={0.375: 2}),
+        ),
+    ],
+)
+def test_it_takes_every_kind_of_contract(flags, option, market, capsys):
+    lines, _ = printed(capsys, f"{BASE} {flags} --accuracy 1e-7")
+    expected = price(option, market, Gaussian(0.2), accuracy=1e-7).value
+    assert float(lines["price"]) == pytest.approx(expected, abs=2e-7)
+
+
+@pytest.mark.parametrize("process", ["gaussian(0.2)", "vg(-0.3,0.25,0.5)"])
+def test_it_prints_only_settings_that_are_flags(process, capsys):
+    contract = f"{PAPER} --process {process} --dates 12"
+    lines, _ = printed(capsys, f"{contract} --accuracy 1e-8")
+    chosen = list(lines.items())[list(lines).index("method") :]
+    again, _ = printed(capsys, " ".join([contract, *(f"--{k}='{v}'" for k, v in chosen)]))
+    assert float(again["price"]) == pytest.approx(float(lines["price"]), abs=1e-6)
+
+
+def test_it_warns_of_wrong_units(capsys):
+    _, errors = printed(capsys, f"{BASE} --payoff cash --dates 1 --rate 4")
+    assert "rate may be in the wrong units: 4 is 400% a year; 4% is 0.04" in errors

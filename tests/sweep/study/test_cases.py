@@ -17,6 +17,9 @@ from sweep.plan.remainder import Remainder
 from sweep.store.schema import coordinates
 from sweep.study import differences
 
+# Spots and rates are drawn widely here, whatever the strike.
+pytestmark = pytest.mark.filterwarnings("ignore::sweep.errors.UnitWarning")
+
 NO_N = ("N = [4, 52, 252]\n", "")
 SCHEDULES = ("[run]", "[schedule]\nweekly = 52\nfront = [0.1, 0.25, 1]\neven = [0.5, 1]\n[run]")
 SAMPLED = (

@@ -15,6 +15,9 @@ from sweep.store.writer import open_writer
 from sweep.study import differences
 from sweep.study.plugins import parse_filter, parse_process
 
+# Spots and rates are drawn widely here, whatever the strike.
+pytestmark = pytest.mark.filterwarnings("ignore::sweep.errors.UnitWarning")
+
 LINES = CLEAN.splitlines()
 WORDS = sorted({*CLEAN.split(), *"[]{}()=,.\"'#%\n\\", "inf", "nan", "-0", "1e400", "9" * 400})
 soup = st.lists(st.sampled_from(WORDS) | st.text(max_size=3), max_size=8).map("".join)

@@ -3,6 +3,7 @@ import itertools
 import json
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,8 +21,10 @@ from pricers import (
     Planck,
     price,
 )
+from support.study_files import CLEAN, edited, read
 from sweep import Study, StudyError
 from sweep.study import differences
+from sweep.study.coordinates import coordinates
 
 OPTION = BarrierOption("call", strike=1.1, maturity=1, dates=52, lower=0.8, upper=1.2)
 MARKET = Market(spot=1, rate=0.05, dividend=0.02)
@@ -199,3 +202,43 @@ def test_the_order_of_processes_is_a_difference():
     processes = [Gaussian(0.1), Gaussian(0.2)]
     records = [study(processes=order).to_dict() for order in (processes, processes[::-1])]
     assert differences(*records) == ["process is in another order"]
+
+
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_a_study_that_a_released_version_pickled_loads(version, tmp_path):
+    """Each file is that version's pickle of `Study.from_toml` on the text `CLEAN`."""
+    loaded = pickle.loads((Path(__file__).parent / "pickles" / f"{version}.pickle").read_bytes())
+    today = read(tmp_path, CLEAN)
+    point = {dim: values[-1] for dim, values in today.axes.items()}
+    assert loaded == today
+    assert (loaded.contract(point), loaded.scheme(point)) == (
+        today.contract(point),
+        today.scheme(point),
+    )
+    assert loaded.families == (today.families if version == "0.2.0" else ())
+
+
+def test_with_no_method_and_no_M_a_study_has_references_alone(tmp_path):
+    alone = study(M=None, N=[4, 12])
+    assert (alone.has_grid, alone.size, alone.scheme_dims) == (False, 0, ())
+    assert alone.axes == {"process": ("gaussian",), "N": (4, 12)}
+    assert (alone.reference_accuracy, alone.reference_relative) == (1e-9, True)
+    assert not {"method", "M", "tol", "label", "order"} & coordinates(alone).keys()
+    assert Study.from_dict(alone.to_dict()) == alone
+    assert "M was absent and is now the axis [64]" in differences(
+        alone.to_dict(), study().to_dict()
+    )
+    for dates in ("[option]\ndates = 4", "[grid]\nN = 4\n[option]"):
+        text = edited(("[option]", dates)).rpartition("[grid]")[0]
+        assert list(read(tmp_path, text).axes) == ["process", "N", "strike"]
+
+
+@pytest.mark.parametrize("setting", [{"method": "FL"}, {"filter": "exp(12)"}, {"x_max": 2}])
+def test_a_method_or_a_setting_without_M_is_not_dropped(setting):
+    with pytest.raises(StudyError, match="M: missing"):
+        study(M=None, **setting)
+
+
+def test_the_repr_says_what_will_be_computed():
+    assert repr(study(M=[64, 128])) == "<Study 'study': 4 cells by FL, FGM (method: 2, M: 2)>"
+    assert repr(study(M=None)) == "<Study 'study': 1 reference>"

@@ -1,10 +1,12 @@
+import dataclasses
 import tracemalloc
 
 import numpy as np
 import pytest
 
-from pricers import Kou
+from pricers import CGMY, NIG, BarrierOption, Gaussian, Kou, Market, Steps
 from support.study_files import edited, read, refusal
+from sweep import Range, Sample, Study, StudyError
 
 
 def sampled(folder, *edits):
@@ -95,3 +97,67 @@ def test_a_study_past_a_limit_is_refused_before_it_is_built(tmp_path, edits, exp
         assert tracemalloc.get_traced_memory()[1] < 3e6
     finally:
         tracemalloc.stop()
+
+
+CONTRACT = {"market": Market(1, 0.05, 0.02), "option": BarrierOption("call", 1, 1, 4, 0.8, 1.2)}
+
+
+def test_python_says_what_the_file_says(tmp_path):
+    ranges = 'delta = { min = 0.1, max = 1, scale = "log" }\nrebate = { min = 0, max = 0.1 }'
+    wide = {"alpha": Range(8, 25), "beta": Range(-6, 0), "delta": Range(0.1, 1, scale="log")}
+    study = Study(
+        name="example",
+        **CONTRACT,
+        processes={
+            "kou": Sample(Kou, sigma=[0.1, 0.2], lam=3, p=0.3, eta1=40, eta2=12),
+            "wide": Sample(NIG, 8, seed=1, **wide, rebate=Range(0, 0.1)),
+            "cgmy": CGMY(1, 5, 6, 0.5),
+        },
+        filter=["none", "exp(12)", "planck(0.5)"],
+        N=[4, 52, 252],
+        M=[256, 512, 1024],
+        vary={"strike": [1, 1.1]},
+        repeats=2,
+        timeout=60,
+        reference_accuracy=1e-12,
+    )
+    in_file = read(tmp_path, edited(("delta = 0.5", ranges)))
+    assert study == in_file
+    assert study.families == in_file.families
+
+
+def test_a_sample_may_bring_its_whole_contract():
+    barrier = Steps({0.5: 90, 1: 80})
+    terms = {"spot": 100, "rate": 0, "payoff": "cash", "maturity": 1, "dates": "continuous"}
+    study = Study(processes=Sample(Gaussian, 2, sigma=Range(0.1, 0.4), **terms, lower=barrier))
+    assert study.axes == {"process": ("gaussian[0]", "gaussian[1]")}
+    assert study.contract({"process": "gaussian[1]"}) == (
+        BarrierOption("cash", None, 1, "continuous", barrier),
+        Market(100, 0),
+    )
+
+
+def test_a_users_process_may_have_a_field_that_is_no_number():
+    shaped = dataclasses.make_dataclass("Shaped", ["shape"], bases=(Gaussian,), frozen=True)
+    study = Study(**CONTRACT, processes=Sample(shaped, 2, sigma=Range(0.1, 0.4), shape=abs))
+    assert [process.shape for process in study.processes.values()] == [abs, abs]
+
+
+@pytest.mark.parametrize(
+    ("sample", "expected"),
+    [
+        (Sample(Gaussian, sigma=Range(0.1, 0.2)), "a range needs a number of samples"),
+        (Sample(Gaussian, 4, sigma=0.2), "give a parameter as Range(1, 2)"),
+        (Sample(Gaussian, 4, sigma=Range(0.2, 0.1)), "sigma: min must be below max"),
+        (Sample(Gaussian, 4, sigma=Range(0.1, 0.2, "ln")), 'scale must be "linear" or "log"'),
+        (Sample(Gaussian, 4, sgima=Range(0.1, 0.2)), "did you mean 'sigma'?"),
+        (Sample(Gaussian, 4, sigma=Range(-1, 1)), "the ranges reach sigma = -1"),
+        (Sample(Gaussian, sigma=None), "sigma must be a finite number"),
+        (Sample(Gaussian(0.2), 4), "expected a process's class or its name"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_sample_is_refused_by_its_label(sample, expected):
+    with pytest.raises(StudyError, match="the sample wide") as caught:
+        Study(**CONTRACT, processes={"wide": sample})
+    assert expected in str(caught.value)

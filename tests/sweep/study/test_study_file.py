@@ -240,7 +240,8 @@ def test_a_folder_or_a_missing_file_is_refused(tmp_path):
 
 @pytest.mark.parametrize("name", bundled())
 def test_each_bundled_study_loads_under_its_own_name(name):
-    assert load(name.upper()).name == name
+    study = load(name.upper())
+    assert (study.name, study.warnings) == (name, ())
 
 
 def test_a_file_comes_before_a_bundled_study_but_a_folder_does_not(tmp_path, monkeypatch):
