@@ -4,6 +4,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from sweep.cli import _load
 from sweep.errors import InputError, SweepError, UnitWarning
@@ -68,16 +69,17 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _chosen(method: object) -> dict[str, object]:
-    """A method's name and settings, as flags take them. An engine's own fields are left out."""
+    """A method's name and settings, without the inner fields of an engine of `accuracy=`."""
     from pricers import Method
+    from sweep.model.coordinates import KEYS
     from sweep.study.methods import fields
     from sweep.study.plugins import filter_label, known
 
-    names = known(Method)
-    cls = next((cls for cls in type(method).__mro__ if cls in names.values()), None)
-    if cls is None:
-        return {} if method is None else {"method": type(method).__name__}
-    found = {key: getattr(method, key) for key in fields(cls)}
+    if method is None:
+        return {}
+    named = [cls for cls in type(method).__mro__ if cls in known(Method).values()]
+    cls: Any = named[0] if named else type(method)
+    found = {key: getattr(method, key) for key in fields(cls) if named or key in KEYS}
     found |= {"filter": filter_label(found["filter"])} if "filter" in found else {}
     return {"method": cls.__name__, **found}
 

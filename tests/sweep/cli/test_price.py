@@ -5,7 +5,18 @@ from statistics import NormalDist
 
 import pytest
 
-from pricers import FGM, NIG, BarrierOption, Gaussian, LookbackOption, Market, Planck, Steps, price
+from pricers import (
+    FGM,
+    FL,
+    NIG,
+    BarrierOption,
+    Gaussian,
+    LookbackOption,
+    Market,
+    Planck,
+    Steps,
+    price,
+)
 from sweep.cli.main import main
 
 PAPER = (
@@ -122,25 +133,25 @@ BASE = "--process gaussian(0.2) --spot 100 --maturity 1 --rate 0.05"
         ),
         (
             "--payoff cash --dates 4 --lower '{0.5: 90 1: none}' --rate '{0.25: 0.01, 1: 0.05}' "
-            "--cash-dividends '{0.375: 2}'",
+            "--cash-dividends '{0.375: 2}' --method FL -M 4096",
             BarrierOption("cash", None, 1, 4, Steps({0.5: 90, 1: None})),
             Market(100, Steps({0.25: 0.01, 1: 0.05}), cash_dividends={0.375: 2}),
         ),
     ],
 )
 def test_it_takes_every_kind_of_contract(flags, option, market, capsys):
-    lines, _ = printed(capsys, f"{BASE} {flags} --accuracy 1e-7")
-    expected = price(option, market, Gaussian(0.2), accuracy=1e-7).value
-    assert float(lines["price"]) == pytest.approx(expected, abs=2e-7)
+    lines, _ = printed(capsys, f"{BASE} {flags}")
+    how = {"method": FL(4096)} if "--method" in flags else {"accuracy": 1e-10}
+    expected = price(option, market, Gaussian(0.2), **how).value
+    assert float(lines["price"]) == pytest.approx(expected, abs=2e-10)
 
 
 @pytest.mark.parametrize("process", ["gaussian(0.2)", "vg(-0.3,0.25,0.5)"])
-def test_it_prints_only_settings_that_are_flags(process, capsys):
-    contract = f"{PAPER} --process {process} --dates 12"
-    lines, _ = printed(capsys, f"{contract} --accuracy 1e-8")
-    chosen = list(lines.items())[list(lines).index("method") :]
-    again, _ = printed(capsys, " ".join([contract, *(f"--{k}='{v}'" for k, v in chosen)]))
-    assert float(again["price"]) == pytest.approx(float(lines["price"]), abs=1e-6)
+def test_it_prints_none_of_an_engines_inner_fields(process, capsys):
+    lines, _ = printed(capsys, f"{PAPER} --process {process} --dates 12 --accuracy 1e-8")
+    settings = {"M", "filter", "x_max", "damping"}
+    assert lines.keys() - settings == {"price", "error", "converged", "method"}
+    assert lines["method"] != "Refined"
 
 
 def test_it_warns_of_wrong_units(capsys):

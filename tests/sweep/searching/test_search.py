@@ -1,5 +1,6 @@
 """Searches on real workers and stores."""
 
+import dataclasses
 import os
 import shlex
 import signal
@@ -11,6 +12,7 @@ import xarray as xr
 
 import sweep
 from benchmarks.audit import wait_for
+from pricers import BarrierOption, Gaussian, Market, Method
 from support import planted_peak
 from sweep.cli.main import main
 from sweep.outcomes import Status
@@ -97,3 +99,31 @@ def test_a_search_in_a_bucket_draws_what_one_in_a_folder_does(peak, client, url,
     ]
     assert (found[0]["status"] == Status.OK).all()
     xr.testing.assert_equal(*found)
+
+
+def test_it_searches_a_sample_with_classes_that_no_module_holds(client, tmp_path):
+    """As in a notebook. The instance has a list for a field, and so no hash."""
+
+    @dataclasses.dataclass(frozen=True)
+    class Calm(Gaussian):
+        pass
+
+    @dataclasses.dataclass(frozen=True)
+    class Rising(Method):
+        slopes: list
+        steep: bool = False
+
+        def price(self, option, market, process):
+            return 1 + self.slopes[self.steep] * process.sigma
+
+    study = sweep.Study(
+        option=BarrierOption("cash", None, 1, 1),
+        market=Market(1, 0),
+        processes=sweep.Sample(Calm, 4, sigma=sweep.Range(0.1, 0.4)),
+        method=Rising([1, 2]),
+        vary={"steep": [False, True]},
+        reference_accuracy=1e-9,
+    )
+    ds = sweep.search(study, tmp_path / "s.zarr", client, budget=8, progress=False).squeeze()
+    np.testing.assert_allclose(ds["error"], np.outer(ds["calm_sigma"], [1, 2]), atol=1e-8)
+    assert np.unique(ds["calm_sigma"]).size == 8
