@@ -30,12 +30,12 @@ def test_axes_of_steps_and_shocks(swept):
     market = replace(MARKET, rate=Steps({0.25: 0.26, 1: 0.3}))
     for label, lower in {"80": 80, "{0.5: 90, 1: none}": WINDOW}.items():
         for shock, sigma in {0: 0.2, 0.5: 0.3}.items():
-            cell = ds.sel(lower_steps=label, sigma_shock=shock, method="FL")
+            cell = ds.sel({"lower_steps": label, "sigma_shock": shock, "method": "FL"})
             case = replace(option, lower=lower), market, Gaussian(sigma)
             assert float(cell["price"]) == pytest.approx(price(*case, FL(256)).value, abs=1e-10)
             expected = price(*case, accuracy=1e-7).value
             assert float(cell["reference"]) == pytest.approx(expected, abs=2e-7)
-    assert (ds["status"].sel(method="Bare") == Status.NOT_SUPPORTED).all()
+    assert (ds["status"].sel({"method": "Bare"}) == Status.NOT_SUPPORTED).all()
 
 
 def test_a_spot_that_is_shocked_through_a_continuous_barrier_is_a_hit(swept):
