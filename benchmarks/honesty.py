@@ -23,9 +23,10 @@ from benchmarks.edge_cases import Request, request
 from benchmarks.tables import heading, row
 from pricers import AccuracyWarning, Galerkin, Result, price
 from pricers.accuracy.engine import fourier
-from pricers.galerkin import NotAnalyticError, galerkin
+from pricers.galerkin import galerkin
 from pricers.method import one_price
 from pricers.processes.lattices import revives
+from pricers.request import Request as Priced
 
 FINER = 100
 FINEST, COARSE, COARSEST = 1e-13, 1e-6, 1e-3
@@ -61,8 +62,8 @@ def by_galerkin(asked: Request, accuracy: float) -> Result | None:
     if revives(case.process):  # `accuracy=` never asks it about a law near a lattice.
         return None
     try:
-        return galerkin(*case, accuracy, *one_price(*case[:2]), greeks, most=UNKNOWNS).single()
-    except NotAnalyticError:
+        return galerkin(Priced.single(*case, greeks), accuracy, (UNKNOWNS / 6000) ** 2).single()
+    except ValueError:
         return None
 
 

@@ -20,7 +20,7 @@ from pricers.result import LadderResult
 from pricers.sinh import contours
 
 # Before either engine is let run to its limits, each gets about a second.
-_MODEST_UNKNOWNS, _MODEST_SECONDS = 1800, 1.0
+_MODEST_EFFORT, _MODEST_SECONDS = 0.1, 1.0
 # An error under this share of the case's size, for each date and a few more, is mostly rounding.
 _ROUNDING, _MORE_DATES = 2e-15, 50
 # A Greek is good enough within these multiples of the accuracy, per spot and per spot squared.
@@ -31,8 +31,6 @@ _PAIRS = (("value", "error"), ("delta", "delta_error"), ("gamma", "gamma_error")
 def to_accuracy(request: Request, accuracy: float, effort: float = 1.0) -> LadderResult:
     """Prices of shape (spots, strikes), each with an estimate of its error."""
     refuse_lookback_dividends(request.features)
-    if request.features and not request.option.continuous:
-        raise ValueError(f"accuracy= does not support {request.features[0]!r}")
     best, heard, failures = None, set(), list[Exception]()
     spots, option = request.spots, request.option
     for engine, result in _attempts(request, accuracy, effort, failures):
@@ -61,15 +59,15 @@ def _attempts(
         yield "sinh", contours(request, accuracy, effort)
         return
     case = option, request.market, process, accuracy, request.spots, request.strikes, greeks
-    usual = typical_seconds(option, sum(request.shape), greeks)
+    usual = typical_seconds(request)
     attempts: list[tuple[str, Callable[[], LadderResult | None]]] = [
         ("fourier", lambda: fourier(*case, patience=usual)),
-        ("galerkin", lambda: galerkin(*case, _MODEST_UNKNOWNS)),
+        ("galerkin", lambda: galerkin(request, accuracy, _MODEST_EFFORT * effort)),
         ("fourier", lambda: fourier(*case, patience=usual + _MODEST_SECONDS)),
-        ("galerkin", lambda: galerkin(*case)),
+        ("galerkin", lambda: galerkin(request, accuracy, effort)),
         ("fourier", lambda: fourier(*case)),
     ]
-    finished = set()
+    finished = {"fourier"} if request.features else set()
     for engine, attempt in attempts:
         # Each jump of a lattice law makes a spike of its own, which Galerkin does not watch.
         if engine in finished or (engine == "galerkin" and revives(process)):

@@ -4,17 +4,23 @@ Both cut the mesh into pieces, so that each piece lies in one cell and in one pl
 is wanted. The exponentials of the kernel then factorise between any two pieces.
 """
 
+import math
 from functools import cache
 from types import ModuleType
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
 
 from pricers.arrays import Real
-from pricers.galerkin import legendre, plain
+from pricers.galerkin import plain
 from pricers.galerkin.kernel import Kernel
-from pricers.galerkin.mesh import Mesh, Whole
+from pricers.galerkin.mesh import Mesh, Whole, derivative, gauss, overlaps, restrictions
 from pricers.jit import is_fast
+
+# A dividend's map bends from here on, around y = ln(dividend). Gauss's rule needs short pieces.
+_BENDS = np.concatenate([np.arange(-36.0, -12, 3), np.arange(-12.0, 12), np.arange(12.0, 40, 3)])
+_SPARE_NODES = 6
 
 
 @cache
@@ -27,30 +33,69 @@ def loops() -> ModuleType:
     return compiled
 
 
-def step_matrix(kernel: Kernel, mesh: Mesh) -> Real:
-    """The Galerkin matrix of one step, with a last row and column of zeros to spare."""
-    moved, order, cells = Mesh(mesh.edges + kernel.shift, mesh.orders), mesh.order, mesh.orders.size
+def step_matrix(kernel: Kernel, mesh: Mesh, onto: Mesh | None = None) -> Real:
+    """The Galerkin matrix of one step, with a last row and column of zeros to spare.
+
+    It leads from coefficients on `mesh` to those on `onto`, which by default is the same mesh.
+    """
+    onto = onto or mesh
+    moved, order = Mesh(onto.edges + kernel.shift, onto.orders), max(mesh.order, onto.order)
     cuts = np.union1d(mesh.edges, moved.edges)
-    source, trial = _restricted(mesh, cuts)
-    target, test = _restricted(moved, cuts)
-    wanted, held = (target >= 0) & (target < cells), np.clip(target, 0, cells - 1)
+    source, trial = _restricted(mesh, cuts, order)
+    target, test = _restricted(moved, cuts, order)
+    held = np.clip(target, 0, onto.orders.size - 1)
+    wanted = target == held
     widths, odd = np.diff(cuts), 2 * np.arange(order) + 1.0
     test *= (widths / moved.widths[held])[:, None, None] * odd[:, None]
 
-    out = np.zeros((mesh.size + 1, mesh.size + 1))
-    rows = mesh.starts[held], mesh.orders[held] * wanted
+    out = np.zeros((onto.size + 1, mesh.size + 1))
+    rows = onto.starts[held], onto.orders[held] * wanted
     sums = _add_jumps(out, kernel, mesh, cuts, source, rows, test, trial)
     # Within a piece: the atom, and the jumps that end in the piece where they start.
-    up, down = (
-        (sums[side] @ legendre.overlaps(order)).reshape(-1, order, order) for side in (1, -1)
-    )
+    up, down = ((sums[side] @ overlaps(order)).reshape(-1, order, order) for side in (1, -1))
     own = (up + down.transpose(0, 2, 1)) * widths[:, None, None] + np.diag(kernel.atom / odd)
-    both = wanted & (source >= 0) & (source < cells)
+    both = wanted & (source >= 0) & (source < mesh.orders.size)
     blocks = test[both] @ own[both] @ trial[both].transpose(0, 2, 1)
-    i, j = (mesh.starts[cell[both], None] + np.arange(order) for cell in (target, source))
-    used = mesh.used[target[both], :, None] & mesh.used[source[both], None, :]
-    out.ravel()[(i[:, :, None] * len(out) + j[:, None, :])[used]] += blocks[used]
+    places, used = _places(onto, target[both], mesh, source[both], blocks.shape, mesh.size + 1)
+    out.ravel()[places] += blocks[used]
     return out
+
+
+def transfer_matrix(
+    mesh: Mesh, onto: Mesh, dividend: float, tilt: float, above: float = -math.inf
+) -> Real:
+    """From the coefficients of u on `mesh` to those on `onto`, just before a dividend.
+
+    A log-price x before it is y = ln(eˣ − `dividend`) after it, and u(x) is exp(tilt·(y − x))·u(y).
+    Only y `above` a level count. The integrals are over y, in which both polynomials are smooth.
+    """
+    order = max(mesh.order, onto.order)
+    cuts = np.union1d(mesh.edges, after_dividend(onto.edges, dividend))
+    if dividend:
+        cuts = np.union1d(cuts, math.log(dividend) + _BENDS)
+    cuts = np.unique(np.clip(cuts, max(mesh.edges[0], above), mesh.edges[-1]))
+    middle, half = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
+    target = onto.cell_of(before_dividend(middle, dividend))
+    both = (target >= 0) & (target < onto.orders.size)
+    source, target, half = mesh.cell_of(cuts[:-1][both]), target[both], half[both, None]
+    nodes, weights = gauss(order + _SPARE_NODES * bool(dividend))
+    y = middle[both, None] + half * nodes
+    x = before_dividend(y, dividend)
+    weights = 2 * half * weights * np.exp((1 + tilt) * (y - x)) / onto.widths[target, None]
+    test = _polynomials(onto, target, x) * weights[:, :, None] * (2 * np.arange(onto.order) + 1)
+    blocks = test.transpose(0, 2, 1) @ _polynomials(mesh, source, y)
+    places, used = _places(onto, target, mesh, source, blocks.shape, mesh.size)
+    return np.bincount(places, blocks[used], onto.size * mesh.size).reshape(onto.size, mesh.size)
+
+
+def before_dividend(y: Real, dividend: float) -> Real:
+    """The log-prices that a dividend takes to y."""
+    return np.logaddexp(y, math.log(dividend)) if dividend else y
+
+
+def after_dividend(x: Real, dividend: float) -> Real:
+    """Where a dividend takes these log-prices. A price that it ruins goes to −∞."""
+    return x + np.log1p(-np.minimum(dividend * np.exp(-x), 1.0)) if dividend else x
 
 
 def point_rows(kernel: Kernel, mesh: Mesh, x: Real, derivatives: int) -> Real:
@@ -62,7 +107,7 @@ def point_rows(kernel: Kernel, mesh: Mesh, x: Real, derivatives: int) -> Real:
     order, cells = mesh.order, mesh.orders.size
     # Each point is a piece of no width, which comes after an edge at the same place.
     cuts = np.sort(np.concatenate([np.union1d(mesh.edges, landing), landing]))
-    source, trial = _restricted(mesh, cuts)
+    source, trial = _restricted(mesh, cuts, order)
     point = cuts[1:] == cuts[:-1]
     test = np.zeros_like(trial)
     test[:, 0, 0] = 1
@@ -77,7 +122,7 @@ def point_rows(kernel: Kernel, mesh: Mesh, x: Real, derivatives: int) -> Real:
     local = 2 * (landing[inside] - mesh.edges[cell]) / mesh.widths[cell] - 1
     rows[0, inside, cell] += kernel.atom * legvander(local, order - 1)
     if derivatives:
-        slope = legendre.derivative(order)
+        slope = derivative(order)
         at_edges = kernel.density(mesh.edges - landing[:, None])
         for d, (f, sign) in enumerate(zip(at_edges, (1, -1), strict=True), 1):
             ends = f[:, :-1, None] * (-1.0) ** np.arange(order) - f[:, 1:, None]
@@ -85,13 +130,29 @@ def point_rows(kernel: Kernel, mesh: Mesh, x: Real, derivatives: int) -> Real:
     return rows[:, which][:, :, mesh.used]
 
 
-def _restricted(mesh: Mesh, cuts: Real) -> tuple[Whole, Real]:
+def _polynomials(mesh: Mesh, cells: Whole, x: Real) -> Real:
+    """The polynomials of each of these cells, at a row of points in it."""
+    local = 2 * (x - mesh.edges[cells, None]) / mesh.widths[cells, None] - 1
+    return np.asarray(legvander(np.clip(local, -1, 1), mesh.order - 1))
+
+
+def _places(
+    onto: Mesh, target: Whole, mesh: Mesh, source: Whole, shape: tuple[int, ...], columns: int
+) -> tuple[Whole, NDArray[np.bool_]]:
+    """Where a block for each pair of cells goes in a flat matrix, and which of its entries do."""
+    a, b = np.arange(shape[1])[:, None], np.arange(shape[2])
+    target, source = target[:, None, None], source[:, None, None]
+    used = (a < onto.orders[target]) & (b < mesh.orders[source])
+    return ((onto.starts[target] + a) * columns + mesh.starts[source] + b)[used], used
+
+
+def _restricted(mesh: Mesh, cuts: Real, order: int) -> tuple[Whole, Real]:
     """The cell of each piece, and that cell's polynomials in terms of the piece's."""
     cell = mesh.cell_of(cuts[:-1])
     held = np.clip(cell, 0, mesh.orders.size - 1)
     before, after = cuts[:-1] - mesh.edges[held], mesh.edges[held + 1] - cuts[1:]
     scale = (cell == held) / mesh.widths[held]
-    return cell, legendre.restrictions((before - after) * scale, np.diff(cuts) * scale, mesh.order)
+    return cell, restrictions((before - after) * scale, np.diff(cuts) * scale, order)
 
 
 def _add_jumps(
@@ -105,13 +166,13 @@ def _add_jumps(
     trial: Real,
 ) -> dict[int, Real]:
     """Add the jumps from piece to piece. Return, for each side, the kernel's moments on each."""
-    widths = np.diff(cuts)
+    widths, order = np.diff(cuts), trial.shape[1]
     distinct, kind = np.unique(widths, return_inverse=True)
     pieces = np.stack([kind, *rows, cell], axis=1)
-    trial, mirror = trial * widths[:, None, None], (-1.0) ** np.arange(mesh.order)
+    trial, mirror = trial * widths[:, None, None], (-1.0) ** np.arange(order)
     sums = {}
     for side, (nodes, weights) in kernel.sides.items():
-        table, summed = loops().moments(distinct, nodes, weights, mesh.order)
+        table, summed = loops().moments(distinct, nodes, weights, order)
         sums[side] = summed[kind]
         bases = (test, trial * mirror) if side > 0 else (test * mirror, trial)
         loops().add_blocks(

@@ -1,4 +1,4 @@
-"""One step's law as a shift, an atom and a sum of exponentials on each side.
+"""The law of the log-price, and one step of it as a sum of exponentials on each side.
 
 Write the step as shift + Y, with Φ(s) = E[exp(sY)]. For z > 0 the density of Y is
 (1/2πi) ∫ exp(−sz) Φ(s) ds, upwards along a line right of 0. Bent into the hyperbola
@@ -10,12 +10,24 @@ checked: the sum must give Φ back on that axis.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pricers.arrays import Complex, Real
-from pricers.galerkin.law import FREQUENCIES, Law
+from pricers.galerkin.mesh import Whole
+from pricers.processes import LevyProcess
+
+FREQUENCIES = 2.0 ** np.arange(-24, 54, 0.5)
+"""Where |Φ| is sampled. The last resolves a double's rounding."""
+
+# Fractions of the strip at which moments are sampled: geometric towards both of its ends.
+_FRACTIONS = np.concatenate([0.7 ** np.arange(70.0, 1, -1), 1 - 0.5 ** np.arange(1.25, 8)])
+# No moment of a higher order is of use, even for a volatility of 1e-6 over a minute.
+_HIGHEST_ORDER = 1e9
+# P(a path strays by x) ≲ this times T·|ψ(1/x)|, by the truncation and Ottaviani inequalities.
+_POWER_TAIL = 16.0
 
 SIDES = (1, -1)
 
@@ -35,6 +47,84 @@ _CHECKED = 1e5
 _NOISE = 2e-14
 
 
+def index_of(frequency: Real | float) -> Whole:
+    """The last of `FREQUENCIES` that is not above this one."""
+    return np.maximum(np.searchsorted(FREQUENCIES, frequency, side="right") - 1, 0)
+
+
+class Law:
+    """The risk-neutral log-price, with its density multiplied by exp(`tilt`·x) and rescaled.
+
+    `carry` is the rate less the yield. E[exp(tilt·X_t)] is exp(tilt·carry·t), and `exponent` is 0
+    at 0.
+    """
+
+    def __init__(self, process: LevyProcess, carry: float, tilt: float) -> None:
+        self.process, self.carry, self.tilt = process, carry, tilt
+        at_one = float(process.exponent(np.array([-1j]))[0].real)
+        self.drift, self._offset = carry - at_one, tilt * at_one
+        low, high = process.strip
+        self.room = {-1: tilt - low, 1: high - tilt}
+        """How far the strip extends on each side."""
+
+    def exponent(self, s: Complex, velocity: float = 0.0) -> Complex:
+        """ln E[exp(s(X_1 − `velocity`))], continued analytically off the strip."""
+        psi = self.process.exponent(-1j * (s + self.tilt))
+        return psi - self._offset + (self.drift - velocity) * s
+
+    @cached_property
+    def on_axis(self) -> Complex:
+        """The exponent at each of `FREQUENCIES`."""
+        return self.exponent(1j * FREQUENCIES)
+
+    @cached_property
+    def decay(self) -> Real:
+        """A falling bound on ln |Φ| over a year, at each of `FREQUENCIES`."""
+        bound = self.process.envelope(FREQUENCIES - 1j * self.tilt) - self._offset
+        bound = np.fmin(np.fmax(bound, self.on_axis.real), 0.0)
+        return np.maximum.accumulate(bound[::-1])[::-1]
+
+    def fades_at(self, t: float, level: float) -> int:
+        """The index of the first frequency where ln |Φ_t| is under `level`, or else the last."""
+        return min(int(np.count_nonzero(self.decay > level / t)), FREQUENCIES.size - 1)
+
+    def velocity(self, t: float, level: float = -40.0) -> float:
+        """The drift of the sharpest part of X_t: Φ's phase velocity where it fades to `level`."""
+        index = self.fades_at(t, level)
+        return float(self.on_axis[index].imag / FREQUENCIES[index])
+
+    def spread(self, t: float) -> float:
+        """About the standard deviation of X_t; or of one jump, if there may well be none."""
+        return float(1 / FREQUENCIES[self.fades_at(t, max(-0.5, 0.4 * t * self.decay[-1]))])
+
+    @cached_property
+    def moments(self) -> dict[int, tuple[Real, Real]]:
+        """For each side, rising orders s > 0 and the exponent at side·s."""
+        sides = (-1, 1)
+        orders = np.array([min(self.room[s], _HIGHEST_ORDER) * _FRACTIONS for s in sides])
+        signed = np.asarray(orders * np.array(sides)[:, None], np.complex128)
+        values = np.fmin(self.exponent(signed.ravel()).real, np.inf).reshape(2, -1)
+        return {side: (orders[i], values[i]) for i, side in enumerate(sides)}
+
+    def reach(self, side: int, T: float, chance: float) -> float:
+        """How far a path strays to one side before T, but for this `chance`."""
+        if self.room[side] > 0:
+            orders, kappa = self.moments[side]
+            return float(np.min((np.maximum(T * kappa, 0) - math.log(chance)) / orders))
+        xi = 0.5 ** np.arange(-30.0, 200)
+        beyond = _POWER_TAIL * T * np.abs(self.exponent(1j * xi).real) > chance
+        x = 1 / xi[min(int(np.count_nonzero(beyond)), xi.size - 1)]
+        return float(x + 2 * T * abs(self.exponent(np.array([1j / x]))[0].imag) * x)
+
+    def chance(self, side: int, T: float, distances: Real) -> Real:
+        """A bound on the chance that a path strays so far to one side before T."""
+        if self.room[side] <= 0:
+            return np.asarray(np.minimum(self.spread(T) / np.maximum(distances, 1e-300), 1))
+        orders, kappa = self.moments[side]
+        logs = np.maximum(T * kappa, 0) - np.multiply.outer(distances, orders)
+        return np.asarray(np.exp(np.minimum(logs.min(axis=1), 0)))
+
+
 class NotAnalyticError(ValueError):
     """The exponent cannot be taken off its strip."""
 
@@ -45,6 +135,11 @@ class Exponentials(NamedTuple):
     nodes: Complex
     weights: Complex
 
+    def sizes(self) -> Real:
+        """The most that the integrand, |Φ| less the atom, still is from each node on."""
+        spacing = np.abs(np.diff(self.nodes, prepend=self.nodes[0].conj()))
+        return np.maximum.accumulate((math.pi * np.abs(self.weights) / spacing)[::-1])[::-1]
+
 
 @dataclass(frozen=True)
 class Kernel:
@@ -52,6 +147,10 @@ class Kernel:
     atom: float
     """The mass left at the shift: a true atom, and what is too sharp for the nodes."""
     sides: dict[int, Exponentials]
+
+    @property
+    def size(self) -> int:
+        return sum(nodes.size for nodes, _ in self.sides.values())
 
     def density(self, z: Real) -> tuple[Real, Real]:
         """The density of Y and its slope, away from 0."""
@@ -80,20 +179,31 @@ def fit_kernel(law: Law, t: float, tolerance: float, length: float) -> Kernel:
     if modulus[-1] > tolerance:
         # Near an atom's mass, Φ's phase settles only as the root of its modulus does.
         fall = np.maximum(fall, np.sqrt(np.abs(fall) * (1 - modulus[-1])))
+        # So the phase is still on its way where the modulus has settled to rounding. Once it is
+        # lost in rounding too, it goes on falling like 1/ξ at the slowest.
+        phase = t * np.abs(law.on_axis.imag - velocity * FREQUENCIES)
+        rounding = 1e-14 * t * (abs(law.drift) + abs(velocity)) * FREQUENCIES
+        seen = int(np.flatnonzero(phase > rounding).max(initial=0))
+        tail = phase[seen] * np.minimum(FREQUENCIES[seen] / FREQUENCIES, 1)
+        fall = np.maximum(fall, modulus * tail)
     lost = fall > 0.1 * tolerance * np.maximum(FREQUENCIES * length, 1)
     last = min(int(np.flatnonzero(lost).max(initial=0)) + 1, FREQUENCIES.size - 1)
     end = min(float(FREQUENCIES[last]), _FARTHEST)
-    step = _Step(law, t, velocity, float(modulus[last]), end, tolerance, length)
+    step = _Step(law, t, velocity, t * float(law.decay[last]), end, tolerance, length)
     candidates = zip(*(step.angles(side) for side in SIDES), strict=False)
     for _, angles in zip(range(3), candidates, strict=False):
         sides = {side: step.contour(side, *a) for side, a in zip(SIDES, angles, strict=True)}
         if step.reproduced_by(sides):
             spread = sum(float(np.sum(weights / nodes).real) for nodes, weights in sides.values())
             return Kernel(velocity * t, 1 - spread, sides)
-    raise NotAnalyticError(
+    raise _not_analytic(law, ". Use FL, COS or accuracy=")
+
+
+def _not_analytic(law: Law, advice: str) -> NotAnalyticError:
+    return NotAnalyticError(
         f"Galerkin cannot price under {law.process}: it takes the exponent off its strip, where "
         "this one grows too fast or is not analytic, as with jumps of nearly one size or a "
-        "formula that uses abs(xi). Use FL, COS or accuracy="
+        f"formula that uses abs(xi){advice}"
     )
 
 
@@ -102,8 +212,8 @@ class _Step:
     law: Law
     t: float
     velocity: float
-    floor: float
-    """|Φ| at `end`. It is taken out of the integrand, to which a constant adds nothing."""
+    log_floor: float
+    """ln |Φ| at `end`. That |Φ| is taken out of the integrand, to which a constant adds nothing."""
     end: float
     tolerance: float
     length: float
@@ -130,7 +240,11 @@ class _Step:
         count = min(math.ceil((math.asinh(self.end / b) + 1.5) / h), _MOST_NODES)
         y = (np.arange(count) + 0.5) * h - 0.5j * gamma
         nodes = 1j * b * np.sinh(y)
-        phi = np.exp(self.log_phi(side * nodes)) - self.floor
+        log_phi, floor = self.log_phi(side * nodes), math.exp(self.log_floor)
+        # Beside a large atom the difference is small, and gamma needs all its digits.
+        phi = (
+            floor * np.expm1(log_phi - self.log_floor) if floor > 0.01 else np.exp(log_phi) - floor
+        )
         size = np.abs(nodes)
         spent = (size > self.end) & (
             np.abs(phi) < 0.1 * self.tolerance * np.maximum(size * self.length, 1)

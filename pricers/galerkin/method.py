@@ -2,27 +2,27 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.checks import set_integer
-from pricers.contracts import BarrierOption, Market
-from pricers.galerkin.adaptive import Answer, Solver
+from pricers.assembly import Values
+from pricers.claim import Claim, LookbackClaim
+from pricers.contracts import LookbackOption, Option
 from pricers.galerkin.assembly import loops
-from pricers.galerkin.claim import Claim
-from pricers.galerkin.contract import NO_GREEK, in_the_spot, whole
-from pricers.galerkin.kernel import fit_kernel
-from pricers.galerkin.law import Law
-from pricers.limits import MAX_M
-from pricers.method import Method, one_price
+from pricers.galerkin.claim import Bounded, Knockout, Lookback
+from pricers.galerkin.fixed import FixedMesh
+from pricers.galerkin.kernel import Law, fit_kernel
+from pricers.galerkin.moving import MovingMesh
+from pricers.galerkin.solver import MOST_UNKNOWNS, Answer, Budget, Hopeless, Solver
+from pricers.method import ClaimMethod
 from pricers.processes import CGMY, NIG, VG, Gaussian, Kou, LevyProcess, LogStable, Meixner
-from pricers.result import LadderResult, Result
+from pricers.validation import MAX_M, set_integer
 
-MOST_UNKNOWNS = 6000
-"""A step's matrix then takes 290 MB."""
+SUPPORTS = frozenset({"steps", "curves", "cash-dividends", "lookback"})
 
 # A budget is spent on the mesh for the most digits that it holds, up to this many.
 _MOST_DIGITS = 13.0
@@ -30,77 +30,98 @@ _MOST_DIGITS = 13.0
 _UNKNOWNS_PER_DIGIT, _LEEWAY = 15.0, 1.25
 # Their exponents are known to continue, so `check` need not try. Every price tries in any case.
 _ANALYTIC = (CGMY, NIG, VG, Gaussian, Kou, LogStable, Meixner)
+_NO_GREEK = (
+    "a Greek does not exist here: the path with no jumps ends on the strike, "
+    "or is on a barrier on one of the dates"
+)
 
 
 @dataclass(frozen=True)
-class Galerkin(Method):
+class Galerkin(ClaimMethod):
     """Polynomials on cells that shrink towards the barriers. Its time grows like M³ log N.
 
     It needs an exponent that is analytic off its strip, which rules out jumps of nearly one size.
 
     Args:
-        M: The most unknowns to use. A few hundred usually give every digit, and then it uses no
-            more. It never uses more than 6,000.
+        M: The most unknowns to use at any one time. A few hundred usually give every digit, and
+            then it uses no more. It never uses more than 6,000.
     """
 
     M: int
 
+    supports: ClassVar[frozenset[str]] = SUPPORTS
+
     def __post_init__(self) -> None:
         set_integer(self, "M", 2, MAX_M)
 
-    def price(self, option: BarrierOption, market: Market, process: LevyProcess) -> Result:
-        return self.ladder(option, market, process, *one_price(option, market), False).single()
-
-    def greeks(self, option: BarrierOption, market: Market, process: LevyProcess) -> Result:
-        return self.ladder(option, market, process, *one_price(option, market), True).single()
-
-    def check(self, option: BarrierOption, process: LevyProcess) -> None:
+    def check(self, option: Option, process: LevyProcess) -> None:
         if type(process) not in _ANALYTIC:
-            step = option.maturity / (option.count if option.lower or option.upper else 1)
+            watched = isinstance(option, LookbackOption) or option.lower or option.upper
+            step = option.maturity / (option.count if watched else 1)
             with suppress(TypeError):  # It has no hash, or its exponent raises this again below.
                 return _try_contours(process, step)
             _try_contours.__wrapped__(process, step)
 
-    def ladder(
-        self,
-        option: BarrierOption,
-        market: Market,
-        process: LevyProcess,
-        spots: Real,
-        strikes: Real,
-        greeks: bool,
-    ) -> LadderResult:
-        most = min(self.M, MOST_UNKNOWNS)
-        size = option.size(replace(market, spot=float(spots.min())))
+    def solve(self, claim: Claim) -> Values:
+        return self._values(claim, 1.0 if claim.digital else math.exp(claim.x.min()))
 
-        def within_budget(part: BarrierOption, share: float) -> Answer:
-            def solver(digits: float) -> Solver:
-                claim = Claim(part, market, process, spots, strikes, size * 0.1**digits)
-                return Solver(claim, 2 * greeks, most)
+    def solve_lookback(self, claim: LookbackClaim) -> Values:
+        values = self._values(claim, 1.0)
+        return values._replace(value=values.value[:, :, 0])
 
-            digits = _digits(most / _UNKNOWNS_PER_DIGIT)
-            chosen = solver(digits)
-            ratio = most / max(chosen.unknowns, 1)
-            if not 1 / _LEEWAY < ratio < _LEEWAY and _digits(digits * ratio) != digits:
-                digits = _digits(digits * ratio)
-                chosen = solver(digits)
-            roomy = digits == _MOST_DIGITS and _LEEWAY * chosen.unknowns < most
-            return chosen.refined() if roomy else chosen.raw()
-
-        with np.errstate(all="ignore"):
-            value = whole(option, market, within_budget).value
-        if not np.isfinite(value[0]).all():
-            raise ArithmeticError(f"Galerkin gave no finite price with M={self.M}")
-        delta, gamma = in_the_spot(value, spots, -1)
-        message = NO_GREEK if np.isnan(value).any() else ""
-        return LadderResult(value[0], method=self, message=message, delta=delta, gamma=gamma)
-
-    def expected_seconds(self, option: BarrierOption) -> float:
+    def expected_seconds(self, option: Option) -> float:
         n = min(self.M, 400)
-        return 2e-3 + 4e-8 * n * n + 3e-11 * n**3 * math.log2(option.count)
+        return 2e-3 + 4e-8 * n * n + 3e-11 * n**3 * math.log2(min(option.count, 2**20))
 
-    def warm_up(self, option: BarrierOption) -> None:
+    def warm_up(self, option: Option) -> None:
         loops()
+
+    def _values(self, claim: Claim | LookbackClaim, size: float) -> Values:
+        size *= math.exp(claim.table.mean("rate") * claim.T)
+        most = min(self.M, MOST_UNKNOWNS)
+
+        def solvers(digits: float) -> list[Solver]:
+            parts = bounded(claim, size * 0.1**digits)
+            return [solver_for(part, Budget(math.inf, most)) for part in parts]
+
+        digits = _digits(most / _UNKNOWNS_PER_DIGIT)
+        chosen = solvers(digits)
+        ratio = most / max(chosen[0].unknowns, 1)
+        if not 1 / _LEEWAY < ratio < _LEEWAY and _digits(digits * ratio) != digits:
+            digits = _digits(digits * ratio)
+            chosen = solvers(digits)
+        roomy = digits == _MOST_DIGITS and _LEEWAY * chosen[0].unknowns < most
+        answer = summed([each.refined() if roomy else each.raw() for each in chosen])
+        if not np.isfinite(answer.value[0]).all():
+            raise ArithmeticError(f"Galerkin gave no finite price with M={self.M}")
+        return Values(answer.value, message=missing_greeks(answer.value))
+
+
+def bounded(claim: Claim | LookbackClaim, tolerance: float) -> list[Bounded]:
+    """The one or two bounded claims that add up to this one."""
+    if isinstance(claim, LookbackClaim):
+        return [Lookback(claim, tolerance)]
+    return list(Knockout.parts(claim, tolerance))
+
+
+def solver_for(claim: Bounded, budget: Budget) -> Solver:
+    """The solver that the claim's table calls for."""
+    if claim.empty:
+        return Hopeless(claim, budget)
+    return (FixedMesh if claim.table.constant else MovingMesh)(claim, budget)
+
+
+def summed(answers: list[Answer]) -> Answer:
+    first, *others = answers
+    for other in others:
+        value, error = first.value + other.value, first.error + other.error
+        first = max(first, other, key=lambda each: each.unknowns)._replace(value=value, error=error)
+    return first
+
+
+def missing_greeks(values: Real) -> str:
+    """The cause, if some of the derivatives are NaN."""
+    return _NO_GREEK if np.isnan(values[1:]).any() else ""
 
 
 def _digits(wanted: float) -> float:
@@ -110,4 +131,4 @@ def _digits(wanted: float) -> float:
 @lru_cache(4096)
 def _try_contours(process: LevyProcess, step: float) -> None:
     with np.errstate(all="ignore"):
-        fit_kernel(Law(process, Market(1, 0), 0.0), step, 1e-10, 1e-2)
+        fit_kernel(Law(process, 0.0, 0.0), step, 1e-10, 1e-2)

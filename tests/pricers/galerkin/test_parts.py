@@ -8,11 +8,10 @@ from scipy import stats
 
 from pricers import NIG, BarrierOption, Gaussian
 from pricers.galerkin.assembly import loops, point_rows, step_matrix
-from pricers.galerkin.dates import Calendar
-from pricers.galerkin.grading import fitted
-from pricers.galerkin.kernel import fit_kernel
-from pricers.galerkin.law import Law
+from pricers.galerkin.fronts import Calendar
+from pricers.galerkin.kernel import Law, fit_kernel
 from pricers.galerkin.mesh import Mesh
+from pricers.table import Table
 from support.published import MARKET
 
 MESH = Mesh(np.array([-0.22, -0.21, -0.15, 0.0, 0.07, 0.18]), np.array([3, 7, 4, 9, 6]))
@@ -22,7 +21,7 @@ NORMAL = stats.norm((MARKET.rate - MARKET.dividend - SIGMA**2 / 2) * STEP, SIGMA
 
 def kernel_of(process):
     with np.errstate(all="ignore"):
-        return fit_kernel(Law(process, MARKET, 0.0), STEP, 1e-15, 1e-6)
+        return fit_kernel(Law(process, MARKET.rate - MARKET.dividend, 0.0), STEP, 1e-15, 1e-6)
 
 
 def basis():
@@ -76,13 +75,15 @@ def test_point_rows_inside_outside_and_on_an_edge(each_backend):
 
 @pytest.mark.parametrize("size", [2, 3, 5, 11, 28, 29, 60])
 def test_a_fitted_mesh_keeps_to_its_size(size):
-    mesh = fitted(MESH, size)
+    mesh = MESH.fitted(size)
     assert 0.9 * size <= mesh.size <= size
     assert mesh.edges[[0, -1]].tolist() == MESH.edges[[0, -1]].tolist()
 
 
 def test_business_days_have_few_distinct_steps():
     days = np.array([day for day in range(1, 365) if day % 7 < 5])
-    calendar = Calendar.of(BarrierOption("call", 1, days[-1] / 365, days / 365, 0.8))
+    calendar = Calendar.of(
+        Table.of(BarrierOption("call", 1, days[-1] / 365, days / 365, 0.8), MARKET, 1)
+    )
     assert calendar.steps * 365 == pytest.approx([1, 3], rel=1e-14)
     assert calendar.times == pytest.approx(days / 365, abs=1e-15)

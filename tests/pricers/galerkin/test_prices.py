@@ -4,21 +4,21 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from pricers import VG, BarrierOption, Galerkin, Kou, LevyProcess, Merton, price
-from pricers.galerkin import NotAnalyticError, galerkin, stepping
-from pricers.method import one_price
+from pricers import VG, BarrierOption, Galerkin, Kou, LevyProcess, Market, Merton, price
+from pricers.claim import Claim
+from pricers.galerkin import NotAnalyticError, fixed
+from pricers.galerkin.claim import Knockout
+from pricers.galerkin.solver import Budget
+from pricers.request import Request
+from support.galerkin import refined
 from support.published import MARKET, PROCESSES, SLOW_DECAY, exact, paper_option
-
-
-def refined(option, process, accuracy, market=MARKET, most=None):
-    ladder = galerkin(option, market, process, accuracy, *one_price(option, market), False, most)
-    return ladder.single()
 
 
 @pytest.mark.parametrize("row", SLOW_DECAY, ids=lambda row: f"{row.process}-{row.option.count}")
@@ -37,9 +37,51 @@ def test_an_atom_that_drifts_onto_the_barrier(accuracy):
 
 
 def test_with_no_room_for_the_cure_the_estimate_says_so():
-    result = refined(paper_option(52), Kou(0, 5, 0.3, 25, 12), 1e-11, most=120)
-    assert not result.converged
-    assert 1e-10 < abs(result.value - 0.00561512727818) <= result.error
+    claim = Claim.of(Request.single(paper_option(52), MARKET, Kou(0, 5, 0.3, 25, 12)))
+    with np.errstate(all="ignore"):
+        answer = fixed.FixedMesh(Knockout(claim, 1e-11), Budget(math.inf, unknowns=120)).refined()
+    value, error = claim.scale * answer.value.item(), claim.scale * answer.error.item()
+    assert 1e-10 < abs(value - 0.00561512727818) <= error
+
+
+def few_jumps_digital(spot, T, lam=1, p=0.3, up=10, down=12):
+    """P(S_T > 1) under Kou with no diffusion, r = 0 and q = 0.02, for a spike above the strike.
+
+    It inverts the Laplace transform of the lower tail, whose only singularity is at −`down`.
+    """
+    room = mpmath.log(spot) - T * (0.02 + lam * (mpmath.mpf(p) / (up - 1) - (1 - p) / (down + 1)))
+
+    def integrand(angle):
+        s = -down + mpmath.expj(angle)
+        jumps = lam * T * (p * up / (up - s) + (1 - p) * down / (down + s) - 1)
+        return (mpmath.exp(s * room + jumps) / s * (s + down)).real
+
+    return 1 + sum(integrand(2 * mpmath.pi * n / 24) for n in range(24)) / 24
+
+
+@pytest.mark.parametrize("hours", [1, 24, 720])
+def test_greeks_beside_an_atom(hours):
+    """The spike ends 6e-8 above the strike after an hour, where gamma magnifies any rounding."""
+    option, process = BarrierOption("digital-call", 1, hours / 8760, 1), Kou(0, 1, 0.3, 10, 12)
+    result = refined(option, process, 1e-8, Market(1, 0, 0.02), greeks=True)
+    with mpmath.workdps(40):
+        exact = mpmath.diffs(lambda spot: few_jumps_digital(spot, option.maturity), 1, 2)
+        value, delta, gamma = map(float, exact)
+    assert hours > 1 or gamma == pytest.approx(-0.0124640560491659, rel=1e-10)
+    assert abs(result.value - value) <= result.error <= 1e-8
+    assert abs(result.delta - delta) <= result.delta_error <= 1e-5
+    assert abs(result.gamma - gamma) <= result.gamma_error <= 1e-2
+
+
+@pytest.mark.parametrize("accuracy", [1e-4, 1e-6, 1e-9, 1e-12])
+def test_a_spot_outside_the_corridor_with_a_short_step(accuracy):
+    """Little mass reaches the mesh, but the kernel's error is not relative to that mass.
+
+    The price is from a quadrature in extended precision.
+    """
+    option = BarrierOption("cash", None, 1 / 8760, 1, lower=0.999, upper=0.9995)
+    result = refined(option, Kou(1e-4, 0.5, 0.3, 40, 12), accuracy, Market(1, 0.05))
+    assert abs(result.value - 2.37720409705381e-7) <= result.error <= accuracy
 
 
 def downward_digital(strike, lam, eta):
@@ -119,13 +161,13 @@ def test_european_vg_is_black_scholes_on_a_gamma_clock(theta, nu, maturity, stri
 
 
 def test_the_error_falls_faster_than_any_power_of_the_budget(monkeypatch):
-    sizes, build = [], stepping.Recursion.__init__
+    sizes, build = [], fixed.Recursion.__init__
 
-    def watched(self, claim, mesh, *rest):
+    def watched(self, solver, mesh):
         sizes.append(mesh.size)
-        build(self, claim, mesh, *rest)
+        build(self, solver, mesh)
 
-    monkeypatch.setattr(stepping.Recursion, "__init__", watched)
+    monkeypatch.setattr(fixed.Recursion, "__init__", watched)
     for M, bound in ((2, 1), (16, 1e-2), (64, 1e-5), (128, 1e-8), (256, 1e-12), (2048, 1e-12)):
         sizes.clear()
         value = price(paper_option(252, None), MARKET, PROCESSES["vg"], Galerkin(M)).value
