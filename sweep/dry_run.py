@@ -133,7 +133,8 @@ def _seconds(job: Job, work: Work) -> float:
         return math.inf
     # A cell's Greeks come from a second call, which `cpu_time` leaves out.
     greeks = job.greeks and isinstance(work, Cells)
-    return float(work.repeats * outcome.cpu_time + greeks * (outcome.wall_time - outcome.cpu_time))
+    seconds = work.repeats * outcome.cpu_time + greeks * (outcome.wall_time - outcome.cpu_time)
+    return float(seconds / (len(job.ladder.spots) if job.ladder else 1))
 
 
 def _outcome(job: Job, repeats: int, timeout: float) -> Outcome:

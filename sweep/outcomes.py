@@ -113,6 +113,8 @@ _BLANK: dict[str, Any] = {
     **{output.field: "" if output.text else nan for output in OUTPUTS},
     "wall_time": nan,
 }
+FIELDS = tuple(_BLANK)
+"""Those of an `Outcome`, in order."""
 _PLACES = {field: place for place, field in enumerate(_BLANK)}
 
 OUTCOME = np.dtype(

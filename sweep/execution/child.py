@@ -29,7 +29,7 @@ from pricers import runtime
 from sweep.execution import shipping
 from sweep.execution.messages import Request, jobs
 from sweep.execution.modules import PACKAGE, Imports
-from sweep.jobs import describe, measure
+from sweep.jobs import describe, is_solved, measure
 from sweep.outcomes import Environment, Outcome, Status
 
 CODE = f"levy-sweep code {PACKAGE}"
@@ -98,21 +98,22 @@ def _answer(request: Request, journal: int) -> Refusal | None:
 
 def _outcomes(batch: Iterator[Any], request: Request) -> Iterator[Outcome]:
     start = time.monotonic()
-    deadline = inf
+    last_start = deadline = inf
 
     def arm() -> None:
         allowed = min(request.timeout, deadline - time.monotonic())
         signal.setitimer(signal.ITIMER_REAL, max(allowed, 1e-6))
 
     for job in batch:
+        if time.monotonic() > last_start and not is_solved(job):
+            return
         try:
             outcome = measure(job, request.repeats, arm)
         except BaseException as error:
             outcome = Outcome(Status.FAILED, describe(error))
         signal.setitimer(signal.ITIMER_REAL, 0)
         yield outcome
-        if time.monotonic() - start > _LAST_START * request.seconds:
-            return
+        last_start = start + _LAST_START * request.seconds
         deadline = start + _LAST_END * request.seconds
 
 

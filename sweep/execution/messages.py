@@ -55,7 +55,7 @@ class Packer:
         """The request for the prices at these positions."""
         work, parts = self._work, []
         for part, (positions, size, build) in enumerate(work.parts(index)):
-            numbers = np.unique(positions // _PAGE).tolist()
+            numbers = _pages_of(positions)
             pages = {number: self._page(part, number, size, build) for number in numbers}
             parts.append(Part(pages, positions.astype(np.min_scalar_type(size))))
         return pickle.dumps(Request(parts, job, work.repeats, work.timeout, seconds, self._run))
@@ -70,6 +70,13 @@ class Packer:
         while self._bytes > _BYTES_KEPT:
             self._bytes -= len(self._pages.pop(next(iter(self._pages))))
         return page
+
+
+def _pages_of(positions: Index) -> list[int]:
+    pages = positions // _PAGE
+    first = pages.min()
+    numbers: list[int] = (first + np.flatnonzero(np.bincount(pages - first))).tolist()
+    return numbers
 
 
 def pack(jobs: Sequence[Any], repeats: int, timeout: float) -> bytes:

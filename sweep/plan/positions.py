@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -32,14 +33,24 @@ class Grid:
 
     def along(self, dim: str, index: Index) -> Index:
         """Where on the axis `dim` each position lies."""
-        return index // self.stride(dim) % len(self.axes[dim])
+        return self._digit(index, self.stride(dim), len(self.axes[dim]))
 
     def project(self, index: Index, onto: "Grid") -> Index:
-        """The positions in a grid of some of these dimensions."""
+        """The positions in a grid of some of these dimensions, in the same order."""
         projected = np.zeros_like(index)
-        for dim in onto.dims:
-            projected += self.along(dim, index) * onto.stride(dim)
+        # Dimensions that are neighbours in both grids are taken as one, which saves divisions.
+        dims = [dim for dim, size in zip(self.dims, self.shape, strict=True) if size > 1]
+        for kept, run in groupby(dims, onto.axes.__contains__):
+            if kept:
+                *_, last = names = list(run)
+                size = math.prod(len(self.axes[dim]) for dim in names)
+                projected += self._digit(index, self.stride(last), size) * onto.stride(last)
         return projected
+
+    def _digit(self, index: Index, stride: int, size: int) -> Index:
+        steps = index // stride
+        # NumPy divides by one number several times faster than it takes a remainder.
+        return steps if stride * size == self.size else steps - steps // size * size
 
     def point(self, position: int) -> dict[str, Any]:
         """The coordinate values at one position."""

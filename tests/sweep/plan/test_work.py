@@ -28,7 +28,8 @@ EVERY = np.arange(STUDY.size)
 
 def test_jobs_are_the_studys_own_in_c_order():
     expected = [
-        (*STUDY.contract(p), STUDY.processes[p["process"]], STUDY.scheme(p), False) for p in POINTS
+        (*STUDY.contract(p), STUDY.processes[p["process"]], STUDY.scheme(p), False, None)
+        for p in POINTS
     ]
     assert Cells(STUDY).jobs(EVERY) == expected
 
