@@ -93,7 +93,7 @@ def projection(folder: Path) -> None:
 
     They have as many threads as the cluster that is projected, so batches are of its size.
     """
-    for cells, seconds, threads in ((8_000_000, 1e-3, 300), (6_000_000, 1e-2, 1000)):
+    for cells, seconds, threads in ((10_000_000, 1e-3, 500), (6_000_000, 1e-2, 1000)):
         run, scheduler, _ = _made_up_run(
             folder, cells, seconds, WORKERS, threads // WORKERS, wait=False
         )
@@ -108,7 +108,7 @@ def projection(folder: Path) -> None:
 
 def workers(folder: Path) -> None:
     """Each of many workers waits as long as its prices would take."""
-    for cells, seconds, count in ((6_000_000, 1e-3, 300), (6_000_000, 1e-2, 1000)):
+    for cells, seconds, count in ((10_000_000, 1e-3, 500), (6_000_000, 1e-2, 1000)):
         run, scheduler, _ = _made_up_run(folder, cells, seconds, count, 1, wait=True)
         print(
             f"Made-up cells of {1e3 * seconds:g} ms on {count:,} workers: {run.total:.0f} s, of "
