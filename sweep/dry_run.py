@@ -14,7 +14,7 @@ from sweep.execution.messages import pack
 from sweep.jobs import Job
 from sweep.outcomes import Index, Outcome, Outcomes, Status, blank
 from sweep.plan import Cells, Queue, Remainder, Work
-from sweep.plan.batching import windows
+from sweep.plan.positions import windows
 from sweep.store import StorePath
 from sweep.store.resuming import statuses
 from sweep.store.reuse import Reuse, open_donors
@@ -65,7 +65,7 @@ def forecast(study: Study, store: StorePath, *, reuse: Reuse, retry_failed: bool
     for queue in (cells, references):
         _calibrate(queue, _sample(remainder, queue))
     return Forecast(
-        cells_at_hand=remainder.cells_done - unsupported,
+        cells_at_hand=remainder.done(remainder.cells) - unsupported,
         refused=tuple(remainder.refused),
         prices=cells.total,
         references=references.total,
@@ -96,7 +96,9 @@ def _empty_store_bytes(study: Study) -> int:
 def _sample(remainder: Remainder, queue: Queue) -> Index:
     """Random wanted prices, in an order that visits every cost group before repeating one."""
     work, random = queue.work, np.random.default_rng(0)
-    share = min(1.0, _SAMPLE / max(queue.total, 1))
+    if not queue.total:
+        return np.empty(0, np.int64)
+    share = min(1.0, _SAMPLE / queue.total)
     wanted = windows(work.distinct(remainder.wanted(work)))
     index = random.permutation(np.concatenate([w[random.random(len(w)) < share] for w in wanted]))
     if isinstance(work, Cells):

@@ -174,21 +174,21 @@ class Run:
         return remainder
 
     def _copy(self, donor: Donor, remainder: Remainder, writer: Writer) -> None:
-        before = remainder.cells_done
+        before = remainder.done(remainder.counted)
         for work, index, outcomes in remainder.reuse(donor.find):
-            if work is remainder.cells:
+            if work is remainder.counted:
                 writer.credit(donor.environment)
             self._store(writer, work, index, outcomes)
-        copied = remainder.cells_done - before
+        copied = remainder.done(remainder.counted) - before
         if donor.damaged:
             note(f"Not reused, being damaged or missing: {listed(sorted(donor.damaged))}.")
             note(f"To repair {donor.place}, run its own study again.")
-        if copied and donor.repeats != remainder.cells.repeats:
+        if copied and remainder.cells.grid.size and donor.repeats != remainder.cells.repeats:
             warnings.warn(
                 f"CPU times are mixed: the reused cells had repeats = {donor.repeats}", stacklevel=2
             )
         if self._progress:
-            note(f"Reused {copied:,} cells.")
+            note(f"Reused {copied:,} {remainder.counted.unit}.")
 
     def _store(self, writer: Writer, work: Work, index: Index, outcomes: Outcomes) -> None:
         with self.deferred():
@@ -198,14 +198,15 @@ class Run:
     def _compute(
         self, remainder: Remainder, backlog: Backlog, dispatcher: Dispatcher, writer: Writer
     ) -> None:
-        size = remainder.cells.grid.size
-        bar = Progress(size, remainder.cells_done, remainder.cells_failed, shown=self._progress)
+        counted = remainder.counted
+        counts = counted.grid.size, remainder.done(counted), remainder.failures(counted)
+        bar = Progress(*counts, shown=self._progress, unit=counted.unit)
 
         def keep(arrival: Arrival) -> None:
             work, index, outcomes, environment = arrival
             index, outcomes = work.repeat(index, outcomes)
             writer.add(work, index, outcomes)
-            if work is remainder.cells:
+            if work is counted:
                 bar.done += len(index)
                 bar.failed += int(np.count_nonzero(failed(outcomes["status"])))
             if environment is not None:

@@ -37,9 +37,11 @@ def size(count: int) -> str:
 
 
 def counts(census: Census) -> list[str]:
-    """A line for cells and one for references."""
+    """A line for cells, if there is a grid, and one for references."""
     lines = []
     for kind, tally in (("Cells", census.cells), ("References", census.references)):
+        if not tally["total"]:
+            continue
         parts = [
             f"{count:,} {status.replace('_', ' ')}"
             for status, count in tally.items()

@@ -50,16 +50,18 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep.cli import _table
+    from sweep.cli import _table, _text
     from sweep.store import open_dataset
 
-    study = study_of(args)
+    with plain_warnings():
+        study = study_of(args)
     store = store_of(args, study.name)
     cluster = cluster_of(args)
     if args.dry_run:
         return dry_run(study, store, args)
     _run(study, store, cluster, args)
-    return conclude(store, _table.table(open_dataset(store)))
+    left_out = [reading["left_out"] for reading in study.readings if reading["left_out"]]
+    return conclude(store, [*_table.table(open_dataset(store)), *map(_text.printable, left_out)])
 
 
 def store_of(args: argparse.Namespace, name: str) -> str:
@@ -72,7 +74,7 @@ def store_of(args: argparse.Namespace, name: str) -> str:
 def study_of(args: argparse.Namespace) -> "Study":
     """The study that the arguments name, read after the code that they load."""
     from sweep.study import load
-    from sweep.study.loading import load_code
+    from sweep.study.plugins import load_code
 
     load_code(args.load)
     return load(args.study)
@@ -100,10 +102,21 @@ def plain_warnings() -> Iterator[None]:
 
 
 def _run(study: "Study", store: str, cluster: Any, args: argparse.Namespace) -> None:
+    from sweep.progress import note
     from sweep.runner import fill
 
+    for line in _readings(study):
+        note(line)
     with plain_warnings():
         fill(study, store, cluster, reuse=args.reuse, retry_failed=args.retry_failed, progress=True)
+
+
+def _readings(study: "Study") -> list[str]:
+    """How each of the study's books was read."""
+    from sweep.cli import _text
+    from sweep.study.book import describe
+
+    return [_text.printable(line) for reading in study.readings for line in describe(reading)]
 
 
 def conclude(store: str, lines: list[str]) -> int:
@@ -126,10 +139,14 @@ def dry_run(study: "Study", store: str, args: argparse.Namespace, shown_as: str 
     from sweep.cli import _text
     from sweep.dry_run import forecast
 
-    found = forecast(study, store, reuse=args.reuse, retry_failed=args.retry_failed)
-    print(_text.printable(study.name))
+    with plain_warnings():
+        found = forecast(study, store, reuse=args.reuse, retry_failed=args.retry_failed)
+    print(_text.printable(study.name), *_readings(study), sep="\n")
     print(_text.dimensions({dim: len(values) for dim, values in study.axes.items()}))
-    print(f"Cells: {study.size:,} ({found.cells_at_hand:,} stored or reusable)")
+    if study.has_grid:
+        print(f"Cells: {study.size:,} ({found.cells_at_hand:,} stored or reusable)")
+    else:
+        print("No grid: references alone")
     for sentence in found.refused:
         print(_text.printable(sentence))
     print(f"To compute: {found.prices:,} distinct prices and {found.references:,} references")

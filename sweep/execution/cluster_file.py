@@ -11,10 +11,11 @@ from typing import Any
 from dask.utils import parse_bytes
 
 from sweep.errors import InputError, StudyError
-from sweep.study import document, values
-from sweep.study.decoding import read_bytes
+from sweep.study import parsing, values
 from sweep.study.faults import Problems, shown
-from sweep.study.notation import match_keys, required_names
+from sweep.study.parsing import read_bytes
+from sweep.study.plugins import required_names
+from sweep.study.values import match_keys
 
 _ADDRESS = re.compile(r"(?:(tcp|tls)://)?([\w.-]+|\[[\da-f:]+\]):(\d{1,5})/?", re.IGNORECASE)
 
@@ -71,7 +72,7 @@ def _read_file(path: Path, problems: Problems) -> Scheduler | Slurm:
     data = read_bytes(path, problems)
     if path.suffix == ".json" or data.lstrip().startswith(b"{"):
         return Scheduler(_scheduler_file(data))
-    parsed = document.parse(data, problems)
+    parsed = parsing.parse(data, problems)
     given = match_keys(parsed.items(), ["address", "scheduler_file", "tls", "slurm"], "", problems)
     if len(given.keys() - {"tls"}) != 1 or given.keys() == {"slurm", "tls"}:
         raise ValueError(

@@ -151,7 +151,7 @@ class Dispatcher:
         fit = self.roster.fit if self.roster.unfit else []
         wary = 0 < len(fit) < len(self.roster.running)
         preferred = {"workers": fit, "allow_other_workers": True} if wary else {}
-        key = (f"{type(work).__name__.lower()}-{self._name}", next(self._numbers))
+        key = (f"{work.unit}-{self._name}", next(self._numbers))
         try:
             future = self._client.submit(
                 self._task, request, key=key, fifo_timeout="0 ms", **preferred

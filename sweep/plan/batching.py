@@ -5,28 +5,20 @@ queues, and works out which price is to blame when a batch crashes or times out.
 """
 
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.outcomes import OUTCOME, Index, Outcome, Outcomes, Status
+from sweep.plan.positions import windows
 from sweep.plan.work import Work
 
 _LARGEST_BATCH = 16384
 # A first guess can be far out, so few prices travel together until one like them is measured.
 _LARGEST_UNMEASURED_BATCH = 256
-_WINDOW = 65536
 # Sending and recording a price takes about this long, however quick the price is.
 _HANDLING_SECONDS = 3e-5
-
-
-def windows(wanted: NDArray[np.bool_]) -> Iterator[Index]:
-    """Every position where `wanted` is true, a bounded number at a time."""
-    flat = wanted.reshape(-1)
-    for start in range(0, flat.size, _WINDOW):
-        yield start + np.flatnonzero(flat[start : start + _WINDOW])
 
 
 class Queue:
@@ -35,7 +27,7 @@ class Queue:
     def __init__(self, work: Work, wanted: NDArray[np.bool_]) -> None:
         self.work = work
         self.total = self.unsent = int(np.count_nonzero(wanted))
-        self._source = windows(wanted)
+        self._source = work.in_order(wanted)
         self._ahead: Index = np.empty(0, np.int64)
         self._last_count = 1
         # Seconds for each cost group: guessed for what is left, and both guessed and measured for
@@ -57,6 +49,8 @@ class Queue:
                 break
         if not self._guessed[groups[:count]].all():
             count = min(count, _LARGEST_UNMEASURED_BATCH)
+        if (end := self.work.cut(self._ahead, count)) > count:
+            count, (groups, guesses) = end, self._describe(self._ahead[:end])
         index, self._ahead = self._ahead[:count].copy(), self._ahead[count:]
         self._last_count = count
         self.unsent -= count

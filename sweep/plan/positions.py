@@ -1,13 +1,23 @@
 """Arithmetic on the positions of a product of named axes."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.outcomes import Index
+
+_WINDOW = 65536
+
+
+def windows(wanted: NDArray[np.bool_]) -> Iterator[Index]:
+    """Every position where `wanted` is true, a bounded number at a time."""
+    flat = wanted.reshape(-1)
+    for start in range(0, flat.size, _WINDOW):
+        yield start + np.flatnonzero(flat[start : start + _WINDOW])
 
 
 class Grid:

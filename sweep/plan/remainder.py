@@ -12,11 +12,12 @@ from pricers import Method
 from pricers.method import check_case
 from sweep.jobs import reason_of
 from sweep.outcomes import Index, Outcomes, Status, blank, failed, priced
-from sweep.plan.batching import Backlog, Queue, windows
-from sweep.plan.positions import Grid
+from sweep.plan.batching import Backlog, Queue
+from sweep.plan.positions import Grid, windows
 from sweep.plan.work import Cells, References, Work
-from sweep.study import Study, schemes
-from sweep.study.loading import ours
+from sweep.study import Study
+from sweep.study.methods import fields
+from sweep.study.plugins import ours
 
 Finder = Callable[[Work, Index], Iterator[tuple[Index, Outcomes]]]
 
@@ -51,16 +52,19 @@ class Remainder:
         """How many cells and references are wanted."""
         return sum(int(np.count_nonzero(self.wanted(work))) for work in self._status)
 
-    @property
-    def cells_done(self) -> int:
-        """How many cells are not wanted, being stored, reused or refused."""
-        drawn = int(self.cells.drawn.sum()) * self.cells.grid.stride("process")
-        return drawn - int(np.count_nonzero(self.wanted(self.cells)))
+    def done(self, work: Work) -> int:
+        """How many prices of one kind are not wanted, being stored, reused or refused."""
+        drawn = work.grid.size * int(work.drawn.sum()) // len(work.drawn)
+        return drawn - int(np.count_nonzero(self.wanted(work)))
+
+    def failures(self, work: Work) -> int:
+        """How many of those failed or timed out."""
+        return 0 if self._retry else int(np.count_nonzero(failed(self._status[work])))
 
     @property
-    def cells_failed(self) -> int:
-        """How many of those failed or timed out."""
-        return 0 if self._retry else int(np.count_nonzero(failed(self._status[self.cells])))
+    def counted(self) -> Work:
+        """What a run reports on: the cells, or the references if there is no grid."""
+        return self.cells if self.cells.grid.size else self.references
 
     def refusals(self) -> Iterator[tuple[Work, Index, Outcomes]]:
         """Yield the wanted cells that their methods refuse, and want them no more.
@@ -113,7 +117,7 @@ class Refusals:
         self._tables: list[NDArray[np.int32]] = []
         for name, cls in cells.study.methods.items():
             # What a built-in method refuses does not depend on its settings.
-            grid = cells.grid.only([] if name in ours(Method) else schemes.fields(cls))
+            grid = cells.grid.only([] if name in ours(Method) else fields(cls))
             table = np.zeros((grid.size, self._cases.size), np.int32)
             built: dict[int, Method] = {}
             for row in range(grid.size):
@@ -168,16 +172,17 @@ class Refusals:
     def _ask(self, name: str, table: NDArray[np.int32], asked: dict[int, Method]) -> None:
         cells, every = self._cells, np.arange(self._cases.size)
         contracts = self._cases.project(every, cells.contracts)
-        processes = self._cases.along("process", every)
+        processes = self._cases.project(every, cells.processes)
+        drawn = cells.drawn[self._cases.along("process", every)]
         # In the order of the contracts, so that each is built once.
         places = np.argsort(contracts, kind="stable")
-        questions = partial(product, places[cells.drawn[processes[places]]].tolist(), asked)
+        questions = partial(product, places[drawn[places]].tolist(), asked)
 
         def reason(question: tuple[int, int]) -> str:
             place, row = question
             if (contract := cells.contract_at(int(contracts[place]))) is not None:
                 try:
-                    check_case(asked[row], *contract, cells.processes[processes[place]])
+                    check_case(asked[row], *contract, cells.process_at(int(processes[place])))
                 except ValueError as error:
                     return reason_of(error)
                 except Exception:

@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
 from itertools import product
 from typing import Any
@@ -11,16 +12,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pricers import Market, Method
+from pricers import LevyProcess, Market, Method
 from pricers.contracts import Option, features
 from pricers.request import seen_by_method
 from sweep import forked
-from sweep.jobs import Job, Recipe, job
+from sweep.jobs import Job, Ladder, Recipe, job
+from sweep.model.coordinates import shock_dimension
 from sweep.outcomes import Index, Outcomes
-from sweep.plan.positions import Grid
-from sweep.study import Study, schemes
+from sweep.plan.positions import Grid, windows
+from sweep.study import Study
 from sweep.study.cases import Undrawn, model_of
-from sweep.study.loading import ours
+from sweep.study.methods import fields
+from sweep.study.plugins import ours
 
 Reprice = Callable[["Work", Index], Outcomes]
 """Computes the prices at some positions, in their order, and stores nothing."""
@@ -31,6 +34,7 @@ Part = tuple[Index, int, Callable[[int], Any]]
 # A reference is a search over several grids, so it gets the time of several prices.
 _REFERENCE_TIMEOUTS = 10
 _KEPT_OBJECTS = 16384
+_SPOT_SHOCK = shock_dimension("spot")
 # The guess for a method that gives none. The run soon measures it.
 _UNKNOWN_SECONDS = 0.01
 
@@ -40,9 +44,13 @@ class Work(ABC):
 
     Attributes:
         contracts: The dimensions that choose the option and the market.
+        processes: Those that choose the process, and any shocks to it.
         schemes: Those that choose the method and its settings.
         drawn: For each process, False if a search has yet to draw it.
+        unit: What these prices are called.
     """
+
+    unit: str
 
     def __init__(
         self, study: Study, grid: Grid, *, repeats: int, timeout: float, by: tuple[str, ...]
@@ -51,18 +59,18 @@ class Work(ABC):
         self.grid = grid
         self.repeats = repeats
         self.timeout = timeout
-        self.processes = list(study.processes.values())
-        self.drawn = np.array([not isinstance(process, Undrawn) for process in self.processes])
+        unshocked = study.processes.values()
+        self.drawn = np.array([not isinstance(process, Undrawn) for process in unshocked])
         self.schemes = grid.only(study.scheme_dims)
-        self.contracts = grid.without(
-            (*study.scheme_dims, *([] if study.case_keys else ["process"]))
-        )
+        self.contracts = grid.only(study.contract_dims)
+        self.processes = grid.only(study.process_dims)
         self._by = grid.only(by)
         kinds: dict[type, int] = {}
-        self._kind = np.array([kinds.setdefault(model_of(p), len(kinds)) for p in self.processes])
+        self._kind = np.array([kinds.setdefault(model_of(p), len(kinds)) for p in unshocked])
         self.groups = len(kinds) * self._by.size
         self._origin = {dim: values[0] for dim, values in study.axes.items()}
         self.contract_at = lru_cache(_KEPT_OBJECTS)(self._contract_at)
+        self.process_at = lru_cache(_KEPT_OBJECTS)(self._process_at)
         self._recipes = lru_cache(_KEPT_OBJECTS)(self._recipe)
 
     def _contract_at(self, position: int) -> tuple[Option, Market] | None:
@@ -72,11 +80,17 @@ class Work(ABC):
             return None
         return self.study.contract(self._origin | point)
 
+    def _process_at(self, position: int) -> LevyProcess:
+        """The process at a position of `processes`."""
+        point = self.processes.point(position)
+        process = self.study.processes[point["process"]]
+        return process if isinstance(process, Undrawn) else self.study.process(point)
+
     def parts(self, index: Index) -> list[Part]:
         """The arguments of `sweep.jobs.job` for the prices at these positions."""
         return [
             (self.grid.project(index, self.contracts), self.contracts.size, self.contract_at),
-            (self.grid.along("process", index), len(self.processes), self.processes.__getitem__),
+            (self.grid.project(index, self.processes), self.processes.size, self.process_at),
             (self.grid.project(index, self.schemes), self.schemes.size, self._recipes),
         ]
 
@@ -89,6 +103,14 @@ class Work(ABC):
         """The cost group of each price, below `groups`."""
         kind: Index = self._kind[self.grid.along("process", index)]
         return kind * self._by.size + self.grid.project(index, self._by)
+
+    def in_order(self, wanted: NDArray[np.bool_]) -> Iterator[Index]:
+        """The positions of the wanted prices, a window at a time, in the order to send them."""
+        return windows(wanted)
+
+    def cut(self, index: Index, count: int) -> int:
+        """Where a batch of these prices should end, if it has at least the first `count`."""
+        return count
 
     def distinct(self, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Those of the wanted prices that are not mere copies of another."""
@@ -108,12 +130,42 @@ class Work(ABC):
 
 
 class References(Work):
-    """One converged price for each process and contract."""
+    """One converged price for each process and contract.
+
+    The spot shocks of a case travel together, and a worker solves them as one ladder.
+    """
+
+    unit = "references"
 
     def __init__(self, study: Study) -> None:
         grid = Grid(study.axes).without(study.scheme_dims)
         timeout = _REFERENCE_TIMEOUTS * study.timeout
         super().__init__(study, grid, repeats=1, timeout=timeout, by=("N", "schedule"))
+        self._rungs = len(grid.axes.get(_SPOT_SHOCK, ()))
+        self._ladders_at = lru_cache(_KEPT_OBJECTS)(self._ladders)
+
+    def parts(self, index: Index) -> list[Part]:
+        (places, size, build), *others = super().parts(index)
+        return [(places, size, self._with_ladder if self._rungs > 1 else build), *others]
+
+    def in_order(self, wanted: NDArray[np.bool_]) -> Iterator[Index]:
+        if self._rungs < 2:
+            return windows(wanted)
+        stride = self.grid.stride(_SPOT_SHOCK)
+        turned = wanted.reshape(-1, self._rungs, stride).transpose(0, 2, 1)
+
+        def position(window: Index) -> Index:
+            outer, inner, rung = np.unravel_index(window, turned.shape)
+            return (outer * self._rungs + rung) * stride + inner
+
+        return map(position, windows(turned))
+
+    def cut(self, index: Index, count: int) -> int:
+        if self._rungs < 2:
+            return count
+        tail = index[count - 1 : count - 1 + self._rungs]
+        cases = self.grid.project(tail, self.grid.without([_SPOT_SHOCK]))
+        return count - 1 + int(np.logical_and.accumulate(cases == cases[0]).sum())
 
     def sizes(self, index: Index) -> NDArray[np.float64]:
         """The size of each of these references' cases."""
@@ -131,12 +183,42 @@ class References(Work):
         study = self.study
         return Recipe(study.reference_accuracy, study.greeks, study.reference_relative)
 
+    def _with_ladder(self, position: int) -> tuple[Option, Market, Ladder | None] | None:
+        if (contract := self.contract_at(position)) is None:
+            return None
+        stride = self.contracts.stride(_SPOT_SHOCK)
+        rung = position // stride % self._rungs
+        return *contract, self._ladders_at(position - rung * stride)[rung]
+
+    def _ladders(self, first: int) -> list[Ladder | None]:
+        """The ladder of each spot shock of a case: all those that leave the same other terms.
+
+        It does not depend on which are wanted, so a resumed run gives the same numbers.
+        """
+        stride = self.contracts.stride(_SPOT_SHOCK)
+        alike: dict[tuple[Option, Market], dict[int, float]] = {}
+        for rung in range(self._rungs):
+            if (contract := self.contract_at(first + rung * stride)) is not None:
+                option, market = contract
+                alike.setdefault((option, replace(market, spot=1.0)), {})[rung] = market.spot
+        found: dict[int, Ladder] = {}
+        for (option, market), spots in alike.items():
+            if len(spots) > 1:
+                lowest = replace(market, spot=min(spots.values()))
+                found |= dict.fromkeys(spots, Ladder(option, lowest, tuple(spots.values())))
+        return [found.get(rung) for rung in range(self._rungs)]
+
 
 class Cells(Work):
-    """The study's own grid. A cell is a copy along each setting that its method does not use."""
+    """The study's own grid, which is empty if it has references alone.
+
+    A cell is a copy along each setting that its method does not use.
+    """
+
+    unit = "cells"
 
     def __init__(self, study: Study) -> None:
-        grid = Grid(study.axes)
+        grid = Grid(study.axes if study.has_grid else {"process": ()})
         super().__init__(study, grid, repeats=study.repeats, timeout=study.timeout, by=("method",))
         self._settings = [d for d in study.scheme_dims if d != "method" and len(grid.axes[d]) > 1]
 
@@ -206,7 +288,7 @@ class _Traits:
         grid, methods = cells.grid, cells.study.methods
         self._methods = grid.only(["method"])
         self._both = grid.only(["method", *cells.contracts.dims])
-        self._fields = [schemes.fields(cls) for cls in methods.values()]
+        self._fields = [fields(cls) for cls in methods.values()]
         # Contracts of one kind cost about the same, so the first stands for them all.
         kinds: dict[tuple[Any, ...], int] = {}
         examples: list[int] = []

@@ -53,7 +53,7 @@ def test_the_dataset_is_labelled_and_needs_none_of_this_package(tmp_path, client
     assert ds["reference"].dims == ds["reference_error"].dims == ("process", "N", "lower")
     assert set(ds.data_vars) == {
         *("price", "error", "cpu_time", "iterations", "x_max_used", "damping_used", "status"),
-        *("reference", "reference_error", "reference_method"),
+        *("claimed_error", "reference", "reference_error", "reference_method"),
     }
     assert all("long_name" in variable.attrs for variable in ds.values())
     assert [name for name in ds if "units" not in ds[name].attrs] == ["reference_method"]

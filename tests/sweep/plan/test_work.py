@@ -89,7 +89,7 @@ def test_the_cells_refused_are_those_that_check_refuses(retry):
             found[position] = message
     assert found == expected
     assert remainder.wanted(remainder.cells).ravel().tolist() == [not r for r in expected]
-    assert remainder.cells_failed == 0
+    assert remainder.failures(remainder.cells) == 0
     assert len(remainder.refused) == 3
     sentence = "64 cells of Tell, such as process=gaussian, schedule=even, payoff=cash: it cannot"
     assert any(sentence in line for line in remainder.refused)
