@@ -1,11 +1,17 @@
-"""Whether the `fast` extra is in use, and how its loops are compiled.
+"""When the `fast` extra is used, and how its loops are compiled.
+
+Loading Numba takes longer than most prices do. So a process starts on NumPy alone, and changes to
+compiled code once its work would repay that. The work is counted and not timed, so a program
+changes over at the same price in every run.
 
 Importing this module does not import Numba. Ask `is_fast` before importing one that uses `loop`.
 """
 
 import os
 from collections.abc import Callable
-from functools import wraps
+from functools import cache
+from importlib.util import find_spec
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -20,9 +26,23 @@ R1, R2, R3, R4 = "f8[::1]", "f8[:, ::1]", "f8[:, :, ::1]", "f8[:, :, :, ::1]"
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
 
+# Loading takes about this many seconds. One price that takes as long when compiled repays it. So,
+# most likely, does a program that has done the second figure's work and is still pricing.
+_LOADING, _HABIT = 0.5, 0.05
+
+_work = 0.0
+_wanted = False
+_choices: list[Any] = []
+
+
+def is_available() -> bool:
+    """Whether Numba is installed, and LEVY_SWEEP_FAST is not 0. This does not load it."""
+    return os.environ.get("LEVY_SWEEP_FAST") != "0" and _is_installed()
+
+
 def is_fast() -> bool:
-    """True unless LEVY_SWEEP_FAST is 0, or Numba is missing or switched off."""
-    if os.environ.get("LEVY_SWEEP_FAST") == "0":
+    """Whether to run compiled code now. LEVY_SWEEP_FAST=1 asks for that from the start."""
+    if not (_wanted or os.environ.get("LEVY_SWEEP_FAST") == "1") or not is_available():
         return False
     try:
         import numba
@@ -31,11 +51,50 @@ def is_fast() -> bool:
     return not getattr(numba.config, "DISABLE_JIT", False)
 
 
+def engage() -> None:
+    """Run compiled code from now on, if it is available."""
+    global _wanted
+    if not _wanted:
+        _wanted = True
+        for choice in _choices:
+            choice.cache_clear()
+
+
+def expect(seconds: Callable[[], float]) -> None:
+    """Count work that is about to start, by its rough time when compiled, and `engage` if due."""
+    global _work
+    if not _wanted:
+        coming = seconds()
+        if coming >= _LOADING or _work >= _HABIT:
+            engage()
+        _work += coming
+
+
+def chosen(choose: Function) -> Function:
+    """Cache a function that picks plain or compiled loops by `is_fast`, up to `engage`."""
+    _choices.append(cached := cache(choose))
+    return cast(Function, cached)
+
+
+@cache
+def _is_installed() -> bool:
+    try:
+        return find_spec("numba") is not None
+    except (ImportError, ValueError):
+        return False
+
+
 def vector_width() -> int:
     """How many doubles to work on at once: eight if Numba compiles for AVX-512, or else four."""
-    from numba.core.registry import cpu_target
+    import numba
+    from llvmlite import binding
 
-    *_, features = cpu_target.target_context.codegen().magic_tuple()
+    features = getattr(numba.config, "CPU_FEATURES", None)
+    if features is None:
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot tell on every platform.
+            features = ""
     return 8 if "+avx512f" in features else 4
 
 
@@ -64,21 +123,35 @@ def loop(*arguments: str, reorder: bool = False) -> Callable[[Function], Functio
     return build
 
 
-def loop_if_fast(*arguments: str) -> Callable[[Function], Function]:
-    """`loop`, for scalar code that is also quick enough as plain Python without the `fast` extra.
+def scalar_loop(*arguments: str) -> Callable[[Function], Function]:
+    """Mark scalar code that is quick enough as plain Python too, with its types as for `loop`.
 
-    There it gets its arrays as lists, which are quicker to index. So it may only read them, and
+    Plain, it gets its arrays as lists, which are quicker to index. So it may only read them, and
     must not divide by zero.
     """
 
-    def interpret(function: Function) -> Function:
-        @wraps(function)
-        def run(*values: object) -> object:
-            return function(*[v.tolist() if isinstance(v, np.ndarray) else v for v in values])
+    def mark(function: Function) -> Function:
+        vars(function)["arguments"] = arguments
+        return function
 
-        return cast(Function, run)
+    return mark
 
-    return loop(*arguments) if is_fast() else interpret
+
+def scalar_loops(module: ModuleType) -> Any:
+    """A module's marked functions: compiled if `is_fast`, and else plain."""
+
+    def on_lists(function: Any) -> Any:
+        return lambda *given: function(
+            *[each.tolist() if isinstance(each, np.ndarray) else each for each in given]
+        )
+
+    names, fast = dict(vars(module)), is_fast()
+    for name, function in vars(module).items():
+        if isinstance(function, FunctionType) and (arguments := vars(function).get("arguments")):
+            # The copy finds the compiled functions above it under their own names.
+            copy = FunctionType(function.__code__, names)
+            names[name] = loop(*arguments)(copy) if fast else on_lists(function)
+    return SimpleNamespace(**names)
 
 
 def inline(function: Function) -> Function:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pricers import jit
 from pricers.arrays import Real
 from pricers.assembly import Values, assemble, refuse_lookback_dividends
 from pricers.claim import Claim, LookbackClaim
@@ -138,6 +139,7 @@ class ClaimMethod(Method):
     def _assembled(self, request: Request) -> LadderResult:
         _check_features(self, request.features)
         self.check(request.option, request.process)
+        jit.expect(lambda: self.expected_seconds(request.option))
         result = assemble(request, self.solve, self.solve_european, self.solve_lookback)
         return replace(result, method=self) if result.method is None else result
 

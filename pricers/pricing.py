@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pricers import jit
 from pricers.contracts import BarrierOption, LookbackOption, Market, Option
 from pricers.kinks import without_missing_greeks
 from pricers.method import Method, check_case, ladder_of, result_of
@@ -20,6 +21,8 @@ from pricers.validation import FieldError, instance, is_list, real, reals
 
 # Discount and growth factors beyond e^±200 would leave no room for the schemes' own exponentials.
 _MAX_LOG_FACTOR = 200.0
+# What most prices to a stated accuracy take.
+_USUAL_SECONDS = 0.004
 
 
 # Bounds overflow to infinity by design, and results are checked.
@@ -167,6 +170,7 @@ def _priced(
             result = call(method, part)
         else:
             assert accuracy is not None
+            jit.expect(lambda: _USUAL_SECONDS)
             result = to_accuracy(part, float(accuracy), float(effort))
         return without_missing_greeks(result, part) if part.greeks else result
 

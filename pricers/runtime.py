@@ -1,5 +1,6 @@
 """What a caller that times prices needs to know and do beforehand."""
 
+from pricers import jit
 from pricers.contracts import Option
 from pricers.fourier.transforms.backend import backend
 from pricers.method import Method
@@ -7,9 +8,11 @@ from pricers.method import Method
 
 def prepare(option: Option, method: Method) -> None:
     """Compile the inner loops and plan the FFTs of such a price. Once done, it costs little."""
+    jit.engage()
     method.warm_up(option)
 
 
 def fft_library() -> str:
-    """The FFT in use. CPU times from different ones cannot be compared."""
+    """The FFT in use from now on. CPU times from different ones cannot be compared."""
+    jit.engage()
     return backend().NAME

@@ -6,6 +6,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from pricers import jit
+
+# Prices that are compared bit for bit must not fall on two sides of the change to compiled code.
+jit.engage()
+
 pytest_plugins = ["support.object_store"]
 
 # Properties draw the same examples in every run, and a busy machine cannot fail them.

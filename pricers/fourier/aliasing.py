@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.jit import R1, loop_if_fast
+from pricers.jit import R1, scalar_loop
 
 # A bound that starts within this of its level, or under it, counts as this far above. Otherwise a
 # nearly worthless option would get a window that does not even hold its spot and barriers.
@@ -37,7 +37,7 @@ _FGM_PENALTY, _FGM_MOST = 0.05, 2.0
 _SAFE_GROWTH, _UNSAFE_WEIGHT = 2.0, 4.0
 
 
-@loop_if_fast(R1, R1, R1, "i8", R1, R1)
+@scalar_loop(R1, R1, R1, "i8", R1, R1)
 def _far_edge(s: Real, kappa: Real, c: Real, side: int, levels: Real, unbounded: Real) -> Real:
     """How far above (`side` = 1) or below the spot a window must end, for each level.
 
@@ -62,7 +62,7 @@ def _far_edge(s: Real, kappa: Real, c: Real, side: int, levels: Real, unbounded:
     return np.array(distances)
 
 
-@loop_if_fast(R1, R1, R1, "f8", "f8", "b1", R1, R1)
+@scalar_loop(R1, R1, R1, "f8", "f8", "b1", R1, R1)
 def windows(
     s: Real,
     kappa: Real,
@@ -88,7 +88,7 @@ def windows(
     return lengths
 
 
-@loop_if_fast(R1, R1, R1, "f8", "f8", "f8")
+@scalar_loop(R1, R1, R1, "f8", "f8", "f8")
 def _wrap(s: Real, cost: Real, growth: Real, tilt: float, level: float, unbounded: float) -> float:
     """The x_max at which the copies of the density, above and below, add only e^`level`."""
     up = down = 0.0
@@ -102,7 +102,7 @@ def _wrap(s: Real, cost: Real, growth: Real, tilt: float, level: float, unbounde
     return max(1 / up if up else unbounded, 1 / down if down else unbounded)
 
 
-@loop_if_fast(R1, R1, R1, "f8", R1, R1)
+@scalar_loop(R1, R1, R1, "f8", R1, R1)
 def wraps(s: Real, cost: Real, growth: Real, tilt: float, levels: Real, unbounded: Real) -> Real:
     """The same for each level, where the order s bounds the copies by exp(cost + growth·x_max)."""
     return np.array(
@@ -110,7 +110,7 @@ def wraps(s: Real, cost: Real, growth: Real, tilt: float, levels: Real, unbounde
     )
 
 
-@loop_if_fast(R1, R1, R1, R1, R1, "f8", "f8", "f8", "b1")
+@scalar_loop(R1, R1, R1, R1, R1, "f8", "f8", "f8", "b1")
 def best_tilt(
     s: Real,
     kappa: Real,
@@ -139,7 +139,7 @@ def best_tilt(
     return tilt
 
 
-@loop_if_fast(R1, R1, "f8", "f8")
+@scalar_loop(R1, R1, "f8", "f8")
 def chance_of_a_hit(s: Real, kappa: Real, lower: float, upper: float) -> float:
     """Doob's bound on the chance that a path ever reaches a barrier."""
     if not lower < 0 < upper:

@@ -6,15 +6,15 @@ two errors are equal. The errors here are models that need only rank grids; `acc
 """
 
 import math
-from functools import cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from pricers import jit
 from pricers.arrays import Real
 from pricers.claim import Claim, Paths
 from pricers.filters import Filter
+from pricers.fourier import aliasing
 from pricers.fourier.grid import Grid
 from pricers.fourier.tails import Tails, power_tail
 
@@ -65,13 +65,13 @@ def choose_grid(
     if x_max is not None and damping is not None:
         return Grid(M, x_max, damping)
     wiener_hopf = factorises and (claim.N > 2 or claim.table.continuous)
-    aliasing = _Aliasing(claim, wiener_hopf, any_tilt=damping is not None)
+    bounds = _Aliasing(claim, wiener_hopf, any_tilt=damping is not None)
     if damping is None:
-        damping = 0.0 - aliasing.best_tilt()
+        damping = 0.0 - bounds.best_tilt()
     if x_max is None:
-        widths, hit = aliasing.half_widths(-damping), aliasing.chance_of_a_hit()
+        widths, hit = bounds.half_widths(-damping), bounds.chance_of_a_hit()
         lost = truncation(claim, filter, math.pi * M / 2 / widths, wiener_hopf, hit)
-        x_max = balanced(widths, lost, aliasing.levels)
+        x_max = balanced(widths, lost, bounds.levels)
     return Grid(M, x_max, damping)
 
 
@@ -91,10 +91,10 @@ def balanced(widths: Real, lost: Real, levels: Real = LEVELS) -> float:
     return narrower
 
 
-@cache
+@jit.chosen
 def loops() -> Any:
-    """The module `aliasing`. The first call loads it, with Numba if the `fast` extra is in use."""
-    return import_module("pricers.fourier.aliasing")
+    """The functions of `aliasing`, plain or compiled."""
+    return jit.scalar_loops(aliasing)
 
 
 class _Aliasing:

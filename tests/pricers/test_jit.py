@@ -113,3 +113,32 @@ def test_only_reorder_changes_the_order_of_a_sum():
         return total
 
     assert as_written(np.ones(1024)) == 1e16 < reordered(np.ones(1024))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "then",
+    [
+        "[price(*case, FL(1024)) for _ in range(100)]",
+        "price(BarrierOption('call', 1, 1, 2, 0.8), *case[1:], Long(64))",
+        "runtime.prepare(case[0], FL(64))",
+    ],
+)
+def test_numba_is_loaded_only_for_work_that_repays_it(then):
+    script = f"""
+import sys
+from pricers import *
+from pricers import runtime
+class Long(FL):
+    def expected_seconds(self, option):
+        return 1.0
+case = BarrierOption("call", 1.1, 1.0, 52, 0.8, 1.2), Market(1, 0.05), Kou(0.1, 3, 0.3, 40, 12)
+first = [price(*case, how).value for how in (FL(1024), FGM(1024), COS(512))]
+price(*case, accuracy=1e-8)
+assert "numba" not in sys.modules
+{then}
+assert "numba" in sys.modules
+assert abs(price(*case, FL(1024)).value - first[0]) < 1e-15
+"""
+    environment = {k: v for k, v in os.environ.items() if k != "LEVY_SWEEP_FAST"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)

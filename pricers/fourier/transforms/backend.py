@@ -5,14 +5,13 @@ faster. Their prices agree to rounding.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Protocol
 
 import numpy as np
 
 from pricers.arrays import Complex
 from pricers.fourier.transforms.equations import Equations, Solution
-from pricers.jit import is_fast
+from pricers.jit import chosen, is_fast
 
 
 class HermitianProduct(Protocol):
@@ -37,9 +36,9 @@ class Backend(Protocol):
         """FGM's equations, at each node z."""
 
 
-@cache
+@chosen
 def backend() -> Backend:
-    """`compiled`, unless Numba is missing or LEVY_SWEEP_FAST is 0. The first call loads it."""
+    """`compiled` or `plain`, as `jit` decides. The first call loads it."""
     # glibc hands freed memory back to the system, to fault it in again for the next batch, until
     # it has seen one large block freed. This untouched one costs nothing, and stops that.
     np.empty(2**21)
