@@ -12,7 +12,7 @@ from pricers.claim import Claim, LookbackClaim
 from pricers.contracts import BarrierOption
 from pricers.galerkin.claim import Bounded, Knockout
 from pricers.galerkin.fixed import FixedMesh
-from pricers.galerkin.method import Galerkin, bounded, missing_greeks, solver_for, summed
+from pricers.galerkin.method import Galerkin, bounded, solver_for, summed
 from pricers.galerkin.moving import MovingMesh
 from pricers.galerkin.solver import MOST_UNKNOWNS, Answer, Budget, TooMuchWorkError
 from pricers.jit import is_fast
@@ -85,7 +85,7 @@ def galerkin(request: Request, accuracy: float, effort: float = 1.0) -> LadderRe
         value, error = answer.value, answer.error
         if isinstance(claim, LookbackClaim):
             value, error = value[:, :, 0], error[:, :, 0]
-        return Values(value, error, message=missing_greeks(value))
+        return Values(value, error, message=answer.message)
 
     knock_in = isinstance(request.option, BarrierOption) and request.option.knock == "in"
     shares = (_KNOCK_OUT if knock_in else 1.0, _EUROPEAN, 0.99)

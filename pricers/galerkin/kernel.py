@@ -9,7 +9,7 @@ checked: the sum must give Φ back on that axis.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ import numpy as np
 
 from pricers.arrays import Complex, Real
 from pricers.galerkin.mesh import Whole
-from pricers.processes import LevyProcess
+from pricers.processes import Gaussian, LevyProcess, Merton
 
 FREQUENCIES = 2.0 ** np.arange(-24, 54, 0.5)
 """Where |Φ| is sampled. The last resolves a double's rounding."""
@@ -41,6 +41,8 @@ _CLEARANCE = 0.85
 _LEAST_CROSSING = 1e-18
 _FARTHEST = 1e15
 _MOST_NODES = 6000
+# A generator's diffusion is read off here: far beyond the law's scales, and far short of the nodes' end.
+_MATCHED = 1e8
 # The check goes at least this far: on a lattice |Φ| never falls, and the contour ends at once.
 _CHECKED = 1e5
 # The check's own sums are rounded at about this level.
@@ -223,10 +225,7 @@ class _Step:
 
     def angles(self, side: int) -> list[tuple[float, float, float]]:
         """Each γ, widest first, on whose rim Φ is moderate; with its b and the most of ln |Φ|."""
-        orders, kappa = self.law.moments[side]
-        moderate = self.t * (kappa - side * self.velocity * orders) < _CROSSING_GROWTH
-        crossing = min(orders[moderate].max(initial=0), _CLEARANCE * self.law.room[side], self.end)
-        crossing = max(crossing, _LEAST_CROSSING)
+        crossing = _crossing(self.law, side, self.t, self.velocity, self.end)
         b = crossing / np.sin(_ANGLES)
         y = np.arange(0.1, math.asinh(2 * self.end / crossing), 0.4)
         rim = 1j * b[:, None] * np.sinh(y - 1j * _ANGLES[:, None])
@@ -271,3 +270,95 @@ class _Step:
         noise = _NOISE + 4e-15 * self.t * (1 + abs(self.law.drift) + abs(self.velocity)) * xi
         allowed = 3 * self.tolerance + noise
         return bool(np.all(np.abs(phi - exact) <= allowed * np.maximum(xi * self.length, 1)))
+
+
+class Generator(NamedTuple):
+    """The exponent as drift·s + s²·g(s) + rate·(E[exp(sJ)] − 1).
+
+    g is the transform of `kernel`: an atom of σ²/2, and the Lévy density integrated twice from each
+    side. The last term holds normal jumps J that are too narrow for that, with the law `jump`.
+    """
+
+    drift: float
+    kernel: Kernel
+    rate: float = 0.0
+    jump: Kernel | None = None
+
+
+def fit_generator(law: Law, T: float, tolerance: float) -> Generator:
+    """The generator of paths that last T years, with an exponent good to a relative `tolerance`.
+
+    Raises:
+        NotAnalyticError: No contour gives the exponent back.
+    """
+    process = law.process
+    if type(process) is Merton and process.sigma and process.delta < abs(process.mu) / 8:
+        return _narrow_jumps(law, process, tolerance)
+    low = int(index_of(1 / law.spread(T)))
+    velocity = law.velocity(T, -0.5)
+
+    def g(s: Complex) -> Complex:
+        return law.exponent(s.ravel(), velocity).reshape(s.shape) / (s * s)
+
+    on_axis = np.abs(law.on_axis) + 1 / T + FREQUENCIES * abs(velocity)
+    floor = float(g(np.array([1j * _FARTHEST]))[0].real)
+    for gamma in _ANGLES:
+        sides = {}
+        for side in SIDES:
+            b = _crossing(law, side, T, velocity, float(FREQUENCIES[low])) / math.sin(gamma)
+            end = math.asinh(_FARTHEST / b)
+            rim = 1j * b * np.sinh(np.arange(0.3, end, 0.1) - 1j * gamma)
+            h = math.pi * gamma / (_MOST_GROWTH + 2 - math.log(tolerance))
+            size = np.abs(law.exponent(side * rim, velocity)) / on_axis[index_of(np.abs(rim))]
+            if end < h * _MOST_NODES and size.max() < math.exp(_MOST_GROWTH):
+                y = np.arange(0.5, end / h) * h - 0.5j * gamma
+                nodes = 1j * b * np.sinh(y)
+                weights = h * b / math.pi * np.cosh(y) * (g(side * nodes) - floor)
+                sides[side] = Exponentials(nodes, np.asarray(weights, np.complex128))
+        if len(sides) == 2 and (generator := _completed(law, sides, low, T, tolerance)):
+            return generator
+    raise _not_analytic(law, "")
+
+
+def _crossing(law: Law, side: int, t: float, velocity: float, most: float) -> float:
+    """Where the rim of a contour's strip crosses the real axis."""
+    orders, kappa = law.moments[side]
+    moderate = t * (kappa - side * velocity * orders) < _CROSSING_GROWTH
+    crossing = min(orders[moderate].max(initial=0), _CLEARANCE * law.room[side], most)
+    return float(max(crossing, _LEAST_CROSSING))
+
+
+def _completed(
+    law: Law, sides: dict[int, Exponentials], low: int, T: float, tolerance: float
+) -> Generator | None:
+    """The drift and the atom that these exponentials lack, if they then give the exponent back."""
+    chosen = np.append(np.arange(low % 2, index_of(_MATCHED), 2), low)
+    xi, exact = FREQUENCIES[chosen], law.on_axis[chosen]
+    g = np.zeros(xi.size, np.complex128)
+    for side, (nodes, weights) in sides.items():
+        up, down = np.reciprocal(nodes - 1j * side * np.array([xi, -xi])[..., None]) @ weights
+        g += (up + down.conj()) / 2
+    left = exact + xi * xi * g
+    drift = float(left[-1].imag / xi[-1])
+    speed = abs(drift) + abs(law.drift) + abs(exact[-1]) / xi[-1]
+    # Rounding must leave a little diffusion, and never a negative one.
+    atom = float(-left[-2].real / xi[-2] ** 2 + 1e-15 * speed / xi[-2])
+    wrong = np.abs(left - 1j * drift * xi + atom * xi * xi)
+    allowed = (10 * tolerance + 5 * _NOISE) * (np.abs(exact) + (1 + speed) * xi + 1 + 1 / T)
+    return Generator(drift, Kernel(0.0, atom, sides)) if np.all(wrong <= allowed) else None
+
+
+def _narrow_jumps(law: Law, process: Merton, tolerance: float) -> Generator:
+    """Off the imaginary axis their exponent grows too fast, but one jump is a normal step."""
+    none = dict.fromkeys(SIDES, Exponentials(np.ones(1, np.complex128), np.zeros(1, np.complex128)))
+    sigma, variance, tilt = process.sigma, process.delta**2, law.tilt
+    jump = Kernel(0.0, 1.0, none)
+    if process.delta > 1e-9:
+        centred = Law(Gaussian(process.delta), variance / 2, 0.0)
+        jump = fit_kernel(centred, 1.0, tolerance / 10, process.delta)
+    return Generator(
+        law.drift + tilt * sigma**2,
+        Kernel(0.0, sigma**2 / 2, none),
+        process.lam * math.exp(tilt * (process.mu + variance / 2)),
+        replace(jump, shift=jump.shift + process.mu + tilt * variance),
+    )

@@ -8,21 +8,20 @@ from typing import ClassVar
 
 import numpy as np
 
-from pricers.arrays import Real
 from pricers.assembly import Values
 from pricers.claim import Claim, LookbackClaim
 from pricers.contracts import LookbackOption, Option
 from pricers.galerkin.assembly import loops
 from pricers.galerkin.claim import Bounded, Knockout, Lookback
 from pricers.galerkin.fixed import FixedMesh
-from pricers.galerkin.kernel import Law, fit_kernel
+from pricers.galerkin.kernel import Law, fit_generator, fit_kernel
 from pricers.galerkin.moving import MovingMesh
 from pricers.galerkin.solver import MOST_UNKNOWNS, Answer, Budget, Hopeless, Solver
 from pricers.method import ClaimMethod
 from pricers.processes import CGMY, NIG, VG, Gaussian, Kou, LevyProcess, LogStable, Meixner
 from pricers.validation import MAX_M, set_integer
 
-SUPPORTS = frozenset({"steps", "curves", "cash-dividends", "lookback"})
+SUPPORTS = frozenset({"steps", "curves", "cash-dividends", "continuous", "lookback"})
 
 # A budget is spent on the mesh for the most digits that it holds, up to this many.
 _MOST_DIGITS = 13.0
@@ -30,10 +29,6 @@ _MOST_DIGITS = 13.0
 _UNKNOWNS_PER_DIGIT, _LEEWAY = 15.0, 1.25
 # Their exponents are known to continue, so `check` need not try. Every price tries in any case.
 _ANALYTIC = (CGMY, NIG, VG, Gaussian, Kou, LogStable, Meixner)
-_NO_GREEK = (
-    "a Greek does not exist here: the path with no jumps ends on the strike, "
-    "or is on a barrier on one of the dates"
-)
 
 
 @dataclass(frozen=True)
@@ -57,10 +52,11 @@ class Galerkin(ClaimMethod):
     def check(self, option: Option, process: LevyProcess) -> None:
         if type(process) not in _ANALYTIC:
             watched = isinstance(option, LookbackOption) or option.lower or option.upper
-            step = option.maturity / (option.count if watched else 1)
+            continuous = bool(watched and option.continuous)
+            step = option.maturity / (option.count if watched and not continuous else 1)
             with suppress(TypeError):  # It has no hash, or its exponent raises this again below.
-                return _try_contours(process, step)
-            _try_contours.__wrapped__(process, step)
+                return _try_contours(process, step, continuous)
+            _try_contours.__wrapped__(process, step, continuous)
 
     def solve(self, claim: Claim) -> Values:
         return self._values(claim, 1.0 if claim.digital else math.exp(claim.x.min()))
@@ -94,7 +90,7 @@ class Galerkin(ClaimMethod):
         answer = summed([each.refined() if roomy else each.raw() for each in chosen])
         if not np.isfinite(answer.value[0]).all():
             raise ArithmeticError(f"Galerkin gave no finite price with M={self.M}")
-        return Values(answer.value, message=missing_greeks(answer.value))
+        return Values(answer.value, message=answer.message)
 
 
 def bounded(claim: Claim | LookbackClaim, tolerance: float) -> list[Bounded]:
@@ -108,6 +104,11 @@ def solver_for(claim: Bounded, budget: Budget) -> Solver:
     """The solver that the claim's table calls for."""
     if claim.empty:
         return Hopeless(claim, budget)
+    if claim.table.continuous:
+        # SciPy's linear algebra is slow to import, and only this solver needs it.
+        from pricers.galerkin.generator import Continuous
+
+        return Continuous(claim, budget)
     return (FixedMesh if claim.table.constant else MovingMesh)(claim, budget)
 
 
@@ -119,16 +120,12 @@ def summed(answers: list[Answer]) -> Answer:
     return first
 
 
-def missing_greeks(values: Real) -> str:
-    """The cause, if some of the derivatives are NaN."""
-    return _NO_GREEK if np.isnan(values[1:]).any() else ""
-
-
 def _digits(wanted: float) -> float:
     return min(max(wanted, 2.0), _MOST_DIGITS)
 
 
 @lru_cache(4096)
-def _try_contours(process: LevyProcess, step: float) -> None:
+def _try_contours(process: LevyProcess, step: float, continuous: bool) -> None:
     with np.errstate(all="ignore"):
-        fit_kernel(Law(process, 0.0, 0.0), step, 1e-10, 1e-2)
+        law = Law(process, 0.0, 0.0)
+        fit_generator(law, step, 1e-10) if continuous else fit_kernel(law, step, 1e-10, 1e-2)

@@ -98,6 +98,15 @@ class Answer(NamedTuple):
     """Of shape (spots, strikes), and above 1 for each price that another mesh might improve."""
     unknowns: int
     half_width: float
+    cause: str = (
+        "a Greek does not exist here: the path with no jumps ends on the strike, "
+        "or is on a barrier on one of the dates"
+    )
+    """Why a derivative is NaN, if one is."""
+
+    @property
+    def message(self) -> str:
+        return self.cause if np.isnan(self.value[1:]).any() else ""
 
 
 class Solver(ABC):
