@@ -5,7 +5,6 @@ is wanted. The exponentials of the kernel then factorise between any two pieces.
 """
 
 import math
-from functools import cache
 from types import ModuleType
 
 import numpy as np
@@ -16,14 +15,14 @@ from pricers.arrays import Real
 from pricers.galerkin import plain
 from pricers.galerkin.kernel import Kernel
 from pricers.galerkin.mesh import Mesh, Whole, derivative, gauss, overlaps, restrictions
-from pricers.jit import is_fast
+from pricers.jit import chosen, is_fast
 
 # A dividend's map bends from here on, around y = ln(dividend). Gauss's rule needs short pieces.
 _BENDS = np.concatenate([np.arange(-36.0, -12, 3), np.arange(-12.0, 12), np.arange(12.0, 40, 3)])
 _SPARE_NODES = 6
 
 
-@cache
+@chosen
 def loops() -> ModuleType:
     """`compiled` with the `fast` extra, and else `plain`."""
     if not is_fast():

@@ -15,7 +15,7 @@ from pricers.galerkin.fixed import FixedMesh
 from pricers.galerkin.method import Galerkin, bounded, solver_for, summed
 from pricers.galerkin.moving import MovingMesh
 from pricers.galerkin.solver import MOST_UNKNOWNS, Answer, Budget, TooMuchWorkError
-from pricers.jit import is_fast
+from pricers.jit import is_available
 from pricers.request import Request
 from pricers.result import LadderResult
 from pricers.schedule import SAME_DATE
@@ -134,7 +134,7 @@ def typical_seconds(request: Request) -> float:
     elif not table.constant:
         steps += 2 * sum(row.repeats for row in table.rows if row.dividend)
         per_date = _PER_MOVING_DATE
-    assembly = (_PER_MESH + _PER_STEP * steps + _PER_COLUMN * columns) * (1 if is_fast() else 3)
+    assembly = (_PER_MESH + _PER_STEP * steps + _PER_COLUMN * columns) * (1 if is_available() else 3)
     knock_in = isinstance(option, BarrierOption) and option.knock == "in"
     stepping = per_date * table.N * (1 + columns / 8)
     return (assembly + stepping) * (1 + 0.5 * request.greeks + 0.5 * knock_in)

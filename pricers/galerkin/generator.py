@@ -1,8 +1,8 @@
 """Continuous monitoring, from a Galerkin matrix of the process's generator.
 
 Back from the maturity the value solves ∂u/∂τ = Lu between the barriers, and is 0 beyond them. With
-the exponent written as drift·s + s²·g(s), L is drift·∂ + ∂G∂, where G is a convolution with a sum of
-exponentials. So for continuous piecewise polynomials u and w,
+the exponent written as drift·s + s²·g(s), L is drift·∂ + ∂G∂, where G is a convolution with a sum
+of exponentials. So for continuous piecewise polynomials u and w,
 
     ∫ w·Lu = drift·∫ w·u′ − ∫ w′·Gu′,
 
@@ -11,9 +11,9 @@ is damped at the rate that makes the scheme upwind. The value can then keep the 
 a barrier which the drift leads away from.
 
 A *stage* is a stretch of time with the same barriers and no dividend, and has its own mesh. Within
-it, a Padé approximant of the exponential takes the steps in time. The estimate of the error compares
-three *levels* in a row, which differ in cells, polynomials and steps, and adds what is at stake
-where a spike meets a front.
+it, a Padé approximant of the exponential takes the steps in time. The estimate of the error
+compares three *levels* in a row, which differ in cells, polynomials and steps, and adds what is at
+stake where a spike meets a front.
 """
 
 import math

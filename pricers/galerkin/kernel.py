@@ -41,7 +41,7 @@ _CLEARANCE = 0.85
 _LEAST_CROSSING = 1e-18
 _FARTHEST = 1e15
 _MOST_NODES = 6000
-# A generator's diffusion is read off here: far beyond the law's scales, and far short of the nodes' end.
+# A generator's diffusion is read off here: far beyond the law's scales, and far short of the end.
 _MATCHED = 1e8
 # The check goes at least this far: on a lattice |Φ| never falls, and the contour ends at once.
 _CHECKED = 1e5
