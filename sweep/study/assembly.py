@@ -88,9 +88,7 @@ class Sources:
 
     def add_book(self, place: str, book: Any, **more: Any) -> None:
         """Add the rows of a book. `more` has the other keywords of `read_book`."""
-        # FORWARD: pass self.shared whole, once the book reads its terms with `keys.read`
-        defaults = {key: value for key, value in self.shared.items() if value != ""}
-        more |= {"defaults": defaults, "stated": self.stated}
+        more |= {"defaults": self.shared, "stated": self.stated}
         if rows := read_book(book, self.problems, reserved={*RESERVED, *self.shared}, **more):
             self.readings.append(rows.reading)
             cases = Cases()

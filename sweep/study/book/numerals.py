@@ -4,11 +4,14 @@
 and are taken only where the book's other numbers leave no doubt.
 """
 
+import datetime as dt
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from sweep.study import values
 from sweep.study.faults import shown
@@ -25,6 +28,7 @@ _FORMS = {
     for mark, group in (".,", ",.")
 }
 _PLAIN = {mark: re.compile(rf"[-+{mark}\deE\n]*", re.ASCII) for mark in ".,"}
+_OTHER = {".": ",", ",": "."}
 _LONGEST = 100
 
 
@@ -60,15 +64,38 @@ class Evidence:
         """Whether decimals after a comma are filled up with zeros, as in ``0,50``."""
         return any(text.endswith("0") for text in self._sure[","])
 
+    @cached_property
+    def grouping(self) -> str:
+        """The marks that several numbers seem to have between their thousands."""
+        found = ""
+        for group, decimal in (",.", ".,"):
+            sure = [text for text in self._sure[decimal] if group in text]
+            likely = [t for t in self._texts if group in t and _TWO_WAYS.fullmatch(t)]
+            # Exchange rates such as 1.099 get pasted into files that have decimal commas.
+            telling = group == "," or any(text.endswith("00") for text in likely)
+            found += group * bool(sure or (len(likely) > 1 and telling))
+        return found
+
+    @cached_property
+    def ungrouped(self) -> bool:
+        """Whether some number has thousands with no mark between them."""
+        return any(re.match(r"[-+]?\d{4}", text) for text in self._texts)
+
 
 class Numerals:
-    """Reads one column. `book` is the evidence of all that hold numbers.
+    """Reads one column.
 
-    `point` is whether a decimal point may be assumed, and `percent` whether ``5%`` is allowed.
+    Args:
+        book: The evidence of the file's columns that hold terms and parameters.
+        file: That of all its columns.
+        point: Whether a decimal point may be assumed.
+        percent: Whether ``5%`` is allowed.
     """
 
-    def __init__(self, cells: Sequence[Any], book: Evidence, point: bool, percent: bool) -> None:
-        self._cells, self._own, self._book = cells, Evidence([cells]), book
+    def __init__(
+        self, cells: Sequence[Any], book: Evidence, file: Evidence, point: bool, percent: bool
+    ) -> None:
+        self._cells, self._own, self._book, self._file = cells, Evidence([cells]), book, file
         self._point, self._percent = point, percent
 
     def plain(self) -> list[float | None] | None:
@@ -86,6 +113,11 @@ class Numerals:
 
     def read(self, cell: Any) -> float:
         """One cell's value, or a ValueError that says how to write it."""
+        if isinstance(cell, dt.timedelta | np.timedelta64):
+            raise ValueError(
+                f"{shown(str(cell))} is a length of time, not a number; give years, "
+                "for example by dividing the column by pandas.Timedelta(days=365)"
+            )
         if not isinstance(cell, str):
             return values.number(float(cell) if isinstance(cell, Decimal) else cell)
         text = _bare(cell) if len(cell) <= _LONGEST else ""
@@ -94,7 +126,9 @@ class Numerals:
         if found := _TWO_WAYS.fullmatch(text):
             mark = found[1]
             if not (cell.endswith("%") or self._is_decimal(text, mark)):
-                raise ValueError(_ambiguous(cell, text, mark))
+                if not self._is_grouping(mark):
+                    raise ValueError(_ambiguous(cell, text, mark))
+                mark = _OTHER[mark]
         else:
             mark = next((mark for mark, form in _FORMS.items() if form.fullmatch(text)), "")
         if not mark:
@@ -116,6 +150,11 @@ class Numerals:
             return self._book.marks == "." or (self._point and not self._book.marks)
         # A program that writes a half as 0,5 does not write four and a half as 4,500.
         return self._book.marks == "," and (self._book.padded or not text.endswith("0"))
+
+    def _is_grouping(self, mark: str) -> bool:
+        """Whether that mark surely sets off thousands."""
+        decimal = self._own.marks or self._book.marks or self._file.marks
+        return decimal == _OTHER[mark] and mark in self._file.grouping and not self._own.ungrouped
 
 
 def _ambiguous(cell: str, text: str, mark: str) -> str:

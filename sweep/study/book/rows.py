@@ -1,39 +1,57 @@
-"""Turn a book's rows into cases, and report every bad one by its line and column."""
+"""Turn a book's rows into cases, and report every bad one by its file, line and column."""
 
-import os
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from pricers import LevyProcess
-from sweep.errors import StudyError
-from sweep.study import values
-from sweep.study.book import cells, columns
-from sweep.study.book.building import build
-from sweep.study.book.cells import BAD, Faults
-from sweep.study.book.gaps import CONTRACT, DEFAULTS, filled, read_table
-from sweep.study.book.numerals import Evidence
-from sweep.study.book.options import Book
-from sweep.study.book.sheet import Sheet, from_file, from_frame
-from sweep.study.faults import Problems, shown
-from sweep.study.keys import NO_BARRIER
-from sweep.study.notation import (
-    known_models,
-    parameter_names,
-    parse_model,
-    required_names,
+from sweep.model.coordinates import NO_BARRIER, TERMS
+from sweep.study import keys, values
+from sweep.study.book import headers, reading, side_tables
+from sweep.study.book.barriers import read_barriers
+from sweep.study.book.columns import (
+    BAD,
+    Column,
+    Faults,
+    as_text,
+    checked,
+    columns_of,
+    is_gap,
+    parsed,
+    read_key,
 )
+from sweep.study.book.expiries import read_expiries, read_monitoring
+from sweep.study.book.kept import check_own, kept_columns
+from sweep.study.book.numerals import Evidence
+from sweep.study.book.options import Book, Options, read_options
+from sweep.study.book.recognition import (
+    Givens,
+    Layout,
+    check_shadows,
+    claim,
+    find_model,
+    matching,
+    sort_out,
+)
+from sweep.study.book.sheet import TOTAL, TOTALS_ROW, Known, Sheet, load
+from sweep.study.book.side_tables import Groups
+from sweep.study.book.trades import ABSENT, Trades, read_payoffs
+from sweep.study.faults import Problems, field_at_fault, shown, unknown
+from sweep.study.plugins import known_models, parameter_names, parse_model, required_names
 
-Models = Mapping[str, type[LevyProcess]]
+_TERMS = (*TERMS, "dates")
+_WORDS = ("label", "model", "payoff", "knock", "rebate_at", "knocked")
 
 
-@dataclass
-class Rows:
+class Rows(NamedTuple):
     """A book's cases, as columns.
 
-    `keys` has each key of the market or option that the book gives. No barrier is 0 or inf, a cash
-    option's absent strike is None, and ``dates`` is a count or a tuple of times. `kept` has the
-    user's own columns, each of whole numbers, of floats or of text.
+    Attributes:
+        keys: Each term that the book gives, and ``dates``, in their normal forms.
+        kept: The other columns, each of whole numbers, of floats or of text.
+        reading: What was read as what, as plain data.
     """
 
     labels: list[str]
@@ -41,9 +59,6 @@ class Rows:
     keys: dict[str, list[Any]]
     kept: dict[str, list[Any]]
     reading: dict[str, Any]
-
-    def __iter__(self) -> Any:
-        return iter((self.labels, self.processes, self.keys, self.kept))
 
 
 def read_book(
@@ -53,130 +68,323 @@ def read_book(
     label: str = "book",
     table: Mapping[str, Any] | None = None,
     defaults: Mapping[str, Any] | None = None,
-    reserved: Collection[str] = (),
     stated: Collection[str] | None = None,
-    folder: Any = None,
+    reserved: Collection[str] = (),
+    folder: Path = Path(),
 ) -> Rows | None:
-    """The cases in a CSV file or a DataFrame. None if it has faults, which go to `problems`.
+    """The cases in a file, a DataFrame or a `Book`. None if it has faults, which go to `problems`.
 
     Args:
         label: What rows without a label are called, before their numbers.
         table: The keys of the book's table in the study file, but for ``file``, as typed.
-        defaults: The checked values of the study's market and option. A tuple is an axis,
-            and a list of ``dates`` is their times.
+        defaults: The checked values of the study's terms. A tuple is an axis, and a list of
+            ``dates`` is their times.
+        stated: Those of them that the user gave; by default, all.
         reserved: The dataset's own names, which a user's column cannot have.
+        folder: Where the files of side tables are.
     """
+    place, before, study = f"[process.{label}]", problems.count, defaults or {}
     if isinstance(source, Book):
-        source, table = source.file, source.keys
-    is_file = isinstance(source, str | os.PathLike)
-    name = os.fspath(source) if is_file else "cases"
-    known = known_models()
-    names = _keys(known.values())
-    before = problems.count
-    shared = read_table(table or {}, names, f"[process.{label}]", problems)
-    found, book = Problems(name), None
-    try:
-        if is_file:
-            sheet = from_file(source, _recogniser(names), found)
-        else:
-            sheet = from_frame(source, found)
-        book = _cases(sheet, label, shared, defaults or {}, reserved, known, found)
-    except StudyError:
-        pass  # Reading could not go on, and `found` says why.
-    problems.extend(((name, fault) for fault in found.found), unlisted=found.unlisted)
-    return book if problems.count == before else None
+        source, table, place = source.file, source.table, "Book"
+    if not (
+        isinstance(source, str | Path)
+        or hasattr(source, "columns")
+        or hasattr(source, "__fspath__")
+    ):
+        problems.add(place, f"expected a file's path or a DataFrame, not {shown(source)}")
+        return None
+    names = key_names(known_models().values())
+    options = read_options(table or {}, names, source, folder, place, problems)
+    if options is None:
+        return None
+    known = recogniser(names, options)
+    sheet = load(source, "cases", options.sheet, known, problems)
+    if sheet is None:
+        return None
+    faults, rows = Faults(sheet, problems), None
+    if not sheet.lines and not sheet.broken:
+        faults.refuse(None, "there is no case below the header")
+    elif sheet.lines:
+        givens = Givens(options, study, {*(study if stated is None else stated), *options.shared})
+        if found := _open(sheet, names, known, options, faults):
+            rows = _cases(*found, label, givens, reserved, faults)
+    if rows is None or problems.count > before:
+        faults.report()
+        return None
+    return rows
 
 
-def _keys(used: Collection[type[LevyProcess]]) -> list[str]:
-    parameters = (name for model in used for name in parameter_names(model))
-    return list(dict.fromkeys(["label", "model", *CONTRACT, *parameters]))
+def key_names(models: Collection[type[LevyProcess]]) -> list[str]:
+    """The keys of a study that a book of these models may have as columns."""
+    parameters = (name for model in models for name in parameter_names(model))
+    return list(dict.fromkeys(["label", "model", *_TERMS, *parameters]))
 
 
-def _recogniser(names: list[str]) -> Callable[[str], bool]:
-    folded = {values.fold(name) for name in names}
-    return lambda typed: values.fold(typed[:100]) in folded
+def recogniser(names: Collection[str], options: Options) -> Known:
+    """Tells the cells of a header from those of a title."""
+    said = {values.fold(name) for name in (*names, *options.columns, *options.links)}
+
+    def known(cell: str) -> bool:
+        return values.fold(cell[:100]) in said or (
+            len(cell) > 2
+            and bool(headers.of_side_table(cell, headers.SIDE_KEYS) or headers.usual(cell))
+        )
+
+    return known
+
+
+def _open(
+    sheet: Sheet, names: list[str], known: Known, options: Options, faults: Faults
+) -> tuple[Layout, dict[str, Groups]] | None:
+    """The book's columns with those joined to it, and its other side tables."""
+    columns, allowed = columns_of(sheet), [*names, *headers.DESK_KEYS]
+    for name in options.keep:
+        for column in matching(name, columns):
+            column.kept = True
+    claim(columns, options, allowed)
+    complete = True
+    for table in options.join:
+        joined = side_tables.join(table, columns, allowed, known, options, faults)
+        for name in options.keep:
+            for column in matching(name, joined or ()) if not matching(name, columns) else ():
+                column.key, column.kept = "", True
+        columns += joined or []
+        complete &= joined is not None
+    tables = {
+        kind: side_tables.grouped(table, columns, known, options, faults)
+        for kind, table in options.tables.items()
+    }
+    if not complete or None in tables.values():
+        return None
+    opened = {kind: table for kind, table in tables.items() if table}
+    sheets = [*(c.sheet for c in columns), *(table.columns[0].sheet for table in opened.values())]
+    everywhere = [column for each in dict.fromkeys(sheets) for column in columns_of(each)]
+    for header in options.columns:
+        if not matching(header, everywhere):
+            cause = unknown("column", header, [column.header for column in everywhere])
+            faults.refuse(None, f"columns, in the book's table: {cause}")
+    return Layout(columns), opened
 
 
 def _cases(
-    sheet: Sheet,
+    layout: Layout,
+    tables: dict[str, Groups],
     label: str,
-    shared: dict[str, Any],
-    defaults: Mapping[str, Any],
+    givens: Givens,
     reserved: Collection[str],
-    known: Models,
-    found: Problems,
-) -> Rows:
-    count, faults, keep = len(sheet.lines), Faults(sheet), shared.pop("keep", [])
-    if not count:
-        found.raise_any()
-        found.stop("", "there is no case below the header")
-    fallback = shared.pop("model", known.get(label))
-    kinds = _models(sheet, fallback, keep, faults, found)
-    used = [kind for kind in dict.fromkeys(kinds) if kind is not BAD]
-    names = _keys(known.values() if BAD in kinds and not used else used)
-    ours, others = columns.sort_out(sheet, names, keep, found)
-    numeric = [key for key in ours if key != "label" and key not in cells.WORDS]
-    evidence = Evidence(sheet.columns[ours[key]] for key in numeric)
-    given = {
-        key: cells.read_column(key, sheet, position, evidence, faults, _is_optional(key))
-        for key, position in ours.items()
-        if key != "model"
-    }
-    labels = _labels(given.pop("label", None), label, count, faults)
-    for key in shared.keys() - set(names):
-        found.add("", f"{key} is in the book's table, but no row's model has that parameter")
-    keys = filled(given, shared, defaults, count, found)
-    for key in dict.fromkeys(key for model in used for key in required_names(model)):
-        if key not in given and key not in shared:
-            found.add("", f"no column gives {key}; add one, or give it in the book's table")
-            shared[key] = BAD
-    parameters = {key: column for key, column in given.items() if key not in CONTRACT}
-    fixed = {key: v[0] if isinstance(v, tuple) else v for key, v in defaults.items()}
-    processes = build(kinds, parameters, shared, keys, DEFAULTS | fixed, faults)
+    faults: Faults,
+) -> Rows | None:
+    before, known, shared = faults.problems.count, known_models(), givens.options.shared
+    kinds = _models(layout, shared.get("model", known.get(label)), faults)
+    used = _used(kinds)
+    names = key_names(used or known.values())
+    for column in layout.columns:
+        if column.key and column.key not in (*names, *headers.DESK_KEYS):
+            faults.refuse(column, f"no row's model has the parameter {column.key}")
+    sort_out(layout, names, givens, faults)
+    numeric = [c for c in layout.having(*names, "barrier") if c.key not in _WORDS]
+    for sheet in {column.sheet for column in numeric}:
+        sheet.numbers = Evidence(sheet.columns[c.position] for c in numeric if c.sheet is sheet)
+    labels = _labels(layout.first("label"), label, faults)
+    trades = Trades(layout, tables, givens, faults)
+    for step in (read_expiries, read_barriers, read_payoffs, read_monitoring):
+        step(trades)
+    terms = _filled(trades.found, layout, givens, faults)
+    processes = _processes(kinds, names, layout, givens.options, faults)
+    _check_contracts(terms, givens, faults)
+    check_shadows(layout, terms, givens, faults)
+    check_own(layout, givens.options, faults)
+    _find_totals(layout, faults)
+    good = [row for row in range(len(labels)) if row not in faults.bad]
     taken = [*reserved, *names, *(f"{m.__name__}_{p}" for m in used for p in parameter_names(m))]
-    kept = columns.kept(sheet, others, taken, evidence, found)
-    faults.report(found)
-    reading = {"file": label, "rows": count, "date": None, "day_count": None, "read_as": []}
-    reading |= {"own": [], "defaults": {}, "notes": [], "skipped": [], "left_out": ""}
-    return Rows(labels, processes, keys, kept, reading)
+    kept, called = kept_columns(trades, good, taken)
+    skipping = givens.options.bad_rows == "skip"
+    if skipping and not good and faults.problems.count == before:
+        faults.refuse(None, "every row has a fault, so skipping them would leave nothing")
+    if faults.problems.count > before or (faults.any and not skipping):
+        return None
+    return Rows(
+        [labels[row] for row in good],
+        [processes[row] for row in good],
+        {key: [column[row] for row in good] for key, column in terms.items()},
+        kept,
+        reading.record(trades, labels, called),
+    )
 
 
-def _is_optional(key: str) -> bool:
-    """Whether a row may rightly have no value for `key`."""
-    return key in (*NO_BARRIER, "strike") or key not in (*CONTRACT, "label")
-
-
-def _models(
-    sheet: Sheet, fallback: Any, keep: list[str], faults: Faults, found: Problems
-) -> list[Any]:
-    """Each row's model, which decides what the other columns may be."""
-    position = columns.sort_out(sheet, ["model"], keep, Problems())[0].get("model")
-    if position is None:
+def _models(layout: Layout, fallback: Any, faults: Faults) -> list[Any]:
+    column, count = find_model(layout, fallback is not None, faults), len(faults.book.lines)
+    if column is None:
         if fallback is None:
-            found.add("", 'no column gives the model; add one, or model = "NAME" to the table')
-        return [fallback or BAD] * len(sheet.lines)
-    words = cells.read_column("model", sheet, position, Evidence([]), faults)
-    meanings: dict[Any, Any] = {None: fallback or ValueError("missing"), BAD: BAD}
-    for row, word in enumerate(words):
-        if word not in meanings:
-            try:
-                meanings[word] = parse_model(word)
-            except ValueError as error:
-                meanings[word] = error
-        if isinstance(meanings[word], ValueError):
-            faults.add(row, "model", meanings[word])
-    return [BAD if isinstance(meanings[w], ValueError) else meanings[w] for w in words]
+            _no_column("the model", 'add one, or model = "NAME" to the table', layout, faults)
+        return [fallback or BAD] * count
+    found = parsed(column, parse_model)
+    return checked(column, [kind or fallback or ValueError("missing") for kind in found], faults)
 
 
-def _labels(typed: list[Any] | None, label: str, count: int, faults: Faults) -> list[str]:
-    if typed is None:
-        return [f"{label}[{row}]" for row in range(count)]
+def _no_column(key: str, advice: str, layout: Layout, faults: Faults) -> None:
+    unnamed = [c.position + 1 for c in layout.columns if not c.header and c.position and c.texts]
+    also = f" (column {unnamed[0]} has no header)" if unnamed else ""
+    faults.refuse(None, f"no column gives {key}{also}; {advice}")
+
+
+def _labels(column: Column | None, label: str, faults: Faults) -> list[Any]:
+    if column is None:
+        return [f"{label}[{row}]" for row in range(len(faults.book.lines))]
+    found = parsed(column, lambda cell: values.label(as_text(cell)))
+    labels = checked(column, [name or ValueError("missing") for name in found], faults)
     first: dict[str, int] = {}
-    for row, name in enumerate(typed):
-        if name is None:
-            faults.add(row, "label", "missing")
-        elif name is not BAD and first.setdefault(name, row) != row:
-            faults.add(
-                row, "label", f"{shown(name)} repeats the label of {faults.place(first[name])}"
+    for row, name in enumerate(labels):
+        if name is not BAD and first.setdefault(name, row) != row:
+            earlier = f"{faults.book.unit} {faults.book.lines[first[name]]}"
+            faults.add(row, column, f"{shown(name)} repeats the label of {earlier}")
+    return labels
+
+
+def _filled(
+    found: Mapping[str, list[Any]], layout: Layout, givens: Givens, faults: Faults
+) -> dict[str, list[Any]]:
+    """The columns of the terms. A gap takes the value of the book's table, or else the study's."""
+    terms, shared = {}, givens.options.shared
+    for key in _TERMS:
+        gap = givens.choices(key)[0]
+        if key not in found and key not in shared:
+            needed = key not in (*keys.DEFAULTS, "strike", "dates")
+            if needed and gap is None:
+                _no_column(key, "add one, or give it in the study", layout, faults)
+            continue
+        if isinstance(givens.study.get(key), tuple):
+            faults.refuse(
+                None, f"{key} is given for each case, so the study cannot also list values"
             )
-    return typed
+        if key in NO_BARRIER and key in found:
+            gap = NO_BARRIER[key]
+        column = found.get(key) or [None] * len(faults.book.lines)
+        terms[key] = [gap if v is None else None if v is ABSENT else v for v in column]
+        if gap is None and key not in ("strike", "extremum"):
+            for row in (row for row, value in enumerate(terms[key]) if value is None):
+                terms[key][row] = BAD
+                # A row whose product could not be read has no payoff either.
+                if key != "payoff" or row not in faults.bad:
+                    faults.add(row, key, "missing")
+    return terms
+
+
+def _check_contracts(terms: Mapping[str, list[Any]], givens: Givens, faults: Faults) -> None:
+    """Note what is wrong among each row's terms together."""
+    fixed = {key: givens.choices(key) for key in _TERMS if key not in terms}
+    fixed = {k: v for k, v in fixed.items() if v != (None,) or k in ("strike", "extremum")}
+    known = set(keys.conflicts(fixed))  # The study reports those of its own.
+    judged = [key for key in terms if key not in ("spot", "rate", "dividend", "cash_dividends")]
+    for row in range(len(faults.book.lines) if judged else 1):
+        own = {key: (terms[key][row],) for key in judged if terms[key][row] is not BAD}
+        for key, cause in keys.conflicts(fixed | own):
+            if key == "strike" and key not in terms:
+                faults.refuse(None, "no column gives strike; add one, or give it in the study")
+            elif (key, cause) not in known:
+                faults.add(row, key, cause)
+
+
+def _processes(
+    kinds: list[Any], names: list[str], layout: Layout, options: Options, faults: Faults
+) -> list[Any]:
+    """Each row's process, or `BAD`. The models' own constructors judge the values."""
+    parameters = [name for name in names if name not in ("label", "model", *_TERMS)]
+    columns = {c.key: checked(c, read_key(c, c.key), faults) for c in layout.having(*parameters)}
+    shared = {key: value for key, value in options.shared.items() if key in parameters}
+    for key in options.shared.keys() - {*names, "expiry", "monitoring"}:
+        faults.refuse(None, f"{key} is in the book's table, but no row's model has that parameter")
+    for key in dict.fromkeys(k for kind in _used(kinds) for k in required_names(kind)):
+        if key not in columns and key not in shared:
+            _no_column(key, "add one, or give it in the book's table", layout, faults)
+            shared[key] = BAD
+    made: dict[tuple[Any, ...], tuple[Any, dict[str, str], dict[str, Any]]] = {}
+    found = []
+    for kind, *cells in zip(kinds, *columns.values(), strict=True):
+        if (row := (kind, *cells)) not in made:
+            made[row] = _process(kind, dict(zip(columns, cells, strict=True)), shared)
+        found.append(made[row])
+    good = {type(process): given for process, _, given in made.values() if process is not BAD}
+    for row, (process, causes, given) in enumerate(found):
+        if process is BAD and kinds[row] in good:
+            causes = _singly(kinds[row], given, good[kinds[row]]) | causes
+        for key, cause in causes.items():
+            faults.add(row, key, cause)
+    return [BAD if causes else process for process, causes, _ in found]
+
+
+def _used(kinds: list[Any]) -> list[Any]:
+    return [kind for kind in dict.fromkeys(kinds) if kind is not BAD]
+
+
+def _process(
+    kind: Any, cells: dict[str, Any], shared: Mapping[str, Any]
+) -> tuple[Any, dict[str, str], dict[str, Any]]:
+    """A row's process or `BAD`, its faults by key, and the parameters that it was given."""
+    if kind is BAD:
+        return BAD, {}, {}
+    name, takes, causes = kind.__name__.lower(), parameter_names(kind), {}
+    given = {key: shared[key] for key in takes if key in shared}
+    for key, value in cells.items():
+        if value is not None and key in takes:
+            given[key] = value
+        elif value is not None:
+            greek = ", or add its header to keep = [...] if it is a Greek" * (key in headers.GREEKS)
+            causes[key] = f"{name} has no {key}; leave the cell empty{greek}"
+    for key in required_names(kind):
+        if key not in given:
+            causes[key], given[key] = f"missing, and {name} needs it", BAD
+    if BAD not in given.values():
+        try:
+            return kind(**given), causes, given
+        except (ValueError, ArithmeticError) as error:
+            causes[field_at_fault(error, given) or ""] = str(error)
+    return BAD, causes, given
+
+
+def _singly(kind: Any, given: Mapping[str, Any], good: Mapping[str, Any]) -> dict[str, str]:
+    """A constructor stops at its first fault, so try each of a bad row's values in a good row."""
+    causes = {}
+    for key, value in given.items():
+        try:
+            kind(**{**good, key: good.get(key) if value is BAD else value})
+        except (ValueError, ArithmeticError, TypeError) as error:
+            # A rule that ties two parameters may be broken only by the mixture of rows.
+            if value is not BAD and str(error).startswith(f"{key} must be a finite number"):
+                causes[key] = str(error)
+    return causes
+
+
+def _find_totals(layout: Layout, faults: Faults) -> None:
+    """Name a row of totals as one. It may have no other fault, if the study fills its gaps."""
+    own = [column for column in layout.columns if column.rows is None]
+    count = len(faults.book.lines)
+    words = [(c, {t for t in c.texts if TOTAL.fullmatch(t)}) for c in own[:3]]
+    named = {
+        row
+        for column, found in words
+        for row, cell in enumerate(column.cells if found else ())
+        if isinstance(cell, str) and cell in found
+    }
+    summed = (
+        {count - 1} if count > 2 and count - 1 in faults.bad and any(map(_sums, own)) else set()
+    )
+    rows = named | summed
+    if not rows or len(rows) == count:
+        return
+    others = [row for row in range(count) if row not in rows]
+    full = [c for c in own if not any(is_gap(c.cells[row]) for row in others)]
+    totals = {}
+    for row in rows:
+        empty = sum(is_gap(column.cells[row]) for column in full)
+        if 2 * empty >= len(full) > 0 or (empty > (row not in named) and row in faults.bad):
+            totals[row] = TOTALS_ROW
+    faults.replace(totals)
+
+
+def _sums(column: Column) -> bool:
+    """Whether a column's last cell is the sum of those above it."""
+    *above, last = parsed(column, column.numerals(percent=False).read)
+    with suppress(TypeError):
+        return bool(last) and math.isclose(sum(filter(None, above)), last, rel_tol=1e-6)
+    return False

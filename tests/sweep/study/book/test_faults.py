@@ -3,7 +3,7 @@ import pytest
 
 from support.books import CLEAN, read
 from sweep import StudyError
-from sweep.study import ceilings
+from sweep.study import values
 
 DEFAULTS = {"spot": 1.0, "rate": 0.05, "payoff": "call", "strike": 1.1, "maturity": 1.0, "dates": 4}
 
@@ -45,7 +45,6 @@ def test_a_number_that_can_be_read_in_two_ways_is_refused(text, tmp_path):
         ("label,strke\na,1\n", "column 'strke': did you mean 'strike'?"),
         ("label,lwoer\na,1\n", "did you mean 'lower'?"),
         ("label,Rate (%)\na,5\n", "did you mean 'rate'?"),
-        ("label,Upper Barrier\na,5\n", "did you mean 'upper'?"),
         ("label,N\na,5\n", "did you mean 'dates'?"),
         ("spot,Spot\n1,2\n", "spot is given twice"),
         ("spot,desk,Desk\n1,a,b\n", "also kept as desk"),
@@ -106,5 +105,5 @@ def test_a_key_cannot_be_both_a_column_and_an_axis(tmp_path):
 
 @pytest.mark.parametrize("limit", ["MAX_BOOK_BYTES", "MAX_BOOK_COLUMNS", "MAX_PROCESSES"])
 def test_each_limit_is_stated(limit, tmp_path, monkeypatch):
-    monkeypatch.setattr(ceilings, limit, 2)
+    monkeypatch.setattr(values, limit, 2)
     assert "the limit of 2" in refusal(CLEAN, tmp_path)
