@@ -1,7 +1,9 @@
 """Prices by closed forms and Poisson sums, which share no code with the engines."""
 
 import math
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,23 @@ from scipy import special, stats
 
 from benchmarks.cases import Case
 from benchmarks.own_processes import Sum
-from pricers import VG, BarrierOption, Gaussian, Market, Merton, Result
+from pricers import (
+    VG,
+    AccuracyWarning,
+    BarrierOption,
+    Gaussian,
+    LookbackOption,
+    Market,
+    Merton,
+    Result,
+    Steps,
+    price,
+)
 
 # The rounding of these sums, in units of the case's size, or of a Greek itself.
 ROUNDING = 2e-13
+# `by_paths` gives NaN if more paths than this differ.
+MOST_PATHS = 30_000
 
 
 def closed_form(option: BarrierOption, market: Market, process: Any) -> Result | None:
@@ -102,10 +117,93 @@ def by_counts(
         hit = (level <= (option.lower or 0)) | (level >= (option.upper or np.inf))
         rebate += alive[hit].sum() * math.exp(-r * (t if option.rebate_at == "hit" else T))
         alive = alive * ~hit
-    gain = (level - (option.strike or 0)) * (-1 if option.payoff.endswith("put") else 1)
-    paid = np.maximum(gain, 0) if option.payoff in ("call", "put") else gain > 0
-    if option.payoff == "cash":
-        paid = np.ones_like(gain)
+    paid = _payoff(option, level)
     if option.knock == "in":
         return math.exp(-r * T) * float(((free - alive) * paid).sum() + option.rebate * alive.sum())
     return math.exp(-r * T) * float((alive * paid).sum()) + option.rebate * rebate
+
+
+def by_paths(option: Any, market: Market, rate: float, size: float) -> float:
+    """Any contract with any terms, under jumps of one size alone, by following every path.
+
+    Paths that have the same price and the same history, as far as the payoff cares, are merged.
+    """
+    T, lookback = option.maturity, isinstance(option, LookbackOption)
+    dates = np.array(option.times)
+    dividends = {}
+    for t, amount in market.cash_dividends.items():
+        near = dates[np.abs(dates - t).argmin()]
+        if t <= T:
+            dividends[near if abs(near - t) < 1e-9 else t] = amount
+    side = 1 if (option.payoff == "call") == (option.strike is not None) else -1
+    # A path's mark is its extremum times the side, or else 1 once it has hit a barrier.
+    mark = max(side * market.spot, side * (option.extremum or market.spot)) if lookback else 0.0
+    S, marks, chance = np.array([market.spot]), np.array([float(mark)]), np.ones(1)
+    now, rebate = 0.0, 0.0
+    for t in sorted({*option.times, *dividends}):
+        n = _counts(rate * (t - now))
+        carry = _accrued(market.rate, now, t) - _accrued(market.dividend, now, t)
+        growth = np.exp(carry - rate * (t - now) * math.expm1(size) + n * size)
+        chance = np.outer(chance, stats.poisson.pmf(n, rate * (t - now))).ravel()
+        S = np.maximum(np.outer(S, growth).ravel() - dividends.get(t, 0.0), 0.0)
+        marks, now = marks.repeat(n.size), t
+        if t in option.times and lookback:
+            marks = np.maximum(marks, side * S)
+        elif t in option.times:
+            lower, upper = (b(t) if callable(b) else b for b in (option.lower, option.upper))
+            hit = (marks == 0) & (((lower or -1) >= S) | ((upper or math.inf) <= S))
+            paid = t if option.rebate_at == "hit" else T
+            rebate += chance[hit].sum() * math.exp(-_accrued(market.rate, 0, paid))
+            marks[hit] = 1
+        S, marks, chance = (
+            each[chance * (1 + S / market.spot) > 1e-21] for each in (S, marks, chance)
+        )
+        keys = np.round(np.log(np.abs([S, marks]) + 1e-300) * 1e11)
+        _, first, group = np.unique(keys[0] + 1j * keys[1], return_index=True, return_inverse=True)
+        S, marks, chance = S[first], marks[first], np.bincount(group, chance)
+        if S.size > MOST_PATHS:
+            return math.nan
+    discount = math.exp(-_accrued(market.rate, 0, T))
+    if lookback:
+        return discount * float(chance @ np.maximum(marks - side * (option.strike or S), 0))
+    payoff = _payoff(option, S)
+    if option.knock == "in":
+        return discount * float(chance @ np.where(marks, payoff, option.rebate))
+    return discount * float(chance @ (payoff * (1 - marks))) + option.rebate * rebate
+
+
+def by_spitzer(option: LookbackOption, market: Market, process: Any) -> Result:
+    """A new floating lookback on even dates with flat rates, from European prices.
+
+    By Spitzer's identity, the mean m[n] of the extremum over n dates is Σ e[j]·m[n − j]/n, where
+    e[j] is the mean of the extremum of today's price and that on date j alone.
+    """
+    N, side, unit = option.count, 1 if option.payoff == "put" else -1, replace(market, spot=1.0)
+    alone, doubt = [], 0.0
+    for j, t in enumerate(option.times, 1):
+        european = BarrierOption("call" if side > 0 else "put", 1.0, t, 1)
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            result = price(european, unit, process, accuracy=1e-12)
+        alone.append(1 + side * result.value * math.exp(market.rate * t))
+        doubt += result.error * math.exp(market.rate * t) / j
+    means = [1.0]
+    for n in range(1, N + 1):
+        means.append(math.fsum(e * m for e, m in zip(alone, means[::-1], strict=False)) / n)
+    T, worth = option.maturity, market.spot * math.exp(-market.rate * option.maturity)
+    value = side * worth * (means[-1] - math.exp((market.rate - market.dividend) * T))
+    return Result(value, worth * max(means) * (doubt + ROUNDING))
+
+
+def _payoff(option: BarrierOption, level: Any) -> Any:
+    gain = (level - (option.strike or 0)) * (-1 if option.payoff.endswith("put") else 1)
+    if option.payoff in ("call", "put"):
+        return np.maximum(gain, 0)
+    return 1.0 * ((gain > 0) | (option.payoff == "cash"))
+
+
+def _accrued(rate: float | Steps, start: float, end: float) -> float:
+    """The integral of a rate."""
+    if not isinstance(rate, Steps):
+        return rate * (end - start)
+    edges = np.clip([0.0, *rate.times[:-1], math.inf], start, end)
+    return float(np.diff(edges) @ np.array(rate.values))

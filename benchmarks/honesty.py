@@ -22,9 +22,8 @@ from benchmarks.closed_forms import closed_form
 from benchmarks.edge_cases import Request, request
 from benchmarks.tables import heading, row
 from pricers import AccuracyWarning, Galerkin, Result, price
-from pricers.accuracy.engine import fourier
+from pricers.fourier.adaptive import Budget, OutOfPatience, fourier
 from pricers.galerkin import galerkin
-from pricers.method import one_price
 from pricers.processes.lattices import revives
 from pricers.request import Request as Priced
 
@@ -53,8 +52,11 @@ class Trial(NamedTuple):
 
 def by_fourier(asked: Request, accuracy: float, patience: float = PATIENCE) -> Result | None:
     case, _, greeks = asked
-    ladder = fourier(*case, accuracy, *one_price(*case[:2]), greeks, patience=patience)
-    return ladder.single() if ladder else None
+    try:
+        budget = Budget(patience, declines=True)
+        return fourier(Priced.single(*case, greeks), accuracy, budget).single()
+    except OutOfPatience:
+        return None
 
 
 def by_galerkin(asked: Request, accuracy: float) -> Result | None:

@@ -6,6 +6,9 @@ from types import ModuleType
 
 # Each module that is gone, with the modules that now hold its classes.
 _MOVED = {
+    "accuracy": (),
+    "accuracy.contract": ("fourier.adaptive",),
+    "accuracy.search": ("fourier.adaptive",),
     "cos": ("fourier.cos",),
     "fgm": ("fourier.fgm",),
     "fl": ("fourier.fl",),

@@ -1,119 +1,175 @@
-"""Choose the engine that prices to a stated accuracy, and fall back on the other.
+"""Choose the engine that prices to a stated accuracy, and fall back on another.
 
-The Fourier engine is the quicker where the characteristic function falls fast, and the only one for
-jumps of nearly one size. Galerkin's time hardly depends on the process. The choice rests on counts
-of work and never on the clock, so a price is the same on a busy machine.
+On discrete dates the Fourier engine is the quicker where the characteristic function falls fast,
+and the only one for jumps of nearly one size. Galerkin's time hardly depends on the process. Under
+continuous monitoring the contours go first. The choice and the budget rest on counts of work and
+never on the clock, so a price is the same on a busy machine.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pricers.accuracy.engine import fourier
-from pricers.accuracy.revivals import revives
 from pricers.arrays import Real
 from pricers.assembly import refuse_lookback_dividends
+from pricers.fourier.adaptive import Budget, OutOfPatience, fourier
 from pricers.galerkin import NotAnalyticError, galerkin, typical_seconds
+from pricers.processes.lattices import revives
 from pricers.request import Request
 from pricers.result import LadderResult
 from pricers.sinh import contours
 
 # Before either engine is let run to its limits, each gets about a second.
 _MODEST_EFFORT, _MODEST_SECONDS = 0.1, 1.0
+# The Fourier engine's counted seconds at an effort of 1: after Galerkin's seven, or alone.
+_LAST_SECONDS, _ALONE_SECONDS = 5.0, 12.0
+# Within this factor of the accuracy a price gains nothing from a grid that falls short.
+_NEARLY = 1e3
 # An error under this share of the case's size, for each date and a few more, is mostly rounding.
 _ROUNDING, _MORE_DATES = 2e-15, 50
 # A Greek is good enough within these multiples of the accuracy, per spot and per spot squared.
 _DELTA, _GAMMA = 1e3, 1e6
 _PAIRS = (("value", "error"), ("delta", "delta_error"), ("gamma", "gamma_error"))
+_OUT_OF_WORK = "the budget of work ran out, and a larger effort= would raise it"
+_MOSTLY_ROUNDING = "what is left is mostly rounding"
 
 
 def to_accuracy(request: Request, accuracy: float, effort: float = 1.0) -> LadderResult:
     """Prices of shape (spots, strikes), each with an estimate of its error."""
     refuse_lookback_dividends(request.features)
-    best, heard, failures = None, set(), list[Exception]()
-    spots, option = request.spots, request.option
-    for engine, result in _attempts(request, accuracy, effort, failures):
-        heard.add(engine)
-        best = result if best is None else _better(best, result, accuracy)
-        if best.converged and ("galerkin" in heard or _greeks_suffice(best, accuracy, spots)):
-            break
-        size = option.size(replace(request.market, spot=float(spots.max())))
-        rounding = _ROUNDING * ((0 if option.continuous else option.count) + _MORE_DATES) * size
-        if "galerkin" in heard and _worst(best) <= rounding:
-            break
-    if best is None:
-        raise failures[0]
-    return best
-
-
-def _attempts(
-    request: Request, accuracy: float, effort: float, failures: list[Exception]
-) -> Iterator[tuple[str, LadderResult]]:
-    """Results from the cheapest to the dearest, each with its engine's name.
-
-    An engine that raises is not asked again, and its error is added to `failures`.
-    """
-    option, process, greeks = request.option, request.process, request.greeks
-    if option.continuous:
-        yield "sinh", contours(request, accuracy, effort)
-        return
-    case = option, request.market, process, accuracy, request.spots, request.strikes, greeks
+    attempts = _Attempts(request, accuracy, effort)
+    if request.option.continuous:
+        attempts.ask("contours", lambda part: contours(part, accuracy, effort))
+        attempts.ask_galerkin(effort)
+        return attempts.result()
     usual = typical_seconds(request)
-    attempts: list[tuple[str, Callable[[], LadderResult | None]]] = [
-        ("fourier", lambda: fourier(*case, patience=usual)),
-        ("galerkin", lambda: galerkin(request, accuracy, _MODEST_EFFORT * effort)),
-        ("fourier", lambda: fourier(*case, patience=usual + _MODEST_SECONDS)),
-        ("galerkin", lambda: galerkin(request, accuracy, effort)),
-        ("fourier", lambda: fourier(*case)),
-    ]
-    finished = {"fourier"} if request.features else set()
-    for engine, attempt in attempts:
-        # Each jump of a lattice law makes a spike of its own, which Galerkin does not watch.
-        if engine in finished or (engine == "galerkin" and revives(process)):
-            continue
+    attempts.ask_fourier(min(usual, effort * _MODEST_SECONDS), declines=True)
+    attempts.ask_galerkin(effort * _MODEST_EFFORT)
+    if "galerkin" not in attempts.finished:
+        attempts.ask_fourier(effort * _MODEST_SECONDS, declines=True)
+        attempts.ask_galerkin(effort)
+    seconds = _LAST_SECONDS if "galerkin" in attempts.heard else _ALONE_SECONDS
+    nearly = attempts.best is not None and _error(attempts.best).max() <= _NEARLY * accuracy
+    attempts.ask_fourier(effort * seconds, declines=nearly)
+    return attempts.result()
+
+
+class _Attempts:
+    """The best prices so far. Each engine is asked only for those that are still unsettled."""
+
+    def __init__(self, request: Request, accuracy: float, effort: float) -> None:
+        self.request, self.accuracy, self.effort = request, accuracy, effort
+        self.best: LadderResult | None = None
+        self.heard: set[str] = set()
+        self.finished: set[str] = set()
+        """The engines that more work would not help."""
+        self._open: NDArray[np.bool_] | None = np.ones(request.shape, bool)
+        self._failures: list[Exception] = []
+        self._ran_out = False
+
+    def ask(self, name: str, engine: Callable[[Request], LadderResult]) -> bool:
+        """Take in an engine's prices, and say whether it gave any."""
+        if self._open is None or name in self.finished:
+            return False
+        part, at = self.request, None
+        if self.best is not None:
+            rows, columns = self._open.any(axis=1), self._open.any(axis=0)
+            part = replace(part, spots=part.spots[rows], strikes=part.strikes[columns])
+            at = np.ix_(rows, columns)
         try:
-            result = attempt()
+            found = engine(part)
+        except OutOfPatience:
+            self._ran_out = True
+            return False
         except (ArithmeticError, ValueError) as error:
-            finished.add(engine)
-            failures.insert(len(failures) if isinstance(error, NotAnalyticError) else 0, error)
-            continue
-        if result is not None:
-            if engine == "fourier":
-                finished.add(engine)
-            yield engine, result
-
-
-def _worst(result: LadderResult) -> float:
-    assert result.error is not None
-    return float(result.error.max())
-
-
-def _greeks_suffice(result: LadderResult, accuracy: float, spots: Real) -> bool:
-    if result.delta_error is None or result.gamma_error is None:
+            # Galerkin also raises if the effort pays for no mesh, and may be given more.
+            if name != "galerkin" or isinstance(error, NotAnalyticError):
+                self.finished.add(name)
+            # That a process does not suit Galerkin says least about why no engine could price it.
+            self._failures.insert(len(self._failures) * isinstance(error, NotAnalyticError), error)
+            return False
+        self.heard.add(name)
+        self.best = found if self.best is None else _better(self.best, found, at)
+        unsettled = self._unsettled(self.best)
+        self._open = unsettled if unsettled.any() else None
         return True
-    spot = spots[:, None]
-    delta, gamma = result.delta_error * spot / _DELTA, result.gamma_error * spot * spot / _GAMMA
-    return bool(np.all(np.maximum(delta, gamma) <= accuracy))
+
+    def ask_fourier(self, seconds: float, declines: bool) -> None:
+        budget = Budget(seconds, self.effort, declines)
+        if self.ask("fourier", lambda part: fourier(part, self.accuracy, budget)):
+            self._ran_out = budget.ran_out
+            if not budget.ran_out:
+                self.finished.add("fourier")
+
+    def ask_galerkin(self, effort: float) -> None:
+        # Each jump of a lattice law makes a spike of its own, which Galerkin does not watch.
+        if self._open is not None and revives(self.request.process):
+            self.finished.add("galerkin")
+        self.ask("galerkin", lambda part: galerkin(part, self.accuracy, effort))
+
+    def result(self) -> LadderResult:
+        """The best prices, with the cause if they fell short."""
+        if (best := self.best) is None:
+            raise self._failures[0]
+        worst = _error(best).max()
+        if worst <= self.accuracy:
+            if best.converged:
+                return best
+            missing = best.gamma is not None and np.isnan(best.gamma).any()
+            return replace(best, converged=True, message=best.message if missing else "")
+        cause = _MOSTLY_ROUNDING if worst <= self._rounding() else _OUT_OF_WORK * self._ran_out
+        causes = (best.message, "" if "effort=" in best.message else cause)
+        return replace(best, converged=False, message="; ".join(filter(None, causes)))
+
+    def _unsettled(self, best: LadderResult) -> NDArray[np.bool_]:
+        error, accuracy = _error(best), self.accuracy
+        if "galerkin" in self.heard:
+            return ~(error <= max(accuracy, self._rounding()))
+        if best.delta_error is not None and best.gamma_error is not None:
+            spot = self.request.spots[:, None]
+            greeks = np.maximum(best.delta_error / _DELTA, best.gamma_error * spot / _GAMMA) * spot
+            error = np.maximum(error, greeks)
+        return ~(error <= accuracy)
+
+    def _rounding(self) -> float:
+        option, market = self.request.option, self.request.market
+        size = option.size(replace(market, spot=float(self.request.spots.max())))
+        return float(_ROUNDING * ((0 if option.continuous else option.count) + _MORE_DATES) * size)
 
 
-def _better(first: LadderResult, second: LadderResult, accuracy: float) -> LadderResult:
-    """Each number from the result with the smaller estimate. If they clash, it covers both."""
-    merged = {}
+def _error(result: LadderResult) -> Real:
+    assert result.error is not None
+    return result.error
+
+
+def _better(whole: LadderResult, part: LadderResult, at: Any) -> LadderResult:
+    """Each number from the result with the smaller estimate. If they clash, it covers both.
+
+    `part` has the prices that are `at` those places of the `whole`.
+    """
+    merged: dict[str, Any] = {}
     for name, estimate in _PAIRS:
-        if getattr(first, name) is None:
+        if getattr(whole, name) is None:
             continue
-        a, b = getattr(first, name), getattr(second, name)
-        error_a, error_b = getattr(first, estimate), getattr(second, estimate)
-        keep = (error_a <= error_b) | np.isnan(error_b)
+        values, errors = getattr(whole, name).copy(), getattr(whole, estimate).copy()
+        a, b, error_a, error_b = (
+            values[at],
+            getattr(part, name),
+            errors[at],
+            getattr(part, estimate),
+        )
         gap = np.abs(a - b)
         covering = gap + np.maximum(error_a, error_b)
-        merged[name] = np.where(keep, a, b)
-        merged[estimate] = np.where(gap > error_a + error_b, covering, np.fmin(error_a, error_b))
+        values[at] = np.where((error_a <= error_b) | np.isnan(error_b), a, b)
+        errors[at] = np.where(gap > error_a + error_b, covering, np.fmin(error_a, error_b))
+        merged |= {name: values, estimate: errors}
     missing = any(np.isnan(array).any() for array in merged.values())
-    return replace(
-        first if _worst(first) <= _worst(second) else second,
-        converged=bool(merged["error"].max() <= accuracy),
-        message=(first.message or second.message) if missing else "",
-        **merged,
+    winner, other = (
+        (whole, part) if _error(whole)[at].max() <= _error(part).max() else (part, whole)
     )
+    # A message stays if it says why a Greek is missing, or why the better prices fell short.
+    message = winner.message if missing or not winner.converged else ""
+    return replace(winner, message=message or (other.message if missing else ""), **merged)

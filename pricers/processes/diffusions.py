@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricers.arrays import Complex, Real
-from pricers.checks import set_real
 from pricers.processes.base import LevyProcess, built_in
+from pricers.validation import set_real
 
 
 @built_in

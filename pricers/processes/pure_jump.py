@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricers.arrays import Complex
-from pricers.checks import set_real
 from pricers.processes.base import LevyProcess, built_in
 from pricers.processes.special import log1p
+from pricers.validation import set_real
 
 
 @built_in

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from pricers.arrays import Complex, Real
-from pricers.checks import set_real
 from pricers.processes.base import LevyProcess, built_in
 from pricers.processes.special import log1p, tempered_power
+from pricers.validation import set_real
 
 
 @built_in

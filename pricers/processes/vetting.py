@@ -16,8 +16,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pricers.arrays import Complex, Real
-from pricers.checks import is_list, shown
 from pricers.processes.base import LevyProcess, model_of, remembered
+from pricers.validation import is_list, shown
 
 # A breach counts from this fraction of 1 + |ψ|. An exponent may lose half its digits to
 # cancellation or quadrature, and still be right.

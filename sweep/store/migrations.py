@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pricers import LevyProcess
-from pricers.accuracy.revivals import revives
+from pricers.processes.lattices import revives
 from pricers.processes.vetting import vet
 from sweep.errors import InputError
 from sweep.model.coordinates import ABSENT_COORDINATES, usual_role

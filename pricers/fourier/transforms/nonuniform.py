@@ -13,10 +13,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
-from scipy import fft, special
 
 from pricers.arrays import Complex, Real
 from pricers.fourier.transforms.circulant import smooth_length
+from pricers.fourier.transforms.elementary import cis
 
 # On a grid twice as fine as the frequencies need, this width and β leave an error near 1e-15.
 _WIDTH = 16
@@ -32,7 +32,7 @@ def sums_at(terms: Complex, h: float, points: Real) -> Real:
     n, correction = _fine_grid(terms.size)
     spectrum = terms.conj() * correction
     spectrum[1:] /= 2
-    samples = fft.irfft(spectrum, n, norm="forward")
+    samples = np.fft.irfft(spectrum, n, norm="forward")
     sums = np.empty(points.size)
     for part, first, left, weights in _ties(points, h, n):
         near = samples.take(np.arange(first, first + left[-1] + _WIDTH), mode="wrap")
@@ -48,7 +48,7 @@ def spectrum_of(masses: Real, h: float, points: Real, size: int) -> Complex:
         weights *= masses[part, None]
         near = np.bincount((left[:, None] + np.arange(_WIDTH)).ravel(), weights.ravel())
         np.add.at(samples, np.arange(first, first + near.size) % n, near)
-    spectrum: Complex = fft.rfft(samples)[:size].conj() * correction
+    spectrum: Complex = np.fft.rfft(samples)[:size].conj() * correction
     return spectrum
 
 
@@ -86,4 +86,22 @@ def _fine_grid(size: int) -> tuple[int, Real]:
     n = smooth_length(4 * size - 4 + 2 * (size == 1))
     k = np.arange(size) * (math.pi * _WIDTH / n)
     root = np.sqrt(_BETA**2 - k * k)
-    return n, np.exp(k * k / (_BETA + root)) / (math.pi * _WIDTH * special.i0e(root))
+    return n, np.exp(k * k / (_BETA + root)) / (math.pi * _WIDTH * np.i0(root) * np.exp(-root))
+
+
+def fourier_sums(terms: Complex, h: float, points: Real) -> Complex:
+    """Σ_j terms[r, j]·exp(i·jh·x), with a row for each r and a column for each x of `points`.
+
+    With j = aB + b the exponential splits into two short tables, and the sum into matrix products.
+    For up to a few hundred points that is quicker than `sums_at`.
+    """
+    rows, size = terms.shape
+    if not points.any():
+        return np.repeat(terms.sum(axis=1, keepdims=True), points.size, axis=1)
+    B = math.isqrt(size) + 1
+    blocks = np.zeros((rows, B * B), np.complex128)
+    blocks[:, :size] = terms
+    angles = h * np.arange(B)[:, None] * points
+    within = blocks.reshape(rows * B, B) @ cis(angles)
+    sums: Complex = (within.reshape(rows, B, -1) * cis(B * angles)).sum(axis=1)
+    return sums

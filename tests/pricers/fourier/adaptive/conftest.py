@@ -1,6 +1,8 @@
 import pytest
 
-from pricers.accuracy.engine import fourier
+from pricers.fourier.adaptive import Budget, fourier
+
+SECONDS = 4.0
 
 
 @pytest.fixture
@@ -8,8 +10,7 @@ def fourier_only(monkeypatch):
     """Make `accuracy=` use the Fourier engine, where it might choose the other."""
 
     def alone(asked, accuracy, effort):
-        case = asked.option, asked.market, asked.process
-        return fourier(*case, accuracy, asked.spots, asked.strikes, asked.greeks)
+        return fourier(asked, accuracy, Budget(SECONDS * effort, effort))
 
     monkeypatch.setattr("pricers.pricing.to_accuracy", alone)
 

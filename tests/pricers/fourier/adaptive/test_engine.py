@@ -9,16 +9,19 @@ import pytest
 from benchmarks.closed_forms import closed_form
 from benchmarks.edge_cases import request
 from pricers import FL, VG, BarrierOption, Galerkin, Gaussian, Kou, LogStable, Market, Merton, price
-from pricers.accuracy.engine import fourier
+from pricers.fourier.adaptive import Budget, OutOfPatience, fourier
+from pricers.request import Request
 from support.published import CONTRACT_VALUES, MARKET, OUTSIDE_VALUES, PROCESSES, paper_option
 
 ESTIMATES = {"value": "error", "delta": "delta_error", "gamma": "gamma_error"}
 
 
-@np.errstate(all="ignore")
-def ladder(option, market, process, accuracy, spots=None, strikes=None, greeks=False, **more):
+def ladder(
+    option, market, process, accuracy, spots=None, strikes=None, greeks=False, patience=None
+):
     spots, strikes = np.array(spots or [market.spot]), np.array(strikes or [option.strike or 1.0])
-    return fourier(option, market, process, accuracy, spots, strikes, greeks, **more)
+    budget = Budget(patience, declines=True) if patience else Budget()
+    return fourier(Request(option, market, process, spots, strikes, greeks), accuracy, budget)
 
 
 def one(*args, **kwargs):
@@ -123,12 +126,12 @@ def test_patience_changes_no_price():
     option = paper_option(252, upper=None)
     quick = (option, MARKET, PROCESSES["kou"], 1e-10)
     assert one(*quick, patience=0.01) == one(*quick)
-    assert ladder(*quick, patience=1e-5) is None
+    with pytest.raises(OutOfPatience):
+        ladder(*quick, patience=1e-5)
 
 
 def test_declining_solves_nothing(monkeypatch):
-    monkeypatch.delattr("pricers.accuracy.search.Recursion")
+    monkeypatch.delattr("pricers.fourier.adaptive.recursion.Steps")
     for name in ("vg", "nig"):
-        assert not ladder(
-            paper_option(252, upper=None), MARKET, PROCESSES[name], 1e-10, patience=0.008
-        )
+        with pytest.raises(OutOfPatience):
+            ladder(paper_option(252, upper=None), MARKET, PROCESSES[name], 1e-10, patience=0.008)

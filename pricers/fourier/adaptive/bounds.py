@@ -6,16 +6,16 @@ amount, and N steps add those up. θ = −α is the tilt.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from pricers.accuracy.claims import EPS, Claim
-from pricers.accuracy.window import Window, margin
 from pricers.arrays import Real
-from pricers.limits import MAX_M
+from pricers.fourier.adaptive.leg import EPS, Leg
+from pricers.fourier.adaptive.window import Window, margin
+from pricers.fourier.tails import Tails
 from pricers.processes.lattices import envelope
-from pricers.tails import Tails
+from pricers.validation import MAX_M
 
 ULPS_BESIDE_THE_DATES = 16
 """The rounding of the payoff's transform and the final sum, in units of one date's."""
@@ -34,6 +34,13 @@ _LOG_REST = 50.0
 # The points 0 and ±1, which no gap between samples holds, on the half grid.
 _FIRST_POINTS = 1.5
 
+TAPERED_RADIANS = 4000.0
+"""A taper's effect stays near each jump only if ξ_max spans this many radians across the window."""
+# It leaves this share of ξ_max whole, and is used only for steps so many times shorter than others.
+_WHOLE, _WORTH_A_TAPER = 0.8, 2.5
+# It is not used if the dividends between two dates leave less than this share of a barrier's level.
+_LEAST_LEFT = 0.5
+
 _INDEX = np.unique(np.round(np.geomspace(1, MAX_M, _SAMPLES)))
 _LOG_GAP = np.append(np.diff(np.log(_INDEX)), _LOG_REST)
 _GAP = np.append(np.diff(_INDEX), 0.0)
@@ -49,22 +56,24 @@ class Circle(NamedTuple):
     size: float
 
 
-def circle(claim: Claim, window: Window, tails: Tails, slack: float, terms: float = 1.0) -> Circle:
+def circle(leg: Leg, window: Window, tails: Tails, slack: float, terms: float = 1.0) -> Circle:
     """The shortest circle that wraps at most `slack` each way.
 
     One step wraps if it is longer than the gap that the window leaves on the circle. By Chernoff,
     that has the damped weight exp(κ(s)·Δt/T − |s − θ|·gap). Rounding adds up over `terms`.
     """
-    s, kappa, N = tails.s, tails.kappa, claim.N
+    s, kappa, N = tails.s, tails.kappa, leg.N
     size = kappa + window.c
-    if window.exit:
+    if window.exits:
         size += math.log(N)
     # Rounding grows with the damped size and the tilt, so tilt only as far as the slack allows.
     noise = size + np.log(N + ULPS_BESIDE_THE_DATES + _TILT_ROUNDING * window.reach * s * s)
-    if claim.x.size > 1:
-        noise[np.abs(s) * np.ptp(claim.x) > _LARGEST_LOG] = np.inf
-    if window.exit or claim.coupons is not None:
+    if leg.x.size > 1:
+        noise[np.abs(s) * np.ptp(leg.x) > _LARGEST_LOG] = np.inf
+    if window.streams or leg.amounts is not None:
         noise[np.abs(kappa) > _LARGEST_LOG] = np.inf
+    if not leg.table.constant:
+        noise[np.abs(s) * np.ptp(leg.dates.lead) > _LARGEST_LOG] = np.inf
     share = _ROUNDING_SHARE / terms
     usable = noise <= max(noise.min() + _NEAR_LEAST_ROUNDING, math.log(share * slack / EPS))
     tilt, size = s[usable, None], size[usable, None]
@@ -78,15 +87,52 @@ def circle(claim: Claim, window: Window, tails: Tails, slack: float, terms: floa
     # bounds on the payments on both sides of the tilt, which parity may not give.
     slowest, span = rates(kappa + window.c) if N == 1 else np.zeros(1), 0.0
     if not slowest.max() > 0:
-        excess, shares = kappa - kappa[usable, None], claim.dates.steps / claim.problem.T
+        excess, shares = kappa - kappa[usable, None], leg.dates.lengths / leg.T
         step = np.maximum(shares[0] * excess, shares[-1] * excess)
         slowest = rates(size + math.log(N) + step)
-        span = window.length if N > 1 else 2 * window.reach
+        span = window.length + leg.dates.largest_shift if N > 1 else 2 * window.reach
     best = slowest.argmax()
     period = max(span + 1 / np.abs(slowest[best]), window.length)
     # An atom that just fails to wrap onto the window would still be smeared into it by a filter.
     period += max(margin(tails, side, period) for side in (-1, 1))
     return Circle(float(period / 2), float(tilt[best, 0]), float(np.exp(size[best, 0])))
+
+
+class Taper(NamedTuple):
+    """A way round the very short steps that a dividend near a date makes.
+
+    Between two watched dates the longest step leaves nothing sharp, so the others need not resolve
+    their own Ψ. Those under the `least` of the longest steps have Ψ tapered off smoothly, which
+    keeps the barriers' jumps from ringing across the window.
+    """
+
+    first: float
+    """The longest step up to the first watched date."""
+    least: float
+    kept: float
+    """The share of ξ_max that the taper, and the dividends' stretching of x, leave whole."""
+
+    @classmethod
+    def of(cls, leg: Leg) -> Self | None:
+        """None if it would save little, or a dividend is too large beside a barrier or a start."""
+        dates, table = leg.dates, leg.table
+        if not dates.dividend_count or leg.N == 1:
+            return None
+        firsts = np.append(0, np.flatnonzero(table.column("observed")[:-1]) + 1)
+        longest = np.maximum.reduceat(table.lengths, firsts)
+        levels = (y for row in table.rows for y in (row.lower, row.upper) if y > -math.inf)
+        lowest = math.exp(min(leg.starts[0], *levels))
+        left = 1 - np.add.reduceat(dates.dividends, firsts).max() / lowest
+        if left < _LEAST_LEFT or longest.min() < _WORTH_A_TAPER * dates.lengths[0]:
+            return None
+        return cls(float(longest[0]), float(longest.min()), _WHOLE * left)
+
+    @staticmethod
+    def factor(M: int) -> Real:
+        """1 up to a share of ξ_max, and 0 at ξ_max, each to rounding."""
+        eta = np.arange(M // 2 + 1) / (M // 2)
+        across = 6 * (2 * eta[eta > _WHOLE] - 1 - _WHOLE) / (1 - _WHOLE)
+        return np.append(np.ones(eta.size - across.size), [math.erfc(z) / 2 for z in across])
 
 
 class Truncation:
@@ -95,15 +141,16 @@ class Truncation:
     The option's value keeps the payoff's variation, so its transform is at most 2/ξ. The first date
     then loses (2/π)∫|Ψ|/ξ beyond ξ_max, and each later one, by Cauchy-Schwarz against the density,
     2‖Ψ‖₂·((1/π)∫|Ψ|²/ξ²)^½. A derivative multiplies the first date's Ψ by ξ. The integrals are
-    upper sums.
+    upper sums. With a `taper`, they are those of the steps that it leaves whole.
     """
 
-    def __init__(self, claim: Claim, around: Circle, orders: int) -> None:
-        h, dates = math.pi / around.x_max, claim.dates
-        decay = envelope(claim.problem.process, h * _FROM_ZERO, around.tilt)
+    def __init__(self, leg: Leg, around: Circle, taper: Taper | None = None) -> None:
+        h, dates, orders = math.pi / around.x_max, leg.dates, leg.orders
+        first_step, least, kept = taper or (dates.times[0], dates.lengths[0], 1.0)
+        decay = envelope(leg.process, kept * h * _FROM_ZERO, around.tilt)
         decay = decay[1:] - decay[0]
-        modulus = np.exp(dates.times[0] * decay)
-        shortest = modulus if dates.steps.size == 1 else np.exp(dates.steps[0] * decay)
+        modulus = np.exp(first_step * decay)
+        shortest = modulus if least == first_step else np.exp(least * decay)
         later = np.sqrt((shortest * shortest * _INVERSE_GAP)[::-1].cumsum() / (math.pi * h))
         self._bounds: list[Real] = []
         near_zero = _FIRST_POINTS
@@ -113,7 +160,7 @@ class Truncation:
                 modulus, near_zero = modulus * frequency, near_zero * frequency[0] ** 2
             norm = math.sqrt(h / math.pi * (near_zero + float(modulus * modulus @ _GAP)))
             first = (modulus * _LOG_GAP)[::-1].cumsum() / math.pi
-            self._bounds.append(2 * around.size * (first + (claim.N - 1) * norm * later))
+            self._bounds.append(2 * around.size * (first + (leg.N - 1) * norm * later))
 
     def points_needed(self, slack: float, order: int = 0) -> float:
         """The least M whose error is at most `slack`, or infinity."""

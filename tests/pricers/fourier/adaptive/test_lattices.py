@@ -100,8 +100,8 @@ def test_noise_that_straddles_a_barrier_is_left_to_the_grids():
 @pytest.mark.filterwarnings("ignore::pricers.AccuracyWarning")
 def test_the_grids_alone_are_honest_on_a_lattice(seed, monkeypatch):
     """They are all there is for a law that mixes atoms with other jumps."""
-    monkeypatch.setattr("pricers.accuracy.contract.lattice_of", lambda problem: None)
-    monkeypatch.setattr("pricers.accuracy.search.MAX_ACCURACY_M", 2**16)
+    monkeypatch.setattr("pricers.fourier.adaptive.engine.lattice_of", lambda problem: None)
+    monkeypatch.setattr("pricers.fourier.adaptive.budget._FINEST", 2**16)
     rng = np.random.default_rng([1, seed])
     option, rates, sizes = random_option(rng, [1, 4, 12]), (3.0**seed / 20,), (-0.2 / 2**seed,)
     result = price(option, MARKET, Jumps(rates, sizes), accuracy=1e-5 * option.size(MARKET))

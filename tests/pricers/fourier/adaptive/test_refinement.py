@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from pricers.accuracy.refinement import by_spread, extrapolated
+from pricers.fourier.adaptive.refinement import by_spread, extrapolated
 
 SIZES = np.array([m << k for k in range(7, 14) for m in (2, 3)], float)
 NOISE = 1e-16

@@ -1,0 +1,216 @@
+"""A window's value on one grid, for every start and strike, with its derivatives in the start."""
+
+import math
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+
+from pricers.arrays import Complex, Real
+from pricers.filters import Filter
+from pricers.fourier.adaptive.bounds import ULPS_BESIDE_THE_DATES, Taper
+from pricers.fourier.adaptive.leg import EPS, Run
+from pricers.fourier.adaptive.steps import Collector, Payment, Steps
+from pricers.fourier.adaptive.window import Stream, Window
+from pricers.fourier.grid import Grid
+from pricers.fourier.transforms.elementary import exp
+from pricers.fourier.transforms.nonuniform import fourier_sums
+from pricers.processes.vetting import cancellation
+
+_STOCK_AND_CASH = np.array([[1.0], [0.0]])
+# ‖p′‖₁ and ‖p″‖₁ of a density are under this many times the peaks of ξ|Ψ| and ξ²|Ψ|: 1.3 if normal.
+_NORM_OVER_PEAK = 2.0
+# The two non-uniform transforms of a dividend lose as much as this many dates.
+_ULPS_OF_A_DIVIDEND = 32
+# The transforms of this many streams are kept. Barriers that step often have many more.
+_KEPT_STREAMS = 6
+
+
+class Recursion:
+    """Σ ⟨payment, Ψχ … χΨ start⟩ over the payments. Arrays have the axes (order, start, strike).
+
+    Run forward from one start, it serves every strike. Run backward from one strike, it serves
+    every start and every order of derivative. It takes the way that needs fewer passes.
+    """
+
+    def __init__(
+        self, window: Window, grid: Grid, filter: Filter | None, taper: Taper | None = None
+    ) -> None:
+        assert window.leg is not None
+        self.leg, self.window, self.M = window.leg, window, grid.M
+        self.steps = Steps(self.leg, window.length, grid, filter, taper)
+        self.grid, self.lift = self.steps.grid, self.leg.T * self.steps.growth
+        self.streams = [stream for stream in window.streams if stream.a < stream.b]
+        if self.streams:
+            scale = self.steps.scale()
+            self.streams = [
+                each._replace(by_date=each.by_date * scale[each.first :][: each.by_date.size])
+                for each in self.streams
+            ]
+            self._spans = np.array([(s.first, s.first + s.by_date.size) for s in self.streams]).T
+        self._boxes: dict[tuple[float, float, float], Complex] = {}
+        self._cancelled = np.zeros((self.leg.orders, 1, 1))
+
+    @property
+    def goes_forward(self) -> bool:
+        forward, backward = self.leg.x.size * self.leg.orders, self.leg.k.size
+        if self.streams and forward > backward:
+            # Going backward, payments on the way leave no use for a series.
+            return forward * self.steps.transforms(True) < backward * self.steps.transforms(False)
+        return forward <= backward
+
+    @property
+    def work(self) -> int:
+        """Grid points times Hilbert transforms, in one pass."""
+        return self.grid.M * self.steps.transforms(self.goes_forward or not self.streams)
+
+    def values(self) -> Real:
+        leg = self.leg
+        values = np.empty(leg.shape)
+        if self.goes_forward:
+            for order, i in product(range(leg.orders), range(leg.x.size)):
+                values[order, i] = self._from_start(float(leg.x[i]), order)
+        else:
+            for j in range(leg.k.size):
+                values[:, :, j] = self._from_strike(j)
+        return values
+
+    def rounding(self) -> Real:
+        """An estimate of the rounding error, from the size of the terms that `values` added up.
+
+        Each date adds a few units in the last place, and so does each radian of phase. Near the
+        strike the payoff is a small difference of two payments, and has their rounding.
+        """
+        leg, grid, reach, dates = self.leg, self.grid, self.window.reach, self.leg.dates
+        xi, tilt = grid.xi, abs(grid.damping)
+        modulus, free = self.steps.modulus()
+        drift = abs(leg.drift) * (xi + (tilt + 1))
+        phase = leg.T * (np.abs(self.steps.exponent) + 2 * drift) + reach * xi
+        if noise := cancellation(leg.process):
+            # An error in ψ counts once at ξ, and once more in the drift, which is taken from ψ(−i).
+            phase += leg.T * noise / EPS * (xi + (tilt + 2))
+        if not leg.table.constant:
+            moved = np.abs(dates.shifts).sum() + reach * dates.dividend_count
+            phase += moved * (xi + tilt) + _ULPS_OF_A_DIVIDEND * dates.dividend_count
+        net, paid = self._best_payoff
+        terms = np.abs(net) * (free * (phase + (leg.N + ULPS_BESIDE_THE_DATES)) + modulus)
+        terms += (2 + tilt * reach) * np.abs(paid) * free
+        lasting = 1 / np.maximum(1 - modulus, EPS)
+        for stream in self.streams:
+            size = np.abs(stream.by_date).max() * np.abs(stream.by_strike).max() * modulus
+            size *= np.abs(self.box(stream)) * np.minimum(stream.by_date.size, lasting)
+            terms += size * (ULPS_BESIDE_THE_DATES + np.minimum(leg.N, lasting) + phase)
+        terms[0] /= 2
+        totals = [terms.sum()]
+        for order in range(1, leg.orders):
+            power = (xi + tilt) ** order
+            peak = (power * np.abs(self.steps.Psi_of(0))).max()
+            totals.append(terms @ power + _NORM_OVER_PEAK * peak * totals[0])
+        damped = np.exp(-grid.damping * leg.x)[:, None]
+        scale = 2 * EPS * grid.h / math.pi
+        error: Real = scale * np.array(totals)[:, None, None] * damped + self._cancelled
+        return error
+
+    def box(self, stream: Stream) -> Complex:
+        """The transform of one unit of a stream's payment."""
+        a, b, power = key = stream[:3]
+        if key not in self._boxes:
+            if len(self._boxes) >= _KEPT_STREAMS:
+                del self._boxes[next(iter(self._boxes))]
+            self._boxes[key] = self.grid.boxes(a, b, np.array([[power]]))[0]
+        return self._boxes[key]
+
+    def at_the_starts(self, v: Complex) -> Real:
+        """The value and its derivatives at each start, from its transform on the first date."""
+        grid, x = self.grid, self.leg.x
+        terms = [grid.plancherel(v) * self.steps.Psi_of(0)]
+        for _ in range(1, self.leg.orders):
+            terms.append(terms[-1] * (1j * grid.line))
+        return fourier_sums(np.array(terms), grid.h, x).real * np.exp(-grid.damping * x)
+
+    @cached_property
+    def _best_payoff(self) -> tuple[Complex, Complex]:
+        return self._payoff(0 if self.leg.call else -1)
+
+    def _payoff(self, j: int) -> tuple[Complex, Complex]:
+        """The transforms of the last date's payoff at one strike, and of what is paid for it."""
+        leg, (a, b) = self.leg, self.leg.support_at(float(self.leg.k[j]))
+        if a >= b:
+            nothing = np.zeros_like(self.steps.exponent)
+            return nothing, nothing
+        if leg.digital:
+            cash = self.grid.boxes(a, b, np.zeros((1, 1)), self.lift)[0]
+            return cash if leg.amounts is None else leg.amounts[-1] * cash, 0 * cash
+        stock, cash = self.grid.boxes(a, b, _STOCK_AND_CASH, self.lift)
+        cash *= np.exp(leg.last_strikes[j])
+        return (stock - cash, cash) if leg.call else (cash - stock, stock)
+
+    def _paying(self, first: int, dates: int) -> list[tuple[Stream, Real]]:
+        """The streams that pay on any of so many dates, each with its weights on them."""
+        if not self.streams:
+            return []
+        begin, end = self._spans
+        during = (self.streams[n] for n in np.flatnonzero((begin < first + dates) & (end > first)))
+        return [(stream, w) for stream in during if (w := stream.during(first, dates)).any()]
+
+    def _from_start(self, x: float, order: int) -> Real:
+        leg, grid = self.leg, self.grid
+        f = exp(1j * x * grid.line) if x else np.ones(self.steps.exponent.size, complex)
+        if order:
+            f *= (1j * grid.line) ** order
+        value = np.zeros(leg.k.size)
+
+        def collect(stream: Stream, density: Complex) -> None:
+            value[:] += stream.by_strike * (grid.plancherel(self.box(stream)) * density).real.sum()
+
+        def collectors(run: Run) -> list[Collector]:
+            paying = self._paying(run.first, run.dates)
+            return [(weights, partial(collect, stream)) for stream, weights in paying]
+
+        last = self.steps.forward(f, collectors)
+        for stream, (weight,) in self._paying(leg.N - 1, 1):
+            collect(stream, weight * last)
+        if leg.k.size > 1:
+            return value + self._at_all_strikes(last, order)
+        return value + (grid.plancherel(self._best_payoff[0]) * last).real.sum()
+
+    def _at_all_strikes(self, density: Complex, order: int) -> Real:
+        """∫e^(px) times the density has an antiderivative that is a Fourier sum in its end."""
+        leg, grid, k = self.leg, self.grid, self.leg.last_strikes
+        lower, upper = leg.support_at(-math.inf if leg.call else math.inf)
+        fixed = upper if leg.call else lower
+        ends = np.append(np.clip(k, lower, upper), fixed)
+        rate = grid.damping + _STOCK_AND_CASH
+        weights = grid.plancherel(np.ones_like(density)) * density
+        terms = weights / (rate - 1j * grid.xi)
+        terms[:, 0] = 0
+        size = np.exp(rate * ends + self.lift)
+        primitive = size * fourier_sums(terms, grid.h, -ends).real
+        span = fixed - ends[:-1]
+        # The term at ξ = 0, whose two ends may cancel, is integrated whole.
+        mean = np.where(
+            rate * span == 0, 1.0, -np.expm1(-np.abs(rate * span)) / np.abs(rate * span)
+        )
+        flat = weights[0].real * np.maximum(size[:, :-1], size[:, -1:]) * span * mean
+        stock, cash = primitive[:, -1:] - primitive[:, :-1] + flat
+        reach = self.window.reach
+        spread = np.abs(terms) @ (ULPS_BESIDE_THE_DATES + reach * (grid.xi + abs(grid.damping)))
+        largest = spread * size.max(axis=1)
+        lost = largest[1] if leg.digital else largest[0] + largest[1] * np.exp(k[-1])
+        self._cancelled[order] = max(self._cancelled[order, 0, 0], 2 * EPS * lost)
+        value: Real = (cash if leg.call else -cash) if leg.digital else stock - np.exp(k) * cash
+        return value
+
+    def _from_strike(self, j: int) -> Real:
+        def payment(first: int, dates: int) -> Payment | None:
+            paying = self._paying(first, dates)
+            if not paying:
+                return None
+            weights = np.array([w * stream.by_strike[j] for stream, w in paying]).T
+            boxes = np.array([self.box(stream) for stream, _ in paying]).view(np.float64)
+            return lambda n, _: (weights[n - first] @ boxes).view(np.complex128)
+
+        v, _ = self._best_payoff if self.leg.k.size == 1 else self._payoff(j)
+        if last := payment(self.leg.N - 1, 1):
+            v = v + last(self.leg.N - 1, v)
+        return self.at_the_starts(self.steps.backward(v, lambda run: payment(run.first, run.dates)))

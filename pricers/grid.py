@@ -1,4 +1,0 @@
-# FORWARD: use pricers.fourier.grid
-from pricers.fourier.grid import Grid
-
-__all__ = ["Grid"]
