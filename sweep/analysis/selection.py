@@ -3,7 +3,6 @@
 A *scheme* is a method with its filter and settings, at any M and tol.
 """
 
-import re
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from sweep.analysis import axes
 from sweep.analysis.axes import Array, Dims, listed
 from sweep.analysis.errors import checked, penalised, resolved
 from sweep.errors import InputError
+from sweep.model import coordinates
 from sweep.model.coordinates import CONTRACT, PARAMETER, SETTING, SHOCK, STEPPED, having, role
 from sweep.outcomes import Status
 
@@ -43,8 +43,8 @@ def replicated(ds: xr.Dataset) -> bool:
 
 def owners(ds: xr.Dataset, field: str) -> list[str] | None:
     """The study's methods that have `field`, selected or not, if the dataset says."""
-    names = ds[field].attrs.get("methods") if field in ds.coords else None
-    return None if names is None else re.findall(r"\S+(?: \(\d+\))*", str(names))
+    stated = field in ds.coords and "methods" in ds[field].attrs
+    return coordinates.owners(ds[field].attrs) if stated else None
 
 
 def lacking(ds: xr.Dataset, field: str) -> xr.Variable:

@@ -68,8 +68,10 @@ class Rows:
         self.dataset, self._skipped = ds, list[dict[str, str]]()
         if errors.references_alone(ds):
             if positions.is_book(ds):
-                self.dataset, self._skipped = _valued(ds), positions.skipped(ds)
-                ds = _shocks_abreast(self.dataset)
+                valued, self._skipped = _valued(ds), positions.skipped(ds)
+                added = [name for name in valued.data_vars if name not in ds.variables]
+                self.dataset = ds.assign({name: valued[name].variable for name in added})
+                ds = _shocks_abreast(valued)
             ds = _with_status(ds, bool(self._skipped))
         elif "status" not in ds:
             raise InputError("this is not a study's dataset: it lacks status")
@@ -119,11 +121,9 @@ class Rows:
 
 
 def _valued(ds: xr.Dataset) -> xr.Dataset:
-    """A book's references with its positions."""
-    found = positions.trades(ds)
-    return found.assign(
-        {name: values.variable for name, values in ds.data_vars.items()}
-    ).assign_attrs(ds.attrs | found.attrs)
+    """A book's references, read at once, with its positions."""
+    ds = positions.references(ds).compute()
+    return positions.trades(ds).assign({name: values.variable for name, values in ds.items()})
 
 
 def _shocks_abreast(ds: xr.Dataset) -> xr.Dataset:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from sweep import plots
@@ -31,7 +32,9 @@ def image(figure: Figure, note: str = "") -> Image:
     with warnings.catch_warnings():
         # A label in a script that the font lacks is still right in the tables.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-        figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
+        # `savefig` would lay the figure out twice, which is a third of a page's time.
+        figure.set_dpi(130)
+        FigureCanvasAgg(figure).print_png(png, metadata={"Software": None})
     title, width = figure.get_suptitle().replace("\n", " "), round(96 * figure.get_figwidth())
     return Image(title, note, width, base64.b64encode(png.getvalue()).decode())
 

@@ -1,5 +1,7 @@
 """Datasets shaped like a study's, with made-up errors whose analysis is known."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -108,3 +110,49 @@ def with_greeks(ds, **errors):
             }
         )
     return ds
+
+
+TRADES = {
+    "reference": [2, 10, 0.25, 3],
+    "payoff": ["call", "put", "digital-call", "call"],
+    "desk": ["Equity", "Equity", "FX", "Equity"],
+    "currency": ["USD", "USD", "USD", "EUR"],
+    "side": ["Sell", "Buy", "long", "S"],
+    "quantity": [1000, 500, 1000, 10],
+    "pv": [-2005, 6250, 250.5, np.nan],
+}
+
+
+def valued(*, grid=False, shocks=(), own=(), skipped=(), **columns):
+    """A book of the four `TRADES`, g0 to g3, at a spot of 100. A shock scales every reference.
+
+    `skipped` has the currency of each further row that could not be read.
+    """
+    columns = {name: ("process", values) for name, values in (TRADES | columns).items()}
+    ds = dataset(processes=gaussians(4), floor=1e-9, M=[64, 128]).isel(N=0)
+    ds["reference"] = xr.Variable(*columns.pop("reference")).astype(float)
+    ds = ds.assign_coords(columns | {"spot": 100.0})
+    if not grid:
+        ds = ds[["reference", "reference_error"]]
+    if shocks:
+        ds = ds.assign_coords(spot_shock=("spot_shock", list(shocks), {"role": "shock"}))
+        ds["reference"] = ds["reference"] * (1 + ds["spot_shock"])
+        ds["reference_error"] = ds["reference_error"] + 0 * ds["spot_shock"]
+    rows = [
+        {
+            "label": f"bad{at}",
+            "place": f"t.csv: line {6 + at}",
+            "cause": "no spot",
+            "currency": each,
+        }
+        for at, each in enumerate(skipped)
+    ]
+    reading = {
+        "file": "t.csv",
+        "rows": 4 + len(rows),
+        "own": [{"file": "t.csv", "column": name.title(), "name": name} for name in ("desk", *own)],
+        "defaults": {"dividend": "0"},
+        "skipped": rows,
+        "left_out": f"{len(rows)} of the {4 + len(rows)} rows were left out." if rows else "",
+    }
+    return ds.assign_attrs(books=json.dumps([reading]))
