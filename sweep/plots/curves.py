@@ -75,8 +75,8 @@ class _Chart:
         )
         panels = self.sheet.rows if dated else [[each] for each in self.sheet.rows[0]]
         self.rows = [
-            _Row(group.data, self._pooled(group.data), *own)
-            for group, *own in zip(groups, dates, panels, strict=True)
+            _Row(group.data, self._pooled(group.data), own, row)
+            for group, own, row in zip(groups, dates, panels, strict=True)
         ]
 
     def _pooled(self, ds: xr.Dataset) -> xr.Dataset:
@@ -135,7 +135,8 @@ def _schemes(ds: xr.Dataset, along: str) -> list[Scheme]:
     every = selection.schemes(ds)
     if along not in selection.scheme_dims(ds):
         return every
-    lacks, found = selection.lacking(ds, along).values, {}
+    lacks = selection.lacking(ds, along).values
+    found: dict[tuple[int | str, ...], Scheme] = {}
     for scheme in sorted(every, key=lambda scheme: scheme.score):
         if scheme.leading and not lacks[scheme.place["method"]]:
             own = str(ds["filter"].values[scheme.place["filter"]]) if along == "filter" else None

@@ -83,8 +83,8 @@ def error_against_claim(ds: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     ds = selection.standard(ds)
     looks, dims = style.Looks(ds), [str(dim) for dim in ds["status"].dims]
     claims = errors.claims(ds).where(selection.counted(ds, dims))
-    claiming = claims.notnull().any([dim for dim in dims if dim not in ("method", "filter")])
-    if not (claiming := claiming.transpose("method", "filter").values).any():
+    made = claims.notnull().any([dim for dim in dims if dim not in ("method", "filter")])
+    if not (claiming := made.transpose("method", "filter").values).any():
         raise ValueError("no method of the dataset claims an error: none returned a Result.error")
     sheet = style.Sheet([[""]], style.titled(ds, "Error against the claimed error", ""), ax=ax)
     ((ax,),) = sheet.rows
@@ -145,9 +145,10 @@ class Scale:
             style.few_ticks(axis, self._values)
         elif self._values is not None and self._beyond is not None:
             finite = self._values[self._values < self._beyond]
-            ticks = np.unique(np.linspace(finite.min(), finite.max(), 3))
+            ticks = np.unique(finite.min() + np.ptp(finite) * np.array([0, 0.4, 0.8]))
             axis.set_ticks(
-                [*ticks, self._beyond], [*(f"{tick:.3g}" for tick in ticks), self._infinite]
+                [*ticks, self._beyond],
+                [*(f"{float(f'{tick:.3g}'):g}" for tick in ticks), self._infinite],
             )
 
     def extent(self, box: Box, limits: tuple[float, float]) -> tuple[float, float]:

@@ -139,7 +139,7 @@ class Listing:
         """A coordinate in words. Where a term steps, those are its steps."""
         values = self.column(self.ds[name].variable, rows).tolist()
         found = [wording.value(name, value) for value in values]
-        if (steps := coordinates.STEPPED.get(name)) in self.ds.coords:
+        if (steps := coordinates.STEPPED.get(name, "")) in self.ds.coords:
             return [own or text for own, text in zip(found, self.texts(steps, rows), strict=True)]
         return found
 
@@ -226,8 +226,11 @@ def _descriptions(ds: xr.Dataset) -> list[str]:
         for role in (coordinates.CONTRACT, coordinates.COLUMN)
     )
     stepping = {steps: key for key, steps in coordinates.STEPPED.items()}
-    varied = [
-        stepping.get(key, key) for key in keys if key != "times" and selection.varies(ds[key])
-    ]
+
+    def differs(key: str) -> bool:
+        """Having no value, as a floating lookback has no strike, counts as a value."""
+        return selection.varies(ds[key]) or 0 < int(ds[key].count()) < ds[key].size
+
+    varied = [stepping.get(key, key) for key in keys if key != "times" and differs(key)]
     dated = ["N"] if selection.date_dims(ds) == ["schedule"] else []
     return [*dated, *list(dict.fromkeys(varied))[: 2 * _MOST_COLUMNS], *own[:_MOST_COLUMNS]]

@@ -7,8 +7,9 @@ import math
 import re
 import zipfile
 from collections.abc import Callable, Iterator
+from io import IOBase
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
@@ -266,11 +267,11 @@ def _write_netcdf(rows: Rows, stream: BinaryIO) -> None:
             texts = column.each(_for_hdf5)
             ds[name] = xr.Variable(values.dims, texts.reshape(values.shape), values.attrs)
     named = {"name": _for_hdf5(ds.attrs.get("name")), "written_by": _MARK}
-    ds.assign_attrs(named).to_netcdf(stream, engine="h5netcdf")
+    ds.assign_attrs(named).to_netcdf(cast(IOBase, stream), engine="h5netcdf")
 
 
 def _is_netcdf(path: Path) -> bool:
-    import h5netcdf
+    import h5netcdf  # type: ignore[import-untyped]
 
     try:
         with h5netcdf.File(path) as file:

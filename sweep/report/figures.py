@@ -34,7 +34,8 @@ def image(figure: Figure, note: str = "") -> Image:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         # `savefig` would lay the figure out twice, which is a third of a page's time.
         figure.set_dpi(130)
-        FigureCanvasAgg(figure).print_png(png, metadata={"Software": None})
+        canvas = FigureCanvasAgg(figure)
+        canvas.print_png(png, metadata={"Software": None})  # type: ignore[no-untyped-call]
     title, width = figure.get_suptitle().replace("\n", " "), round(96 * figure.get_figwidth())
     return Image(title, note, width, base64.b64encode(png.getvalue()).decode())
 

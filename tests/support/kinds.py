@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import sweep
-from pricers import NIG, Filter, Gaussian, Market, Method
+from pricers import NIG, Filter, Gaussian, LookbackOption, Market, Method, Steps
 from support.published import paper_option
 from support.synthetic import dataset, gaussians, with_greeks
 from sweep.outcomes import Status
@@ -103,7 +103,31 @@ def _search():
     return ds.assign(status=ds["status"].where(drawn, Status.PENDING))
 
 
+def _terms():
+    """Steps, continuous monitoring and a shock as axes."""
+    lower = [0.8, Steps({0.5: 0.9, 1: None})]
+    return _made(N=[12, "continuous"], vary={"lower": lower}, shocks={"spot": [-0.1, 0, 0.1]})
+
+
+def _term_sheets():
+    """Cases that each have their own steps, dividends or lookback, and one very long schedule."""
+    cases = {}
+    for at in range(36):
+        dates = [12, "continuous", 52][at % 3] if at else np.linspace(0, 1, 2521)[1:] ** 1.1
+        option = replace(paper_option(4), dates=dates, lower=0.7 + at / 200, knocked=at == 5)
+        if at % 2:
+            option = replace(option, upper=Steps({0.5: 1.2 + at / 100, 1: None}))
+        elif at % 4:
+            option = LookbackOption("put", None, 1.0, dates, extremum=1.1)
+        rate = Steps({0.25: 0.01, 1: 0.05}) if at < 18 else 0.05
+        market = Market(1, rate, cash_dividends={0.4: 0.01} if at % 5 else {})
+        cases[f"t{at}"] = (option, market, Gaussian(0.2))
+    return _made(cases=cases)
+
+
 KINDS = {
+    "terms": _terms,
+    "term sheets": _term_sheets,
     "methods": _methods,
     "schedules": _schedules,
     "cases": _cases,

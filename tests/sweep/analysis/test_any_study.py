@@ -88,3 +88,23 @@ def test_a_users_columns_are_no_drivers_and_collide_with_nothing():
     assert "case_kind" in ds.sweep.convergence().coords
     assert ds.sweep.least_cost([1e-6])["accuracy"] == 1e-6
     assert ds.sweep.error_quantiles(by="desk").sizes["desk"] == 2
+
+
+@pytest.mark.slow
+def test_a_curve_is_found_to_drive_the_error_though_its_rate_is_no_number():
+    ds = KINDS["term sheets"]().sel(filter="none", M=64).squeeze()
+    rule = ds.sweep.failure_region(1e-6)["rule"].item()
+    cells = ds["error"].to_dataframe()
+    assert cells.query(rule).index.tolist() == cells.query("error > 1e-6").index.tolist()
+    assert ds.sweep.worst_cases(1)["rate_steps"].item() == "{0.25: 0.01, 1: 0.05}"
+
+
+def test_a_term_that_steps_is_pooled_by_its_own_name():
+    found = KINDS["terms"]().sweep.error_quantiles(over=["process", "lower", "N"])
+    assert found["cases"].max() == 4
+
+
+def test_the_size_of_a_shocked_case_is_its_shocked_spot():
+    ds = KINDS["terms"]()
+    ratio = (ds["error"] / ds.sweep.relative_to("spot")["error"]).transpose(..., "spot_shock")
+    np.testing.assert_allclose(ratio.values.reshape(-1, 3)[0], [0.9, 1, 1.1])

@@ -73,6 +73,8 @@ def test_a_planted_fault_is_named_and_drawn(no_figures):
 
 
 SAYS = {
+    "terms": "N = 12, continuous",
+    "term sheets": "{0.5: 1.21, 1: none}",
     "methods": "Gridless",
     "schedules": "not supported",
     "cases": "Add --relative-to spot",
@@ -92,7 +94,7 @@ def test_every_kind_of_study_has_a_page_and_a_table(kind, undrawn, tmp_path):
     assert any(SAYS[kind] in text for text in found.texts)
     assert "Error against grid size" in found.titles()
     assert not any(tag == "script" for tag, _ in found.tags)
-    assert not any("nan" in text.replace(",", " ").split() for text in found.texts)
+    assert not any({"nan", "inf"} & set(text.replace(",", " ").split()) for text in found.texts)
 
     export(ds, tmp_path / "cells.csv")
     with (tmp_path / "cells.csv").open(newline="") as file:

@@ -18,7 +18,8 @@ def test_the_page_opens_with_the_answer():
     found = Page(valued())
     assert found.after("4 of 4 trades were priced.", 2) == [
         "The desk's value is off by more than 10 bp for 1 of the 3 trades compared.",
-        "The worst is g1, at 6,250.00 USD against our 5,000.00. 1 priced trade had no pv to compare.",
+        "The worst is g1, at 6,250.00 USD against our 5,000.00. "
+        "1 priced trade had no pv to compare.",
     ]
     assert found.after(TOTALS, 12) == [
         *("USD", "3", "3,250.00", "± 2.5e-06", "4,495.50", "1,245.50", "none"),
