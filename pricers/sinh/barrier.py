@@ -13,6 +13,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
 from pricers.claim import Claim
@@ -22,12 +23,13 @@ from pricers.sinh.transform import EPS, Exponentials, Sums, Transform, added, ex
 
 # A strike this near to a barrier differs from it only by rounding.
 _SAME_PLACE = 1e-15
-_MOST_ITERATIONS = 60
+_USUAL_ITERATIONS, _MOST_ITERATIONS = 8, 60
 # A direct solve costs about as much as iterating for one strike in this many nodes.
 _NODES_PER_STRIKE = 12
 # A European term under e^−_NEGLIGIBLE is left out. The last terms stand for those beyond the end.
 _NEGLIGIBLE, _LAST_TERMS, _BEYOND = 50.0, 8, 100.0
-_CHUNK = 2**17
+# How many European prices are summed at once.
+_CELLS = 512
 
 
 class KnockOut(Transform):
@@ -47,7 +49,7 @@ class KnockOut(Transform):
             claim, not claim.digital, np.ptp([*x, *k[self.inside], *self.barriers.values()])
         )
         self.direct_needs_contours = bool(self.inside.any())
-        self.products = 16 if len(self.barriers) == 2 else 1
+        self.inverted = bool(self.barriers)
         self.rate = claim.table.rows[0].rate if claim.on_hit else 0.0
         self.abscissa = max(0.0, self.rate, *self.law.at_anchor.values())
 
@@ -63,7 +65,9 @@ class KnockOut(Transform):
         if self.law.heavy:
             # S does not pass the pole at 0, so its integral holds that residue.
             self.beyond[RIGHT][:, 0] = self.beyond[LEFT][:, 0]
-        self.bound = np.abs(paid[:, 0]) + claim.rebate + abs(claim.stock) * np.exp(x)[:, None]
+        forward = abs(claim.stock) * np.exp(x + self.abscissa * claim.T)[:, None]
+        cash = np.abs(paid[:, 0]) * (claim.stock <= 0)
+        self.bound = forward + cash + max(claim.rebate, claim.sure)
 
         self.distances = dict.fromkeys(SIDES, self.width)
         for side, level in self.barriers.items():
@@ -73,9 +77,15 @@ class KnockOut(Transform):
     def _reaches(self, side: int, distances: Real) -> None:
         self.distances[side] = float(distances.min(initial=self.distances[side]))
 
-    @property
-    def inverted(self) -> bool:
-        return bool(self.barriers)
+    def products(self, near: Contours, depth: float) -> float:
+        strikes, both = self.shape[2], near[LEFT].nodes.size * near[RIGHT].nodes.size
+        if len(self.barriers) == 1:
+            return strikes * both
+        s, t = (self.within(side, near[side], self.width, depth).nodes.size for side in SIDES)
+        iterated = strikes * _USUAL_ITERATIONS * (2 * s * t + 100 * t)
+        return 4 * strikes * both + (
+            t * t * (s + t + strikes) if _directly(strikes, t) else iterated
+        )
 
     def _kink(self, s: Complex) -> Complex:
         """The transform of what the payoff adds above the strike, with a row for each strike."""
@@ -158,7 +168,7 @@ class KnockOut(Transform):
         up = np.ascontiguousarray(between[s, t])
         lower, upper = (moved[side] * alone[side][..., crossing[side]] for side in SIDES)
         start = upper - via[RIGHT] * _times(lower, up)
-        if self.shape[2] * _NODES_PER_STRIKE > up.shape[1]:
+        if _directly(self.shape[2], up.shape[1]):
             trips = (up.T * via[LEFT]) @ up * via[RIGHT]
             system = np.eye(up.shape[1]) - trips.transpose(0, 2, 1)
             upper = np.linalg.solve(system, start.transpose(0, 2, 1)).transpose(0, 2, 1)
@@ -187,15 +197,20 @@ class KnockOut(Transform):
         result = exact(value, size)
         for side, chosen in ((LEFT, ahead > 0), (RIGHT, ahead <= 0)):
             spots, strikes = np.nonzero(chosen & self.inside)
-            for n in range(0, spots.size, step := _CHUNK // 256):
-                cells = spots[n : n + step], strikes[n : n + step]
+            for n in range(0, spots.size, _CELLS):
+                cells = spots[n : n + _CELLS], strikes[n : n + _CELLS]
                 part = self._european(contours[side], velocity, ahead[cells], *cells)
                 for whole, each in zip(result, part, strict=True):
                     whole[:, *cells] += each
         return result
 
     def _european(
-        self, contour: Contour, velocity: float, ahead: Real, spots: np.ndarray, strikes: np.ndarray
+        self,
+        contour: Contour,
+        velocity: float,
+        ahead: Real,
+        spots: NDArray[np.intp],
+        strikes: NDArray[np.intp],
     ) -> Sums:
         """∫ĝ(s) exp(s(x − k) + Tκ(s)) ds/2πi for some cells, from the contour's upper half."""
         claim = self.claim
@@ -216,6 +231,10 @@ class KnockOut(Transform):
         if matters[-1]:
             noise += _BEYOND * moduli[:, -_LAST_TERMS:] @ sizes[-_LAST_TERMS:]
         return Sums((powers @ terms.T).real.astype(np.complex128), moduli @ sizes, noise)
+
+
+def _directly(strikes: int, nodes: int) -> bool:
+    return strikes * _NODES_PER_STRIKE > nodes
 
 
 def _times(rows: Complex, matrix: Complex) -> Complex:

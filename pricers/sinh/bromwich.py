@@ -14,9 +14,16 @@ from scipy.special import i0
 
 from pricers.arrays import Complex, Real
 from pricers.sinh.channels import HEIGHT_RATIO, Samples
-from pricers.sinh.estimate import OUT_OF_WORK, Budget, Estimate, suffices, typical
-from pricers.sinh.law import SIDES, Contours, NoContourError
-from pricers.sinh.transform import Sums, Transform, weighted
+from pricers.sinh.law import SIDES
+from pricers.sinh.transform import (
+    Budget,
+    Estimate,
+    OutOfWorkError,
+    Sums,
+    Transform,
+    require_analytic,
+    weighted,
+)
 
 # The damping e^{−ct} magnifies rounding by at most the exponential of this.
 _DAMPING = 6.5
@@ -32,7 +39,7 @@ _CAUTION = 6.0
 _STALLED, _STALLED_CAUTION = 0.85, np.array([20.0, 1e4, 1e4])
 # A second rule is deeper than the first by this much, and lies elsewhere in the channel.
 _DEEPER = 4.0
-_PLACES = (0.45, 0.5, 0.3, 0.2)
+_PLACES = (0.45, 0.5, 0.25, 0.12)
 # The factors are resolved up to this |s| at least, even if only their values at the poles count.
 _LEAST_NEAR = 100.0
 # Once the price has converged, the Greeks get this many more blocks.
@@ -48,22 +55,25 @@ def on_the_line(transform: Transform, times: Real, tolerance: float, budget: Bud
     depth = min(max(math.log(transform.bound.max() / tolerance) + 5, 14.0), _DEEPEST)
     value, error = _direct(transform, min(depth + 4, 36.0))
     if not transform.inverted:
-        return Estimate(value[None], error[None], 0)
+        return Estimate(value[None], error[None])
     series = _Series(transform, times, depth, tolerance, budget)
-    error = error + 2 * math.exp(-depth) * typical(transform) * series.growth
-    best, spare, cause = None, _BLOCKS_FOR_GREEKS, OUT_OF_WORK
-    while spare and series.extend():
+    error = error + 2 * math.exp(-depth) * transform.typical
+    series.extend()
+    best, spare = None, _BLOCKS_FOR_GREEKS
+    while True:
         total, truncation, floor = series.summed()
-        found = Estimate(value + total, error + truncation + floor, 0)
+        found = Estimate(value + total, error + truncation + floor)
         best = found if best is None else _better(best, found)
-        settled = suffices(best, tolerance) | (3 * truncation <= floor + error)
+        settled = transform.suffices(best, tolerance) | (3 * truncation <= floor + error)
         if settled.all():
             return best
         spare -= settled[:, 0].all()
-        cause = f"{_ROUGH}, and {OUT_OF_WORK}"
-    if best is None:
-        raise NoContourError(cause)
-    return best._replace(cause=cause if spare else _ROUGH)
+        if spare < 0:
+            return best._replace(cause=_ROUGH)
+        try:
+            series.extend()
+        except OutOfWorkError as spent:
+            return best._replace(cause=f"{_ROUGH}: {spent}")
 
 
 def _better(old: Estimate, new: Estimate) -> Estimate:
@@ -110,7 +120,6 @@ class _Series:
         self.period = last * max(2.0, depth / _DAMPING)
         # The value one period later comes back, damped by exp(−depth).
         self.c = transform.abscissa + depth / self.period
-        self.growth = math.exp(transform.abscissa * last)
         self.depth = min(depth + 2, _DEEPEST)
         self._sharpness = depth + depth * last / self.period / 2
         cycles = self.period / float(times.min())
@@ -131,8 +140,8 @@ class _Series:
     def _weights(self, n: Real) -> Complex:
         return np.exp(self.times[:, None] * self._lam(n)) * np.where(n, 2, 1) / self.period
 
-    def extend(self) -> bool:
-        """Add a block of terms, if the budget allows."""
+    def extend(self) -> None:
+        """Add a block of terms. Raises OutOfWorkError if the budget does not allow it."""
         have = len(self._changes)
         n = np.arange(have, max(math.ceil(_GROWTH * have), self._first), dtype=float)
         lam, weights = self._lam(n), self._weights(n)
@@ -143,32 +152,23 @@ class _Series:
         cutoff = self.transform.cutoff(self.depth + _DEEPER)
         radii = (r.radius(self.transform.distances[s], cutoff) for s in SIDES for r in rooms[s])
         near = max(_LEAST_NEAR, *radii, *(rooms[side][0].widths[0] for side in SIDES))
-        terms = change = None
-        for attempt, place in enumerate(_PLACES):
-            depth = self.depth + _DEEPER * min(attempt, 1)
+        self.budget.spend(0.0, (have + n.size) * (6 * math.prod(self.transform.shape)))
+
+        def attempt(place: float, depth: float) -> Sums:
             contours = {s: self._samples[s].contour(rooms[s], depth, near, place) for s in SIDES}
-            if not self._paid(int(n[-1]), n.size, contours, depth):
+            return self.transform.at(lam, contours, depth, self.budget)
+
+        terms = attempt(_PLACES[0], self.depth)
+        for place in _PLACES[1:]:
+            before, terms = terms, attempt(place, self.depth + _DEEPER)
+            change = terms.value - before.value
+            moved = weighted(weights, Sums(change, terms.size, terms.noise))
+            enough = np.maximum(self.tolerance / 8, 3e-13 * moved.size[:, 0])
+            if np.all(np.abs(moved.value[:, 0]) + moved.noise[:, 0] <= enough):
                 break
-            before, terms = terms, self.transform.at(lam, contours, depth)
-            if before is not None:
-                change = terms.value - before.value
-                moved = weighted(weights, Sums(change, terms.size, terms.noise))
-                enough = np.maximum(self.tolerance / 8, 1e-13 * moved.size[:, 0])
-                if np.all(np.abs(moved.value[:, 0]) <= enough):
-                    break
-        if terms is None or change is None:
-            return False
+        require_analytic(moved, self.transform.bound, self.depth + _DEEPER)
         self._terms = Sums(*map(np.concatenate, zip(self._terms, terms, strict=True)))
         self._changes = np.concatenate([self._changes, change])
-        return True
-
-    def _paid(self, total: int, rates: int, contours: Contours, depth: float) -> bool:
-        transform = self.transform
-        nodes = {side: each.nodes.size for side, each in contours.items()}
-        near = {side: each.nodes.size for side, each in transform.near(contours, depth).items()}
-        stored = total * (6 * math.prod(transform.shape) + 2 * self.times.size)
-        seconds = transform.seconds(rates, nodes, near)
-        return self.budget.spend(seconds, stored + transform.numbers(nodes, near))
 
     def summed(self) -> tuple[Real, Real, Real]:
         """The filtered sum, its error from the terms left out, and its error from the rest."""

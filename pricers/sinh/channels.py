@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.arrays import Complex, Real
-from pricers.sinh.law import Contour, Law, NoContourError
+from pricers.sinh.law import Contour, Law, NoContourError, NotAnalyticError
 
 HEIGHT_RATIO = 1.12
 """Between the heights at which κ is sampled."""
@@ -59,6 +59,8 @@ class Samples:
         s = law.anchor[side] + side * (gap + heights) * _OFFSETS + 1j * heights
         self._kappa = law.kappa(s) - velocity * s
         self._moduli = np.abs(self._kappa[:, 0])
+        if not np.isfinite(self._moduli).all():
+            raise NotAnalyticError
         # What the drift adds is no sign of growth, even where the rest of κ is small.
         usual = np.maximum.accumulate(self._moduli) + abs(level) + abs(self._kappa[0, -1])
         usual += (abs(law.paths.drift) + abs(velocity)) * (gap + self._heights) * (velocity != 0)
@@ -113,7 +115,9 @@ def _arm(
     length = 2 * _CLEARANCE * 2 * min(place, 0.5) / np.sinh(needed / (2 * order))
     free = lows > 2 * max(room.free_from, 2 * near)
     # A panel's tolerance is that of its start, so it must not reach much further than it has come.
-    length = np.where(free, np.minimum(_FAR_BOOST * length, 1 + beyond / 3), np.minimum(length, 1.5))
+    length = np.where(
+        free, np.minimum(_FAR_BOOST * length, 1 + beyond / 3), np.minimum(length, 1.5)
+    )
     # Near the real axis the contour turns, around the end of the strip.
     length *= 1 - 0.6 * start / (start + lows)
     # The width is linear between samples, so the count of panels is a logarithm.

@@ -8,13 +8,24 @@ All the rules are set by one number, the depth: each error is about exp(−depth
 """
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from pricers.arrays import Complex, Real
-from pricers.sinh.law import LEFT, RIGHT, SIDES, Contour, NoContourError
-from pricers.sinh.transform import Sums, Transform, added, weighted
+from pricers.sinh.law import LEFT, RIGHT, SIDES, Contour, NoContourError, NotAnalyticError
+from pricers.sinh.transform import (
+    Budget,
+    Estimate,
+    OutOfWorkError,
+    Transform,
+    added,
+    exact,
+    require_analytic,
+    weighted,
+)
 
 DEEPEST = 38.0
 """Beyond this depth there is only rounding."""
@@ -29,7 +40,10 @@ _ANGLES = np.append(0.0, 1.3 * 0.85 ** np.arange(23.0, -1, -1))
 _ALONG = np.append(np.arange(0.0, 9.0, 0.25), np.arange(9.0, 42.0, 1.5))
 _COSH, _SINH = np.cosh(_ALONG), np.sinh(_ALONG) / np.tan(np.maximum(_ANGLES, 0.01))[:, None]
 _COSH = _COSH * (_ANGLES > 0)[:, None]
+# The vertical line is sampled at these heights, in units of the gap on the real axis.
+_LINE, _RADII = np.append(0.0, np.exp(np.arange(-1.5, 48.0, 0.25))), np.hypot(_COSH, _SINH)
 _LEANS = 0.7 * 0.85 ** np.arange(24.0)
+_WIDEST = (math.pi, 0.3, 0.1)
 # |κ| on a hyperbola may be this many times what it is on the vertical line. More is a sign of
 # exponential growth, which samples could mistake for a harmless direction.
 _GROWTH = 8.0
@@ -37,6 +51,13 @@ _GROWTH = 8.0
 _STRETCH = 1.2
 # An ordinary depth, and an ordinary range of y.
 _USUAL, _RANGE = 25.0, 8.0
+# A rule's error is up to about this many times exp(−depth), in units of the value's size, for
+# each order of derivative. In 261 seeded cases, 97% were under 2, 13 and 360.
+_KNOWN = np.array([100.0, 2e3, 2e4])
+# The first rule is deeper than the tolerance by _MARGIN, and each next one by _DEEPER more.
+_MARGIN, _DEEPER, _SHALLOWEST = 4.2, 4.5, 12.0
+# The line does no better than this share of the value's bound.
+_ROUNDING = 3e-12
 
 
 class _Fan(NamedTuple):
@@ -51,25 +72,45 @@ class _Fan(NamedTuple):
     """Beyond this |s|, κ is greater than any λ that matters."""
 
 
+def on_hyperbolas(
+    transform: Transform, times: Real, thrift: float, solve: Callable[["Hyperbolas"], Estimate]
+) -> Estimate:
+    """What `solve` finds. If the samples missed a pole off the real axis, narrower ones follow."""
+    for widest in _WIDEST[:-1]:
+        with suppress(NotAnalyticError):
+            return solve(Hyperbolas(transform, times, thrift, widest))
+    return solve(Hyperbolas(transform, times, thrift, _WIDEST[-1]))
+
+
 class Hyperbolas:
     """The contours that suit a transform, to be inverted at some times.
 
     Raises NoContourError if the hyperbola in λ cannot lean at all.
     """
 
-    def __init__(self, transform: Transform, times: Real, thrift: float = 1.0) -> None:
-        """With a `thrift` above 1, nodes on S and T are saved at the cost of more in λ."""
+    def __init__(
+        self, transform: Transform, times: Real, thrift: float = 1.0, widest: float = math.pi
+    ) -> None:
+        """With a `thrift` above 1, nodes on S and T are saved at the cost of more in λ.
+
+        κ is taken to be analytic only within the angle `widest` of the vertical.
+        """
         self.transform, self.times = transform, times
         self._first, self._last = float(times.min()), float(times.max())
         self._fans = fans = {side: self._fan(side) for side in SIDES}
         angles = {
-            side: _ANGLES[np.maximum((fan.leans >= _LEANS[:, None]).sum(axis=1) - 1, 0)]
+            side: np.minimum(
+                _ANGLES[np.maximum((fan.leans >= _LEANS[:, None]).sum(axis=1) - 1, 0)], widest
+            )
             for side, fan in fans.items()
         }
         usable = min(fan.strip for fan in fans.values()) >= 2 * _LEANS
         merit = usable * _LEANS * (angles[LEFT] * angles[RIGHT]) ** thrift
         if not merit.any():
-            raise NoContourError("its exponent leaves no angle for the contours to bend through")
+            raise NoContourError(
+                "its exponent leaves no angle for the contours to bend through, as when the drift "
+                "is strong beside the volatility, or the jumps are of nearly one size"
+            )
         best = int(merit.argmax())
         self.lean = float(_LEANS[best])
         self.angle = {side: float(angles[side][best]) / 2 for side in SIDES}
@@ -81,8 +122,9 @@ class Hyperbolas:
         vertex = base + _VERTEX / self._last
         gap = law.gap(side, vertex - 1 / self._last)
         kappa = law.kappa(law.anchor[side] + gap * (side * _COSH + 1j * _SINH))
-        # A row of the fan reaches the same heights as the vertical line, further along.
         line = law.kappa(law.anchor[side] + 1j * gap * _LINE)
+        if not np.isfinite(line).all():
+            raise NotAnalyticError
         moduli = np.abs(line) + vertex
         tame = np.abs(kappa) <= _GROWTH * np.interp(_RADII, _LINE, np.maximum.accumulate(moduli))
         leans = np.where(tame, self._allowed(kappa, vertex), -1.0).min(axis=1)
@@ -123,14 +165,6 @@ class Hyperbolas:
         on_contours = (_USUAL * _RANGE / (math.pi * angle) for angle in self.angle.values())
         return math.prod(on_contours) * _USUAL * _RANGE / (4 * math.pi * self.lean)
 
-    def cost(self, depth: float) -> tuple[float, float]:
-        """The work and the memory of `inverse`."""
-        transform, nodes = self.transform, self.nodes(depth)
-        near = {s: 2 * n // 3 * (transform.distances[s] < math.inf) for s, n in nodes.items()}
-        rates = self._rates(depth)[0].size
-        stored = 4 * rates * (math.prod(transform.shape) + self.times.size)
-        return transform.seconds(rates, nodes, near), stored + transform.numbers(nodes, near)
-
     def _contour(self, side: int, depth: float, nodes: int) -> Contour:
         knee, end = self._extent(side, depth)
         h = end / (nodes // 2)
@@ -159,17 +193,45 @@ class Hyperbolas:
         weights = h * scale * (cos * cosh + 1j * sin * sinh) / (math.pi * self._last)
         return self.transform.abscissa + lam, weights
 
-    def inverse(self, depth: float, nodes: dict[int, int] | None = None) -> Sums:
-        """The values at each time. Their real parts count."""
-        nodes = nodes or self.nodes(depth)
+    def inverse(self, depth: float, budget: Budget, count: int | None = None) -> Estimate:
+        """The values at each time, with the errors that are known in advance or measured.
+
+        Both contours have `count` nodes, if it is given.
+        """
+        transform = self.transform
+        nodes = dict.fromkeys(SIDES, count) if count else self.nodes(depth)
         contours = {side: self._contour(side, depth, nodes[side]) for side in SIDES}
-        direct = self.transform.direct(contours, 0.0)
-        if not self.transform.inverted:
-            return Sums(*(each[None] for each in direct))
-        lam, weights = self._rates(depth)
-        values = self.transform.at(lam, contours, depth)
-        return added(weighted(weights * np.exp(self.times[:, None] * lam), values), direct)
+        if transform.inverted:
+            lam, weights = self._rates(depth)
+            values = transform.at(lam, contours, depth, budget)
+            sums = weighted(weights * np.exp(self.times[:, None] * lam), values)
+            require_analytic(sums, transform.bound, depth)
+        else:
+            sums = exact(np.zeros((1, *transform.shape), np.complex128))
+        sums = added(sums, transform.direct(contours, 0.0))
+        known = _KNOWN[: transform.shape[0], None, None] * math.exp(-depth)
+        error = sums.noise + known * (sums.size + transform.typical)
+        return Estimate(sums.value.real, error, max(nodes.values()))
 
-
-_LINE = np.append(0.0, np.exp(np.arange(-1.5, 48.0, 0.25)))
-_RADII = np.hypot(_COSH, _SINH)
+    def refined(self, tolerance: float, budget: Budget) -> Estimate:
+        """Deepen the rules until two of them agree."""
+        transform = self.transform
+        depth = math.log(transform.bound.max() / tolerance) + _MARGIN
+        depth = min(max(depth, _SHALLOWEST), DEEPEST - _DEEPER)
+        before, found = self.inverse(depth, budget), None
+        while depth < DEEPEST:
+            depth += _DEEPER
+            try:
+                deeper = self.inverse(depth, budget)
+            except OutOfWorkError as error:
+                if found is None:
+                    raise
+                return found._replace(cause=str(error))
+            found = deeper._replace(error=deeper.error + 2 * np.abs(deeper.value - before.value))
+            rounding = 2 * deeper.error > before.error
+            if np.all(transform.suffices(found, tolerance) | rounding):
+                break
+            before = deeper
+        assert found is not None
+        settled = np.all(found.error[:, 0] <= np.maximum(tolerance, _ROUNDING * transform.bound))
+        return found._replace(cause="" if settled else "the sums on the contours lose their digits")

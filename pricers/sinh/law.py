@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
 from pricers.claim import Paths
@@ -30,7 +31,12 @@ _FAR = np.array([1e9, 1e12], np.complex128)
 
 
 class NoContourError(ValueError):
-    """The exponent leaves no room for the contours, or is not analytic between them."""
+    """The contours cannot price this case."""
+
+
+class NotAnalyticError(NoContourError):
+    def __str__(self) -> str:
+        return "its exponent overflows far out, or is not analytic away from the strip"
 
 
 class Contour(NamedTuple):
@@ -41,7 +47,7 @@ class Contour(NamedTuple):
     kappa: Complex
     """κ at the nodes."""
 
-    def part(self, keep: np.ndarray) -> "Contour":
+    def part(self, keep: NDArray[np.bool_]) -> "Contour":
         return Contour(self.nodes[keep], self.weights[keep], self.kappa[keep])
 
 
@@ -107,4 +113,4 @@ class Law:
 def finite_variation(process: LevyProcess) -> bool:
     """Whether Re ψ falls slower than linearly, so that any drift outgrows the rest of ψ."""
     near, far = np.abs(process.envelope(_FAR) / _FAR.real)
-    return bool(far <= 0.97 * near)
+    return bool(far <= 0.97 * near < math.inf)

@@ -6,6 +6,7 @@ is φ₊(1) − 1. The minimum is the mirror image, with φ₋ on S.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,33 +14,31 @@ from pricers.arrays import Real
 from pricers.claim import LookbackClaim
 from pricers.sinh.factors import Factors, Kernel
 from pricers.sinh.law import LEFT, Contours, Law, finite_variation
-from pricers.sinh.transform import Exponentials, Sums, Transform, added, exact
+from pricers.sinh.transform import EPS, Estimate, Exponentials, Sums, Transform, added, exact
 
-# At d = 0 the derivatives are limits. They are taken at the first of these distances, and the
-# second shows whether they have settled. One that still moves by _UNSETTLED has no limit.
-_TINY = np.array([1e-16, 1e-13])
-_UNSETTLED, _CAUTION = 1e-3, 10.0
+# At d = 0 the integral for a derivative diverges, so its limit is sought at these distances.
+_TINY = 10.0 ** np.arange(-12.0, -3)
+# A derivative is this many times nearer to its limit than to its value at the next distance, at
+# worst: that allows for a power as low as d^0.1. With no better error than _UNSETTLED, it has none.
+_CAUTION, _UNSETTLED = 4.0, 0.03
 
-NO_LIMIT = "a Greek is infinite where the spot is on the extremum, under this process"
+NO_LIMIT = "a Greek has no finite limit as the spot nears the extremum, under this process"
 
 
 class Overshoot(Transform):
-    """The transform of a `LookbackClaim` with constant terms. `values` reads its results."""
+    """The transform of a `LookbackClaim` with constant terms, but for its derivatives at d = 0."""
 
     def __init__(self, claim: LookbackClaim) -> None:
         self.claim = claim
-        self.on_level = bool(claim.d[0] == 0)
-        self.limits = self.on_level and claim.orders > 1
-        self.d = np.append(claim.d, _TINY) if self.limits else claim.d
-        self.shape = claim.orders, self.d.size, 1
-        self.law = Law(claim, True, float(self.d.max()))
+        self.shape = claim.orders, claim.d.size, 1
+        self.law = Law(claim, True, float(claim.d.max()))
         self.abscissa = max(0.0, *self.law.at_anchor.values())
-        self.bound = np.ones(self.shape[1:])
-        nearest = float(self.d[self.d > 0].min(initial=math.inf))
+        self.bound = np.full(self.shape[1:], math.exp(self.abscissa * claim.T))
+        nearest = float(claim.d[claim.d > 0].min(initial=math.inf))
         self.distances = {claim.side: nearest, -claim.side: math.inf}
 
     def on(self, kernel: Kernel, depth: float) -> Callable[[Factors], Sums]:
-        side, orders, d = self.claim.side, self.claim.orders, self.d
+        side, orders, d = self.claim.side, self.claim.orders, self.claim.d
         s, positive = kernel.near[side].nodes, (d > 0)[:, None]
         sums = Exponentials(side * (1 - s), d, orders)
         # S belongs left of the pole at 0. Where it cannot be, the residue makes up for it.
@@ -52,13 +51,13 @@ class Overshoot(Transform):
             terms = factors.leaving[side] * scale / (s * (s - 1))
             integral = sums(terms[:, None], factors.defect)
             result = added(integral, exact(residue / factors.lam[:, :, None, None]))
-            if not self.on_level:
+            if positive.all():
                 return result
             value, size, noise = (each * positive for each in result)
-            mean, one = (scale / at_poles[:, 1:]), 1 / factors.lam
+            mean, one = scale / at_poles[:, 1:], 1 / factors.lam
             value[:, 0, 0] = side * (mean - one)
             size[:, 0, 0] = np.abs(mean) + np.abs(one)
-            noise[:, 0, 0] = size[:, 0, 0] * (factors.defect[:, None] + 8 * 2.0**-52)
+            noise[:, 0, 0] = size[:, 0, 0] * (factors.defect[:, None] + 8 * EPS)
             return Sums(value, size, noise)
 
         return transform
@@ -66,16 +65,39 @@ class Overshoot(Transform):
     def direct(self, contours: Contours, velocity: float) -> Sums:
         return exact(np.zeros(self.shape, np.complex128))
 
-    def values(self, value: Real, error: Real) -> tuple[Real, Real, str]:
-        """The claim's values and errors from the inverted ones, and why a derivative is NaN."""
-        value, error, count = value[..., 0], error[..., 0], self.claim.d.size
-        if not self.limits:
-            return value, error, ""
-        limit = value[1:, count]
-        moved = np.abs(limit - value[1:, count + 1])
-        value[1:, 0] = np.where(moved < _UNSETTLED * (1 + np.abs(limit)), limit, math.nan)
-        error[1:, 0] = error[1:, count] + _CAUTION * moved
-        if not finite_variation(self.claim.process):
-            # Such a path passes its starting point at once, in both directions.
-            value[1, 0], error[1, 0] = -1.0, 0.0
-        return value[:, :count], error[:, :count], NO_LIMIT * bool(np.isnan(value[1:, 0]).any())
+
+def approach(claim: LookbackClaim) -> Overshoot | None:
+    """The transform from which `with_limits` takes the derivatives at d = 0, if any are wanted."""
+    if claim.orders == 1 or claim.d[0] > 0:
+        return None
+    transform = Overshoot(replace(claim, d=_TINY))
+    transform.orders_wanted = 1
+    return transform
+
+
+def with_limits(
+    claim: LookbackClaim, found: Estimate, approaching: Estimate | None
+) -> tuple[Real, Real, str]:
+    """The claim's values and errors, and why a derivative is NaN."""
+    value, error = found.value[0, ..., 0], found.error[0, ..., 0]
+    if approaching is None:
+        return value, error, ""
+    for order in (1, 2):
+        series = approaching.value[0, order, :, 0], approaching.error[0, order, :, 0]
+        value[order, 0], error[order, 0] = _limit(*series)
+    if not finite_variation(claim.process):
+        # Such a path passes its starting point at once, in both directions.
+        value[1, 0], error[1, 0] = -1.0, 0.0
+    return value, error, NO_LIMIT * bool(np.isnan(value[1:, 0]).any())
+
+
+def _limit(values: Real, errors: Real) -> tuple[float, float]:
+    """The limit from the distance that gives it best. Rounding may spoil the smaller ones."""
+    doubts = errors[:-1] + _CAUTION * (np.abs(np.diff(values)) + errors[1:])
+    # A plateau is no limit if the values move again nearer to 0.
+    clashes = np.abs(values[:-1, None] - values) > doubts[:, None] + errors
+    doubts[np.tril(clashes).any(axis=1) | np.isnan(doubts)] = math.inf
+    best = int(doubts.argmin())
+    if not doubts[best] < _UNSETTLED * (1 + abs(values[best])):
+        return math.nan, math.nan
+    return float(values[best]), float(doubts[best])

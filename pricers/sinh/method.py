@@ -1,22 +1,20 @@
 """The method, with a budget of nodes."""
 
-import math
+from bisect import bisect
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
-from pricers.arrays import Real
 from pricers.assembly import Values
-from pricers.claim import Claim, LookbackClaim, Paths
+from pricers.claim import Claim, LookbackClaim
 from pricers.contracts import BarrierOption, Option
 from pricers.method import ClaimMethod
 from pricers.processes import LevyProcess
 from pricers.sinh.barrier import KnockOut
-from pricers.sinh.hyperbolas import DEEPEST, Hyperbolas
-from pricers.sinh.law import SIDES, NoContourError, finite_variation
-from pricers.sinh.lookback import Overshoot
-from pricers.sinh.transform import Transform
+from pricers.sinh.hyperbolas import DEEPEST, Hyperbolas, on_hyperbolas
+from pricers.sinh.law import NoContourError, finite_variation
+from pricers.sinh.lookback import Overshoot, approach, with_limits
+from pricers.sinh.transform import Budget, Estimate, Transform
 from pricers.validation import MAX_M, set_integer
 
 SUPPORTS = frozenset({"continuous", "lookback"})
@@ -25,10 +23,11 @@ SUPPORTS = frozenset({"continuous", "lookback"})
 _MOST_NODES = 4096
 # Nodes in λ are not in the budget, so the angles favour S and T.
 _THRIFT = 2.0
-# With less depth than this there are hardly three digits, and the result says so.
-_SHALLOW = 8.0
-# A measured error this many times the planned one shows a singularity between the contours.
-_SURPRISE = 1e5
+_DEPTHS = np.arange(1.0, DEEPEST + 0.01, 0.1).tolist()
+# With less depth than _SHALLOW there are hardly three digits, and the result says so.
+_SHALLOW, _EIGHT_DIGITS = 8.0, 21.0
+# The contours for a lookback's Greeks on its extremum are about this many times as long.
+_LONGER = 4
 
 _ONLY_CONTINUOUS = "Sinh prices only continuous monitoring: for dates, use FL, FGM or Galerkin"
 _ONLY_CONSTANT = "its Laplace transform in time needs constant terms, so use accuracy= or Galerkin"
@@ -64,43 +63,37 @@ class Sinh(ClaimMethod):
         return "" if SUPPORTS.issuperset(features) else _ONLY_CONSTANT
 
     def solve(self, claim: Claim) -> Values:
-        value, message = self._inverse(KnockOut(claim), claim)
-        return Values(value, converged=not message, message=message)
+        found = self._inverse(KnockOut(claim), self.M)
+        return Values(found.value[0], converged=not found.cause, message=found.cause)
 
     def solve_lookback(self, claim: LookbackClaim) -> Values:
-        transform = Overshoot(claim)
-        value, message = self._inverse(transform, claim)
-        value, _, missing = transform.values(value, np.zeros(value.shape))
-        return Values(value, converged=not message, message=message or missing)
+        found, transform = self._inverse(Overshoot(claim), self.M), approach(claim)
+        approaching = transform and self._inverse(transform, _LONGER * self.M)
+        value, _, missing = with_limits(claim, found, approaching)
+        return Values(value, converged=not found.cause, message=found.cause or missing)
 
-    def _inverse(self, transform: Transform, paths: Paths) -> tuple[Real, str]:
-        """The values, and a warning if the nodes are far too few."""
+    def _inverse(self, transform: Transform, most: int) -> Estimate:
+        """The deepest rules with this many nodes. There is a `cause` if they are far too few."""
+        paths = transform.law.paths
         require_continuous(transform)
         _check_process(paths.process)
-        refusal = f"Sinh cannot price under {type(paths.process).__name__} here"
+
+        def solve(hyperbolas: Hyperbolas) -> Estimate:
+            count = min(most, _MOST_NODES, hyperbolas.most_nodes(DEEPEST))
+            depth = _DEPTHS[max(bisect(_DEPTHS, count, key=hyperbolas.most_nodes) - 1, 0)]
+            found = hyperbolas.inverse(depth, Budget(), count)
+            if depth >= _SHALLOW:
+                return found
+            needed = hyperbolas.most_nodes(_EIGHT_DIGITS)
+            return found._replace(cause=f"M is too small here: eight digits need about {needed}")
+
         try:
-            hyperbolas = Hyperbolas(transform, np.array([paths.T]), _THRIFT)
+            return on_hyperbolas(transform, np.array([paths.T]), _THRIFT, solve)
         except NoContourError as error:
+            name = type(paths.process).__name__
             raise NoContourError(
-                f"{refusal}: {error}, as when the drift is strong beside the volatility or the "
-                f"jumps are of nearly one size. {_INSTEAD}"
+                f"Sinh cannot price under {name} here: {error}. {_INSTEAD}"
             ) from None
-        M = min(self.M, _MOST_NODES, hyperbolas.most_nodes(DEEPEST))
-        depth = 1.0
-        if hyperbolas.most_nodes(depth) < M:
-            depth = brentq(
-                lambda d: hyperbolas.most_nodes(d) - M - 0.5 + d / 50, 1, DEEPEST, xtol=0.01
-            )
-        sums = hyperbolas.inverse(depth, dict.fromkeys(SIDES, M))
-        allowed = max(_SURPRISE * math.exp(-depth), 1e-8) * (sums.size[0, 0] + transform.bound)
-        if not np.all(sums.noise[0, 0] <= allowed):
-            raise NoContourError(
-                f"{refusal}: its exponent is not analytic between the contours, or overflows there"
-            )
-        if depth >= _SHALLOW:
-            return sums.value[0].real, ""
-        needed = hyperbolas.most_nodes(20.0)
-        return sums.value[0].real, f"M={M} is too few nodes here: eight digits need about {needed}"
 
     def expected_seconds(self, option: Option) -> float:
         return 2e-3 + 4e-8 * min(self.M, 400) ** 2

@@ -7,17 +7,32 @@ of the factors, are in proportion to that.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
 from pricers.sinh.factors import Factors, Kernel
-from pricers.sinh.law import LEFT, RIGHT, Contours, Law
+from pricers.sinh.law import (
+    LEFT,
+    RIGHT,
+    SIDES,
+    Contour,
+    Contours,
+    Law,
+    NoContourError,
+    NotAnalyticError,
+)
 
 EPS = 2.0**-52
 # The rounding of one term, in units of EPS: it is the exponential of a sum of logarithms.
 _ROUNDING = 24
+# Each derivative is good enough within this multiple of the tolerance of the one before.
+_ALLOWANCE, _FEW_DIGITS = 1e3, 1e-3
+# A measured error this many times the planned one shows a singularity between the contours.
+_SURPRISE = 1e5
 # The most complex numbers in one working array.
 _CHUNK = 2**18
 # Seconds for a complex multiply-add in a matrix product, an entry of the kernel, and one logarithm
@@ -34,6 +49,36 @@ class Sums(NamedTuple):
     """What rounding and the measured defects may have added."""
 
 
+class Estimate(NamedTuple):
+    """Values and their errors, with the axes (time, order of derivative, spot, strike)."""
+
+    value: Real
+    error: Real
+    nodes: int = 0
+    """The most on one hyperbola, or 0 if the inversion was on the line."""
+    cause: str = ""
+    """What kept it from the tolerance, if more than rounding."""
+
+
+class OutOfWorkError(NoContourError):
+    def __str__(self) -> str:
+        return "the budget of work on the contours is spent, and a larger effort= allows more"
+
+
+@dataclass
+class Budget:
+    """Work is counted and not timed, so that a result is the same on a busy machine."""
+
+    seconds: float = math.inf
+    numbers: float = math.inf
+    """The most complex numbers that may be held at once."""
+
+    def spend(self, seconds: float, numbers: float) -> None:
+        if seconds > self.seconds or numbers > self.numbers:
+            raise OutOfWorkError
+        self.seconds -= seconds
+
+
 class Transform(ABC):
     """A claim's value at the time t, as a `direct` part and the inverse of a Laplace transform."""
 
@@ -46,14 +91,11 @@ class Transform(ABC):
     """The transform is analytic where Re λ is greater."""
     bound: Real
     """About the most that the value can be, for each spot and strike."""
-    products = 0
-    """About how many products with the kernel each λ and strike needs."""
+    orders_wanted = 3
+    """Derivatives from this order up are no reason to refine."""
+    inverted = True
+    """Whether there is anything but the direct part."""
     direct_needs_contours = False
-
-    @property
-    def inverted(self) -> bool:
-        """Whether there is anything but the direct part."""
-        return True
 
     @abstractmethod
     def on(self, kernel: Kernel, depth: float) -> Callable[[Factors], Sums]:
@@ -63,44 +105,65 @@ class Transform(ABC):
     def direct(self, contours: Contours, velocity: float) -> Sums:
         """The part that needs no inversion. The contours are fit for κ(s) − velocity·s."""
 
-    def at(self, lam: Complex, contours: Contours, depth: float) -> Sums:
+    def products(self, near: Contours, depth: float) -> float:
+        """The multiply-adds of `on` for each λ, before its sums are evaluated at the spots."""
+        return 0.0
+
+    def at(self, lam: Complex, contours: Contours, depth: float, budget: Budget) -> Sums:
         """The transform at each λ."""
-        kernel = Kernel(
-            self.law, contours, self.near(contours, depth), min(self.distances.values())
-        )
+        near = {
+            side: self.within(side, each, self.distances[side], self.cutoff(depth))
+            for side, each in contours.items()
+        }
+        budget.spend(*self._cost(lam.size, contours, near, depth))
+        kernel = Kernel(self.law, contours, near, min(self.distances.values()))
         transform = self.on(kernel, depth)
         nodes = max(each.nodes.size for each in contours.values())
         count = max(_CHUNK // (max(nodes, self.shape[1]) * self.shape[2]), 1)
         parts = [transform(kernel.factors(lam[n : n + count])) for n in range(0, lam.size, count)]
         return parts[0] if len(parts) == 1 else Sums(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def near(self, contours: Contours, depth: float) -> Contours:
-        """The part of each contour where its terms are not negligible."""
-        reach = {side: self.cutoff(depth) / self.distances[side] for side in contours}
-        return {
-            side: each.part(side * (each.nodes.real - self.law.anchor[side]) < reach[side])
-            for side, each in contours.items()
-        }
+    def within(self, side: int, contour: Contour, distance: float, cutoff: float) -> Contour:
+        """The part of a contour where exp(−|Re s|·distance) is above exp(−cutoff)."""
+        return contour.part(side * (contour.nodes.real - self.law.anchor[side]) < cutoff / distance)
 
     def cutoff(self, depth: float) -> float:
         """The |Re s|·distance at which terms are dropped. Each derivative brings a factor s."""
         return depth + (self.shape[0] - 1) * math.log(1 + depth) / 2
 
-    def seconds(self, rates: int, nodes: dict[int, int], near: dict[int, int]) -> float:
-        """The work of `at` for so many λ, as a count in the unit of about a second."""
+    def _cost(
+        self, rates: int, contours: Contours, near: Contours, depth: float
+    ) -> tuple[float, float]:
+        """The counted seconds and the complex numbers that `at` takes."""
         orders, spots, strikes = self.shape
-        entries = nodes[LEFT] * near[RIGHT] + nodes[RIGHT] * near[LEFT]
-        both, kept = near[LEFT] * near[RIGHT], sum(near.values())
-        products = entries + strikes * (self.products * both + 2 * orders * spots * kept)
-        functions = sum(nodes.values()) / 2 + kept * (1 + strikes * self.products / 3)
-        once = _ENTRY * (entries + both) + _FUNCTION * orders * spots * kept
-        return once + rates * (_PRODUCT * products + _FUNCTION * functions)
+        nodes, kept = (sum(c.nodes.size for c in each.values()) for each in (contours, near))
+        entries = sum(contours[side].nodes.size * near[-side].nodes.size for side in SIDES)
+        both, table = near[LEFT].nodes.size * near[RIGHT].nodes.size, orders * spots * kept
+        products = entries + 2 * strikes * table + self.products(near, depth)
+        functions = nodes / 2 + kept * (1 + strikes) + orders * spots * strikes
+        seconds = _ENTRY * (entries + both) + _FUNCTION * table
+        seconds += rates * (_PRODUCT * products + _FUNCTION * functions)
+        results = 6 * rates * orders * spots * strikes
+        return seconds, entries + 3 * both + 4 * table + 8 * strikes * kept + results
 
-    def numbers(self, nodes: dict[int, int], near: dict[int, int]) -> float:
-        """The memory of `at`, in complex numbers."""
-        entries = nodes[LEFT] * near[RIGHT] + nodes[RIGHT] * near[LEFT]
-        tables = 4 * self.shape[0] * self.shape[1] + 8 * self.shape[2]
-        return entries + 2 * near[LEFT] * near[RIGHT] + tables * sum(near.values())
+    @property
+    def typical(self) -> Real:
+        """About the size of each value where nothing is sharp."""
+        return self.bound * 10.0 ** np.arange(self.shape[0])[:, None, None]
+
+    def suffices(self, found: Estimate, tolerance: float) -> NDArray[np.bool_]:
+        """Which values are good enough. A derivative also needs a few digits of its own."""
+        orders = np.arange(self.shape[0])[:, None, None]
+        wanted = np.minimum(tolerance * _ALLOWANCE**orders, _FEW_DIGITS * (1 + np.abs(found.value)))
+        enough: NDArray[np.bool_] = (found.error <= wanted) | (orders >= self.orders_wanted)
+        return enough
+
+
+def require_analytic(sums: Sums, scale: Real, depth: float) -> None:
+    """Raise NotAnalyticError if the factors' defect is far above what the depth should leave."""
+    allowed = max(_SURPRISE * math.exp(-depth), 1e-9) * (sums.size[:, 0] + scale)
+    if not np.all(sums.noise[:, 0] <= allowed):
+        raise NotAnalyticError
 
 
 class Exponentials:
