@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -69,14 +70,11 @@ def arguments(args: argparse.Namespace) -> dict[str, Any]:
         if name.startswith(_PREFIX) and text is not None
     }
     problems = Problems(subject="the command")
-    readers = {key: partial(keys.read, key) for key in TERMS}
+    readers: dict[str, Callable[[str], Any]] = {"process": parse_process}
+    readers |= {key: partial(keys.read, key) for key in TERMS}
+    readers |= {"N": _dates, "accuracy": values.number}
     given: dict[str, Any] = {} if "strike" in typed else {"strike": None}
-    for key, read in {
-        "process": parse_process,
-        **readers,
-        "N": _dates,
-        "accuracy": values.number,
-    }.items():
+    for key, read in readers.items():
         if key in typed:
             with problems.at(_flags(key)[0]):
                 given["dates" if key == "N" else key] = read(typed.pop(key))

@@ -127,7 +127,7 @@ MARKET, OPTION, GRID, RUN = (
     for table in ("market", "option", "grid", "run")
 )
 TERMS = MARKET + OPTION
-NO_BARRIER = {name: KEYS[name].default for name in ("lower", "upper")}
+NO_BARRIER: dict[str, float] = {name: KEYS[name].default for name in ("lower", "upper")}
 
 STEPPED = {key.name: f"{key.name}_steps" for key in _DECLARED if key.steps}
 """For each key that may change in time, the coordinate that has its steps as text."""

@@ -10,6 +10,6 @@ from sweep.study.study import Study, load
 __all__ = ["Range", "Sample", "Study", "differences", "load"]
 
 # A study that version 0.2.0 pickled names these two classes by the modules that they were in.
-for _module, _classes in {"families": {"Family": Family}, "ranges": {"Range": Span}}.items():
+for _module, _name, _class in (("families", "Family", Family), ("ranges", "Range", Span)):
     _old = sys.modules[f"{__name__}.{_module}"] = ModuleType(f"{__name__}.{_module}")
-    vars(_old).update(_classes)
+    setattr(_old, _name, _class)

@@ -93,7 +93,7 @@ def _add_cases(sources: Sources, given: Any, stated: Mapping[str, Any]) -> None:
 
 
 def _case(label: Any, case: Any) -> Case:
-    kinds = (Option, Market, LevyProcess)
+    kinds: tuple[Any, ...] = (Option, Market, LevyProcess)
     if not (
         isinstance(case, tuple | list) and len(case) == 3 and all(map(isinstance, case, kinds))
     ):

@@ -160,7 +160,7 @@ def _is_steps(given: Any) -> bool:
 
 
 def _steps(key: str, given: Any, number: Number) -> float | str:
-    steps = _try(**{key: Steps(_by_time(key, given, number))})
+    steps: Steps = _try(**{key: Steps(_by_time(key, given, number))})
     if len(set(steps.values)) > 1:
         return terms.spell(steps.items())
     return NO_BARRIER[key] if steps.values[0] is None else steps.values[0]

@@ -37,7 +37,9 @@ def read(path: str | os.PathLike[str]) -> Parts:
         tables["grid"] = [pair for pair in tables["grid"] if values.match(pair[0], grid)]
     homes = methods.elsewhere() | dict.fromkeys(grid, "move it to [grid]") | _HOMES
     allowed = {"market": MARKET, "option": (*OPTION, "dates"), "grid": grid, "run": RUN}
-    given = {table: dict(tables[table]) for table in ("schedule", "shock") if table in tables}
+    given: dict[str, Any] = {
+        key: dict(tables[key]) for key in ("schedule", "shock") if key in tables
+    }
     for table, keys in allowed.items():
         given |= match_keys(tables.get(table, []), keys, f"[{table}]", problems, homes)
     gather = partial(_gather, tables.get("process", []), Path(path).parent)
