@@ -62,7 +62,8 @@ def tabulated(ds: xr.Dataset, dims: Sequence[str], names: Sequence[str]) -> Tabl
     def column(variable: xr.Variable) -> Array:
         values = variable.values
         values = values.astype(float) if values.dtype.kind in "fiub" else values.astype(object)
-        return axes.spread(xr.Variable(variable.dims, values), sizes).values.ravel()
+        # Without `fastpath`, xarray would copy a shared text for each row.
+        return axes.spread(xr.Variable(variable.dims, values, fastpath=True), sizes).values.ravel()
 
     apart = {
         dim: size for dim, size in sizes.items() if coordinates.role(ds, dim) not in _OF_SCHEMES

@@ -135,12 +135,14 @@ class Listing:
         every = axes.spread(first.to_base_variable().compute(), self.sizes).values
         return every.ravel() if rows is None else every[np.unravel_index(rows, every.shape)]
 
-    def texts(self, name: str, rows: Array) -> list[str]:
-        """A coordinate in words. Where a term steps, those are its steps."""
+    def texts(self, name: str, rows: Array, **how: Any) -> list[str]:
+        """A coordinate as `wording.value` writes it. Where a term steps, it is the steps."""
         values = self.column(self.ds[name].variable, rows).tolist()
-        found = [wording.value(name, value) for value in values]
+        found = [wording.value(name, value, **how) for value in values]
         if (steps := coordinates.STEPPED.get(name, "")) in self.ds.coords:
-            return [own or text for own, text in zip(found, self.texts(steps, rows), strict=True)]
+            return [
+                own or text for own, text in zip(found, self.texts(steps, rows, **how), strict=True)
+            ]
         return found
 
     def name(self, row: int) -> str:

@@ -265,7 +265,9 @@ def _write_netcdf(rows: Rows, stream: BinaryIO) -> None:
         if values.dtype.kind in "OUT":
             column = Column(values.values.ravel(), np.arange(values.size))
             texts = column.each(_for_hdf5)
-            ds[name] = xr.Variable(values.dims, texts.reshape(values.shape), values.attrs)
+            ds[name] = xr.Variable(
+                values.dims, texts.reshape(values.shape), values.attrs, fastpath=True
+            )
     named = {"name": _for_hdf5(ds.attrs.get("name")), "written_by": _MARK}
     ds.assign_attrs(named).to_netcdf(cast(IOBase, stream), engine="h5netcdf")
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from sweep.report.wording import Advice, Entry, Table
 _MOST_ROWS = 2000
 _MOST_LADDERS = 6
 _LEAST_CERTAIN = 5
+_DIGITS = 8
 _NO_CURRENCY = "not given"
 
 
@@ -190,9 +191,11 @@ class Validation:
     def terms(self) -> Table:
         ds, rows = self._ds, self._listed()[:_MOST_ROWS]
         names = [name for name in (*coordinates.TERMS, "N") if name in ds.coords]
-        texts = {name: self._cases.texts(name, rows) for name in names}
+        time = _calendar(ds)
+        texts = {name: self._cases.texts(name, rows, digits=_DIGITS, time=time) for name in names}
+        texts["maturity"] = list(map(time, self._cases.column(ds["maturity"].variable, rows)))
         parameters = {
-            name: self._cases.texts(name, rows)
+            name: self._cases.texts(name, rows, digits=_DIGITS)
             for name in coordinates.having(ds, coordinates.PARAMETER)
         }
         found = []
@@ -202,8 +205,8 @@ class Validation:
             terms = _terms({name: each[at] for name, each in texts.items()})
             found.append([Entry(self._labels[row]), *terms, Entry(model, fields)])
         note = (
-            "Times are in years from the valuation date. {0.5: 90, 1: 80} is 90 up to half a year, "
-            "and 80 after that. Rates that change so are forward rates."
+            "A time that is no date is in years from today. {a: 90, b: 80} is 90 up to and "
+            "including the time a, and 80 after it. Rates that change so are forward rates."
         )
         header = ["trade", "contract", "barriers", "monitored", "market", "model"]
         return Table("Terms as we read them", note, header, found)
@@ -285,6 +288,20 @@ class Validation:
             )
 
 
+def _calendar(ds: xr.Dataset) -> Callable[[float], str]:
+    """Words for a time: its date, if every book counted calendar days from one valuation date."""
+    counts = {(each.get("date"), each.get("day_count")) for each in positions.readings(ds)}
+    today, count = counts.pop() if len(counts) == 1 else (None, None)
+
+    def worded(time: float) -> str:
+        days = 365 * time
+        if today and count == "act/365" and days < 1e5 and abs(days - round(days)) < 1e-6:
+            return str(np.datetime64(today) + np.timedelta64(round(days), "D"))
+        return wording.years(time)
+
+    return worded
+
+
 def _terms(of: dict[str, str]) -> list[Entry]:
     """A trade's contract, barriers, monitoring and market, from the text of each of its terms."""
 
@@ -332,7 +349,8 @@ def reading_table(reading: dict[str, Any]) -> Table:
         if reading.get(key)
     ]
     for column in reading.get("read_as", []):
-        words = ", ".join(f"{word} is {meaning}" for word, meaning in column["words"].items())
+        meanings = column["words"].items()
+        words = ", ".join(f"{word} is {means}" for word, means in meanings if word.lower() != means)
         source = "" if column["file"] == reading["file"] else f" in {column['file']}"
         rows.append(
             [column["column"] + source, f"read as {column['key']}" + (words and f": {words}")]

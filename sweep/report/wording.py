@@ -1,17 +1,18 @@
 """Numbers, lists and tables as the report writes them."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from sweep.analysis import selection
-from sweep.model.coordinates import NO_BARRIER
+from sweep.model import terms
+from sweep.model.coordinates import NO_BARRIER, STEPPED
 
 # In characters: what fits across a printed page, and the longest text that is kept on one line.
 _PAGE_WIDTH = 125
 _LONGEST_UNBROKEN = 24
 _WRAPPED_WIDTH = 16
-_LONGEST_TEXT = 400
+_LONGEST_TEXT = 600
 
 
 class Entry(NamedTuple):
@@ -96,17 +97,28 @@ def measured(value: float, uncertainty: float) -> str:
     return f"{value:#.{min(max(digits, 2), 16)}g}".removesuffix(".")
 
 
-def value(name: str, found: object) -> str:
-    """A coordinate's value. A missing one is blank."""
+def years(time: float) -> str:
+    return f"{time:.6g}"
+
+
+def value(name: str, found: object, digits: int = 6, time: Callable[[float], str] = years) -> str:
+    """A coordinate's value, which is blank if it is missing. `time` words the times of steps."""
     if found != found:
         return ""
     if name == "N":
         return selection.shown(name, found)
     if isinstance(found, float):
         if found == NO_BARRIER.get(name):
-            return "none"
-        return f"{found:.6g}" if abs(found) < 1e6 else f"{found:.15g}"
-    return shortened(str(found))
+            return terms.NONE
+        return f"{found:.{digits if abs(found) < 10**digits else 15}g}"
+    text = str(found)
+    if name in (*STEPPED.values(), "cash_dividends") and text.startswith("{"):
+        steps = [
+            f"{time(end)}: {terms.NONE if level is None else value('', level, digits)}"
+            for end, level in terms.pairs(text)
+        ]
+        text = f"{{{', '.join(steps)}}}"
+    return shortened(text)
 
 
 def shortened(text: str) -> str:

@@ -150,6 +150,8 @@ def valued(*, grid=False, shocks=(), own=(), skipped=(), **columns):
     reading = {
         "file": "t.csv",
         "rows": 4 + len(rows),
+        "date": "2026-12-18",
+        "day_count": "act/365",
         "own": [{"file": "t.csv", "column": name.title(), "name": name} for name in ("desk", *own)],
         "defaults": {"dividend": "0"},
         "skipped": rows,

@@ -47,6 +47,17 @@ def test_no_total_hides_what_it_leaves_out():
     assert found.after("bad1", 2) == ["t.csv: line 7", "no spot"]
 
 
+def test_terms_are_shown_with_their_dates():
+    steps = [f"{{{90 / 365}: 112345.67, 0.3: none}}", "", "", ""]
+    found = Page(valued(upper=[np.nan, *[np.inf] * 3], upper_steps=steps, N=[np.inf, 1, 4, 4]))
+    assert found.after("call at 1.1", 4) == [
+        "maturity 2027-12-18",
+        "lower 0.8, upper {2027-03-18: 112345.67, 0.3: none}",
+        "knock-out",
+        "continuously",
+    ]
+
+
 def test_a_ladder_sums_the_same_trades_at_every_shock(undrawn):
     ds = valued(shocks=[-0.1, 0, 0.1])
     ds["reference"][1, 2] = np.nan
