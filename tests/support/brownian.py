@@ -22,7 +22,9 @@ def exact(option, market, sigma, greeks=False):
         spot = mp.mpf(market.spot)
         # A seasoned lookback on its extremum has Greeks from one side only.
         step = spot * BUMP * (-_side(option) if kind is _lookback else 1)
-        prices = [kind(option, market, mp.mpf(sigma), spot + n * step) for n in range(1 + 2 * greeks)]
+        prices = [
+            kind(option, market, mp.mpf(sigma), spot + n * step) for n in range(1 + 2 * greeks)
+        ]
         numbers = {"value": prices[0]}
         if greeks:
             numbers["delta"] = (4 * prices[1] - 3 * prices[0] - prices[2]) / (2 * step)
