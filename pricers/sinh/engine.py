@@ -22,7 +22,7 @@ from pricers.sinh.hyperbolas import Hyperbolas, on_hyperbolas
 from pricers.sinh.law import NoContourError
 from pricers.sinh.lookback import Overshoot, approach, with_limits
 from pricers.sinh.method import SUPPORTS, Sinh, require_continuous
-from pricers.sinh.transform import Budget, Estimate, Transform
+from pricers.sinh.transform import Budget, Estimate, OutOfWorkError, Transform
 
 # The counted seconds at an effort of 1, and the numbers of 16 bytes that may be held at once. The
 # rest of a call's time is for the next engine.
@@ -137,12 +137,12 @@ class _Solver:
         at = np.array([paths.T]) if times is None else times
         # Assembly adds a few roundings to the error.
         wanted = tolerance or 0.9 * self.asked.accuracy / paths.scale
-        results, cause = [], "the sums on the contours overflow"
+        results, failure = [], NoContourError("the sums on the contours overflow")
         for route in (self._on_hyperbolas, self._on_the_line):
             try:
                 found = route(transform, at, wanted)
             except NoContourError as error:
-                cause = str(error)
+                failure = error
                 continue
             if np.isfinite(found.value[:, 0] + found.error[:, 0]).all():
                 results.append(found)
@@ -150,7 +150,8 @@ class _Solver:
                     break
         if not results:
             name = type(paths.process).__name__
-            raise NoContourError(f"continuous monitoring under {name} is out of reach: {cause}")
+            kind = OutOfWorkError if isinstance(failure, OutOfWorkError) else NoContourError
+            raise kind(f"continuous monitoring under {name} is out of reach: {failure}")
         return min(results, key=lambda found: found.error[:, 0].max())
 
     def _on_hyperbolas(self, transform: Transform, times: Real, tolerance: float) -> Estimate:

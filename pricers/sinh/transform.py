@@ -61,8 +61,7 @@ class Estimate(NamedTuple):
 
 
 class OutOfWorkError(NoContourError):
-    def __str__(self) -> str:
-        return "the budget of work on the contours is spent, and a larger effort= allows more"
+    """More effort would have given a price."""
 
 
 @dataclass
@@ -75,7 +74,7 @@ class Budget:
 
     def spend(self, seconds: float, numbers: float) -> None:
         if seconds > self.seconds or numbers > self.numbers:
-            raise OutOfWorkError
+            raise OutOfWorkError("the budget of work ran out, and a larger effort= would raise it")
         self.seconds -= seconds
 
 
