@@ -1,4 +1,4 @@
-"""Prices by closed forms and Poisson sums, which share no code with the engines."""
+"""Prices by closed forms, Poisson sums and identities, which share no code with the engines."""
 
 import math
 import warnings
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import mpmath as mp
 import numpy as np
 from scipy import special, stats
 
@@ -16,6 +17,8 @@ from pricers import (
     AccuracyWarning,
     BarrierOption,
     Gaussian,
+    Kou,
+    LogStable,
     LookbackOption,
     Market,
     Merton,
@@ -23,23 +26,48 @@ from pricers import (
     Steps,
     price,
 )
+from tests.support.oracles import textbook_exponent
 
 # The rounding of these sums, in units of the case's size, or of a Greek itself.
 ROUNDING = 2e-13
 # `by_paths` gives NaN if more paths than this differ.
-MOST_PATHS = 30_000
+MOST_PATHS = 5000
+# Spitzer's recursion takes a European price for each date, and is used for up to so many.
+MOST_EUROPEANS = 26
 
 
-def closed_form(option: BarrierOption, market: Market, process: Any) -> Result | None:
-    """For any contract if jumps have one size, and for Europeans if the law is a normal mixture."""
+def closed_form(option: Any, market: Market, process: Any) -> Result | None:
+    """For any contract if jumps have one size, for new floating lookbacks, and for one date.
+
+    With one date, the law must be Kou's with little diffusion, a normal mixture or nearly normal.
+    """
     size = max(option.size(market), (option.strike or 0) * (option.payoff == "put"))
-    if isinstance(process, Merton) and process.sigma == process.delta == 0:
+    one_size = isinstance(process, Merton) and process.sigma == process.delta == 0
+    lookback = isinstance(option, LookbackOption)
+    barriers = () if lookback else (option.lower, option.upper)
+    changing = any(isinstance(term, Steps) for term in (market.rate, market.dividend, *barriers))
+    new_and_floating = lookback and not (changing or option.strike or option.extremum)
+    if new_and_floating and option.even and option.count <= MOST_EUROPEANS:
+        return by_spitzer(option, market, process)
+    if lookback or changing or market.cash_dividends:
+        value = by_paths(option, market, process.lam, process.mu) if one_size else math.nan
+        return None if math.isnan(value) else Result(value, 10 * ROUNDING * max(size, value))
+    if one_size:
         return Result(by_counts(option, market, [process.lam], [process.mu]), ROUNDING * size)
+    plain = option.knock == "out" and not option.rebate
+    T, one_date = option.maturity, plain and (option.count == 1 or not any(barriers))
+    if (
+        isinstance(process, Kou)
+        and one_date
+        and process.sigma**2 * T < 1e-5
+        and process.lam * T < 30
+    ):
+        return by_gamma_laws(option, market, process, size)
     if option.lower or option.upper or option.knock == "in" or option.payoff == "cash":
         return None
     mixture = _mixture(Case(option, market, process))
     if mixture is None:
-        return None
+        return by_cumulant(option, market, process)
     value, delta, gamma = (mixture[0] @ each for each in _normal(option, market, *mixture[1:]))
     if isinstance(process, VG | Sum):  # VG's quadrature is fitted to the price alone.
         return Result(value, 10 * ROUNDING * size)
@@ -61,12 +89,12 @@ def _mixture(case: Case) -> tuple[Any, Any, Any] | None:
         return weights, shift, variance
     if isinstance(process, Gaussian):
         return np.ones(1), np.zeros(1), np.array([process.sigma**2 * T])
-    if isinstance(process, Merton):
+    if isinstance(process, Merton) and process.lam * T < 1e4:
         n, jump = _counts(process.lam * T), process.mu + process.delta**2 / 2
         shift = n * jump - process.lam * T * math.expm1(jump)
         variance = process.sigma**2 * T + n * process.delta**2
         return stats.poisson.pmf(n, process.lam * T), shift, variance
-    if isinstance(process, VG):
+    if isinstance(process, VG) and T / process.nu < 1e3:
         # The trapezoid rule in y, with the gamma clock at ν·exp(y − e^−y): both its ends fall fast.
         shape, growth = T / process.nu, process.theta + process.sigma**2 / 2
         y = np.arange(-12, 9, 2.0**-9)
@@ -91,6 +119,112 @@ def _normal(option: BarrierOption, market: Market, shift: Any, variance: Any) ->
         return cash, sign * density, -sign * density * (d2 + sd) / (S * sd)
     delta = sign * discount * np.exp(growth + special.log_ndtr(sign * (d2 + sd)))
     return S * delta - sign * K * cash, delta, K / S * density
+
+
+def by_cumulant(option: BarrierOption, market: Market, process: Any) -> Result | None:
+    """A European's price and Greeks if the law is nearly normal, by Laplace's inversion.
+
+    The exponent is the textbook's in 50 digits, and the trapezoid rule is then exact to rounding.
+    """
+    name, T = type(process).__name__.lower().removeprefix("textbook"), option.maturity
+    if isinstance(process, Sum | LogStable):
+        return None
+    with mp.workdps(50):
+        psi = textbook_exponent(name, process.parameters)
+        sd = math.sqrt(-2 * T * psi(0.01).real) / 0.01
+        if min(np.abs(process.strip)) * sd < 100 or abs(T * psi(12 / sd).real + 72) > 1:
+            return None
+        sign, k = (
+            -1 if option.payoff.endswith("put") else 1,
+            mp.log(mp.mpf(option.strike) / market.spot),
+        )
+        drift = mp.mpf(market.rate) - market.dividend - psi(-1j).real
+        step = 2 * math.pi / (40 * sd + 20 * abs(float(k - T * (drift + psi(-1j).real))))
+        s = 0.5 + sign * (1 + 1 / sd) + 1j * step * np.arange(int(12 / (sd * step)))
+        terms = np.array([complex(mp.exp(T * (drift * z + psi(-1j * z)) - k * z)) for z in s])
+    terms *= sign / s if option.payoff.startswith("digital") else option.strike / (s * (s - 1))
+    terms *= np.append(0.5, np.ones(s.size - 1)) * step / math.pi * math.exp(-market.rate * T)
+    rows = np.array([terms, terms * s / market.spot, terms * s * (s - 1) / market.spot**2])
+    return _with_greeks(rows.real.sum(axis=1), ROUNDING / 10 * np.abs(rows).sum(axis=1))
+
+
+def by_gamma_laws(option: BarrierOption, market: Market, process: Kou, size: float) -> Result:
+    """A knock-out with one date. The sum of Kou's jumps is 0, or has a gamma law, up or down.
+
+    A little diffusion is integrated by Gauss's rule, and then there are no Greeks.
+    """
+    T, rates = option.maturity, np.array([[process.eta1], [process.eta2]])
+    counts = _counts(process.lam * T)
+    phases, law, mixture = counts[1:], np.zeros((2, counts.size - 1)), 0.0
+    for n in counts[1:]:
+        after = np.zeros_like(law)
+        for side, chance in enumerate((process.p, 1 - process.p)):
+            # A jump adds a phase to a sum on its own side, and eats phases of one on the other.
+            eats = rates[1 - side, 0] / rates.sum()
+            after[side, 1:] += chance * law[side, :-1]
+            after[side, 0] += chance * ((n == 1) + law[1 - side] @ eats**phases)
+            eaten = np.tril(eats ** np.maximum(phases[:, None] - phases, 0))
+            after[1 - side] += chance * (1 - eats) * law[1 - side] @ eaten
+        law, mixture = after, mixture + stats.poisson.pmf(n, process.lam * T) * after
+    call, S = not option.payoff.endswith("put"), market.spot
+    levels = [option.lower or 0.0, option.upper or math.inf]
+    if option.payoff != "cash":
+        levels[not call] = np.clip(option.strike, *levels)
+    stock = (1 if call else -1) * S * (option.payoff in ("call", "put"))
+    cash = -stock / S * option.strike if stock else 1.0
+    sd, up = process.sigma * math.sqrt(T), process.p / (process.eta1 - 1)
+    jumps = process.lam * (up - (1 - process.p) / (process.eta2 + 1))
+    mean = T * (market.rate - market.dividend - jumps) - sd * sd / 2
+    edges = [math.log1p(level / S - 1) if level else -math.inf for level in levels]
+
+    def given(x: float) -> Any:
+        """The value and its derivatives, for jumps that start from x."""
+        a, b = edges[0] - x, edges[1] - x
+        total = np.zeros(3) + (a < 0 < b) * math.exp(-process.lam * T) * stock * math.exp(x)
+        total[0] += (a < 0 < b) * math.exp(-process.lam * T) * cash
+        for sign, rate, weights in zip((1, -1), rates[:, 0], mixture, strict=True):
+            near, far = sorted(max(sign * end, 0.0) for end in (a, b))
+            for power, amount in ((0, cash), (1, stock * math.exp(x))):
+                tilted = rate - sign * power
+                part = special.gammaincc(phases, tilted * near) - special.gammaincc(
+                    phases, tilted * far
+                )
+                total += (
+                    amount
+                    * (weights * (rate / tilted) ** phases)
+                    @ part
+                    * np.array([1, power, power])
+                )
+            for end, inward in ((a, 1), (b, -1)):
+                if 0 < sign * end < math.inf:
+                    density = weights * stats.gamma.pdf(sign * end, phases, scale=1 / rate)
+                    slope, shares = (
+                        sign * density @ ((phases - 1) / (sign * end) - rate),
+                        stock * math.exp(x + end),
+                    )
+                    paid = cash + shares
+                    total[1:] += inward * np.array(
+                        [paid * density.sum(), shares * density.sum() - paid * slope]
+                    )
+        return total * math.exp(-market.rate * T)
+
+    if not sd:
+        value, first, second = given(mean)
+        numbers = np.array([value, first / S, (second - first) / S**2])
+        return _with_greeks(numbers, ROUNDING * size * (rates.max() / S) ** np.arange(3.0))
+    kinks = np.clip((np.array(edges) - mean) / sd, -9, 9)
+    breaks, (nodes, weights) = (
+        np.union1d(kinks, [-9, -3, 3, 9]),
+        np.polynomial.legendre.leggauss(24),
+    )
+    half = np.diff(breaks)[:, None] / 2
+    z, dz = (breaks[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+    value = (dz * stats.norm.pdf(z)) @ [given(mean + sd * each)[0] for each in z]
+    return Result(value, size * (ROUNDING + 1e-15 / sd))
+
+
+def _with_greeks(numbers: Any, errors: Any) -> Result:
+    return Result(numbers[0], errors[0], True, 0.0, None, "", *numbers[1:], *errors[1:])
 
 
 def _counts(mean: float) -> Any:
@@ -183,7 +317,7 @@ def by_spitzer(option: LookbackOption, market: Market, process: Any) -> Result:
     for j, t in enumerate(option.times, 1):
         european = BarrierOption("call" if side > 0 else "put", 1.0, t, 1)
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            result = price(european, unit, process, accuracy=1e-12)
+            result = price(european, unit, process, accuracy=1e-11, effort=0.05)
         alone.append(1 + side * result.value * math.exp(market.rate * t))
         doubt += result.error * math.exp(market.rate * t) / j
     means = [1.0]

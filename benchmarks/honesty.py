@@ -2,13 +2,15 @@
 
 Each seeded case is priced as a user would price it. The engine that was not chosen then prices it
 a hundred times more accurately, or as well as it can in a bounded time, and so does a closed form
-where there is one. An estimate is exceeded if two results differ by more than both their errors.
+where there is one. An estimate is exceeded if two prices, deltas or gammas differ by more than both
+their errors.
 """
 
 import argparse
 import json
 import math
 import multiprocessing
+import resource
 import time
 import warnings
 from collections.abc import Iterator
@@ -19,19 +21,23 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.closed_forms import closed_form
-from benchmarks.edge_cases import Request, request
+from benchmarks.edge_cases import GROUPS, Request
 from benchmarks.tables import heading, row
 from pricers import AccuracyWarning, Galerkin, Result, price
 from pricers.fourier.adaptive import Budget, OutOfPatience, fourier
 from pricers.galerkin import galerkin
 from pricers.processes.lattices import revives
 from pricers.request import Request as Priced
+from pricers.request import settle
 
+CASES = {"constant": 20_000, "corners": 2000, "terms": 5000, "lookbacks": 2000}
 FINER = 100
 FINEST, COARSE, COARSEST = 1e-13, 1e-6, 1e-3
 """The accuracies that a judge falls back on, as shares of the case's size."""
-PATIENCE, UNKNOWNS = 0.05, 700
-"""The bounds on a judge's work: the Fourier engine's modelled seconds, and Galerkin's unknowns."""
+PATIENCE, EFFORT = 0.05, 0.015
+"""The bounds on a judge's work: the Fourier engine's counted seconds, and Galerkin's effort."""
+MORE_FOR_TERMS = 4
+"""Terms that change in time, and lookbacks, get this many times as much."""
 
 
 class Trial(NamedTuple):
@@ -48,23 +54,26 @@ class Trial(NamedTuple):
     """The largest difference from a judge, over the sum of both estimates."""
     worst: str = ""
     seconds: float = 0.0
+    megabytes: float = 0.0
+    """The worker's peak memory, if this price raised it."""
 
 
 def by_fourier(asked: Request, accuracy: float, patience: float = PATIENCE) -> Result | None:
-    case, _, greeks = asked
+    priced = Priced.single(*asked.case, asked.greeks)
+    budget = Budget(patience * (MORE_FOR_TERMS if priced.features else 1), declines=True)
     try:
-        budget = Budget(patience, declines=True)
-        return fourier(Priced.single(*case, greeks), accuracy, budget).single()
+        return settle(priced, lambda part: fourier(part, accuracy, budget), None).single()
     except OutOfPatience:
         return None
 
 
 def by_galerkin(asked: Request, accuracy: float) -> Result | None:
-    case, _, greeks = asked
-    if revives(case.process):  # `accuracy=` never asks it about a law near a lattice.
+    priced = Priced.single(*asked.case, asked.greeks)
+    effort = EFFORT * (MORE_FOR_TERMS if priced.features else 1)
+    if revives(priced.process):  # `accuracy=` never asks it about a law near a lattice.
         return None
     try:
-        return galerkin(Priced.single(*case, greeks), accuracy, (UNKNOWNS / 6000) ** 2).single()
+        return settle(priced, lambda part: galerkin(part, accuracy, effort), None).single()
     except ValueError:
         return None
 
@@ -91,9 +100,9 @@ def ratios(result: Result, judge: Result) -> Iterator[tuple[float, str]]:
 
 
 @np.errstate(all="ignore")
-def trial(seed: int, forced: str | None = None) -> Trial:
+def trial(seed: int, group: str = "constant", forced: str | None = None) -> Trial:
     """With `forced`, that engine is on trial, where it can price the case in a bounded time."""
-    asked, start = request(seed), time.process_time()
+    asked, start, peak = GROUPS[group](seed), time.process_time(), _peak_megabytes()
     result = None
     if forced:
         quickly = partial(by_fourier, patience=5 * PATIENCE) if forced == "Fourier" else by_galerkin
@@ -103,7 +112,7 @@ def trial(seed: int, forced: str | None = None) -> Trial:
     else:
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             result = price(*asked.case, accuracy=asked.accuracy, greeks=asked.greeks)
-    seconds = time.process_time() - start
+    seconds, megabytes = time.process_time() - start, _peak_megabytes()
     engine = "Galerkin" if isinstance(result.method, Galerkin) else "Fourier"
     other, exact = second_opinion(asked, engine), closed_form(*asked.case)
     judges = {"the other engine": other, "a closed form": exact}
@@ -127,19 +136,24 @@ def trial(seed: int, forced: str | None = None) -> Trial:
         ratio,
         f"{name}, against {by}",
         seconds,
+        megabytes * (megabytes > peak),
     )
 
 
-def _survived(forced: str | None, seed: int) -> Trial:
+def _peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def _survived(group: str, forced: str | None, seed: int) -> Trial:
     """An exception counts as an estimate that was exceeded, and the run goes on."""
     try:
-        return trial(seed, forced)
+        return trial(seed, group, forced)
     except Exception as error:
-        model = type(request(seed).case.process).__name__
+        model = type(GROUPS[group](seed).case.process).__name__
         return Trial(seed, model, "either", ratio=math.inf, worst=repr(error))
 
 
-def report(trials: list[Trial]) -> None:
+def report(trials: list[Trial], group: str) -> None:
     heading(
         "Model",
         "Cases",
@@ -168,32 +182,38 @@ def report(trials: list[Trial]) -> None:
         )
     median, slow, most = np.quantile([t.seconds for t in trials], [0.5, 0.9, 1])
     print(f"CPU seconds a price: median {median:.4f}, 90% {slow:.2f}, most {most:.1f}")
-    for t in trials:
-        if t.ratio > 1:
-            print(f"Exceeded {t.ratio:.2g} times by {t.engine} ({t.worst}): seed {t.seed}")
-            print(f"    {request(t.seed)}")
+    slowest, largest = (
+        max(trials, key=key) for key in (lambda t: t.seconds, lambda t: t.megabytes)
+    )
+    notable = [("Slowest", slowest), (f"Largest, with {largest.megabytes:.0f} MB in all", largest)]
+    notable += [(f"Exceeded {t.ratio:.2g} times ({t.worst})", t) for t in trials if t.ratio > 1]
+    for what, t in notable:
+        print(f"{what}: seed {t.seed}, by {t.engine}\n    {GROUPS[group](t.seed)}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=20_000)
+    parser.add_argument("group", nargs="?", choices=GROUPS, default="constant")
+    parser.add_argument("--cases", type=int, help="by default, as many as the manual reports")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--engine", choices=["Fourier", "Galerkin"], help="try this engine alone")
     parser.add_argument("--log", type=Path, help="a file that keeps each result, and resumes a run")
     args = parser.parse_args()
-    seeds = range(args.first, args.first + args.cases)
+    seeds = range(args.first, args.first + (args.cases or CASES[args.group]))
     lines = args.log.read_text().split("\n")[:-1] if args.log and args.log.exists() else []
     done = {t.seed: t for t in (Trial(*json.loads(line)) for line in lines)}
     with multiprocessing.Pool(args.workers) as pool:
         left = [seed for seed in seeds if seed not in done]
-        for t in pool.imap_unordered(partial(_survived, args.engine), left, chunksize=4):
+        for t in pool.imap_unordered(
+            partial(_survived, args.group, args.engine), left, chunksize=4
+        ):
             done[t.seed] = t
             if args.log:
                 with args.log.open("a") as log:
                     log.write(json.dumps(t) + "\n")
     trials = [done[seed] for seed in seeds if done[seed].engine]
-    report(trials)
+    report(trials, args.group)
     raise SystemExit(any(t.ratio > 1 for t in trials))
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pricers import jit
 from pricers.arrays import Real
 from pricers.assembly import refuse_lookback_dividends
 from pricers.fourier.adaptive import Budget, OutOfPatience, fourier
@@ -106,9 +107,18 @@ class _Attempts:
 
     def ask_galerkin(self, effort: float) -> None:
         # Each jump of a lattice law makes a spike of its own, which Galerkin does not watch.
-        if self._open is not None and revives(self.request.process):
+        # Under continuous monitoring no other engine is left, and it refuses what it cannot do.
+        request = self.request
+        if self._open is not None and not request.option.continuous and revives(request.process):
             self.finished.add("galerkin")
-        self.ask("galerkin", lambda part: galerkin(part, self.accuracy, effort))
+
+        def engine(part: Request) -> LadderResult:
+            jit.expect(
+                lambda: _MODEST_SECONDS if "galerkin" in self.heard else typical_seconds(part)
+            )
+            return galerkin(part, self.accuracy, effort)
+
+        self.ask("galerkin", engine)
 
     def result(self) -> LadderResult:
         """The best prices, with the cause if they fell short."""

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from pricers import jit
 from pricers.arrays import Real
 from pricers.fourier.adaptive.leg import Leg
 from pricers.processes import LevyProcess
@@ -58,6 +59,11 @@ class Budget:
         self.most_work = _MOST_WORK * effort
         self.ran_out = False
         """Whether more time or memory might have given a better value."""
+
+    def spend(self, seconds: float) -> None:
+        """Count a grid that is about to be built. A dear one repays loading compiled loops."""
+        self.left -= seconds
+        jit.expect(lambda: seconds)
 
     @contextmanager
     def holding_back(self, share: float) -> Iterator[None]:

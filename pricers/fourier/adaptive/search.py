@@ -154,7 +154,7 @@ class Search:
             budget.left += cost
             if (observed.error <= targets(target, leg.orders)).all():
                 return observed
-        budget.left -= cost
+        budget.spend(cost)
         value = bounded.values()
         error = self.aliasing + truncation.errors(bounded.M)[:, None, None] + bounded.rounding()
         settings = Settings(bounded.M, None, around.x_max, 0.0 - around.tilt, self.slack)
@@ -224,7 +224,7 @@ class Search:
                 room = min(budget.left / (_ALL_GRIDS * cost), budget.finest / M)
                 if not (last and target < best.error[0].max() <= target * room**_HOPED_ORDER):
                     break
-            budget.left -= cost
+            budget.spend(cost)
             values.append(recursion.values())
             rounding = recursion.rounding()
             (value, truncation), by_law = self._judge(np.array(values), rounding, M)

@@ -3,26 +3,22 @@
 The prices in figures are from mixtures and quadratures in extended precision.
 """
 
-import math
 from dataclasses import dataclass
 
 import mpmath as mp
 import pytest
 
 from benchmarks.closed_forms import closed_form
+from benchmarks.edge_cases import near_gaussian
 from benchmarks.own_processes import Sum, TextbookCGMY
 from pricers import (
     CGMY,
-    NIG,
     VG,
     BarrierOption,
     Gaussian,
     Kou,
-    LogStable,
     Market,
-    Meixner,
     Merton,
-    MixedTemperedStable,
     price,
 )
 from pricers.processes.base import model_of
@@ -51,20 +47,6 @@ def test_a_spike_away_from_the_drift_that_a_grid_can_resolve(strike):
         closed_form(option, MARKET, process),
     )
     assert abs(result.value - exact.value) <= result.error <= 1e-6
-
-
-def near_gaussian(n):
-    """Each process with a variance near 0.04, and jumps about 1/n in size."""
-    return [
-        *(CGMY(0.02 * n ** (2 - Y) / math.gamma(2 - Y), n, 1.1 * n, Y) for Y in (-3.5, 0.5, 1.5)),
-        Kou(0, 0.02 * n * n, 0.5, n, n),
-        Merton(0, 0.04 * n * n, 0, 1 / n),
-        NIG(n, 1, 0.04 * n),
-        VG(-0.1, 0.2, 1 / n**2),
-        Meixner(1 / n, 0, 0.08 * n * n),
-        LogStable(2 - 1 / n, 0.14),
-        MixedTemperedStable(-1, 0.2 / n, n * n, 1.3, n, n),
-    ]
 
 
 @pytest.mark.slow
