@@ -106,9 +106,9 @@ class Bounded(ABC):
         low, high = self._path()
         return min(max(_SPREADS * self.spread, (high - low) / _PATH_CELLS), _WIDEST)
 
-    def zones(self) -> list[Zone]:
-        """What every mesh needs, whatever its barriers: the drift's path, and the tails."""
-        zones = [Zone(*self._path(), self.path_width)]
+    def zones(self, width: float) -> list[Zone]:
+        """What every mesh needs: cells of this width on the drift's path, and some in the tails."""
+        zones = [Zone(*self._path(), width)]
         if self.terms[0] and self.ends[1] - self.ends[-1] > _WIDEST:
             zones.append(Zone(self.k.min(), self.k.max(), _WIDEST))
         if min(self.law.room.values()) > 0:
@@ -119,7 +119,7 @@ class Bounded(ABC):
                 )
                 start = self._outermost(side)
                 a, b = sorted((side * start, side * min(side * end, start + reach)))
-                zones.append(Zone(a, b, max(reach / _TAIL_CELLS, self.path_width), 1.0))
+                zones.append(Zone(a, b, max(reach / _TAIL_CELLS, width), 1.0))
         return zones
 
     def chance(self, edges: Real) -> Real:

@@ -134,7 +134,9 @@ def typical_seconds(request: Request) -> float:
     elif not table.constant:
         steps += 2 * sum(row.repeats for row in table.rows if row.dividend)
         per_date = _PER_MOVING_DATE
-    assembly = (_PER_MESH + _PER_STEP * steps + _PER_COLUMN * columns) * (1 if is_available() else 3)
+    assembly = (_PER_MESH + _PER_STEP * steps + _PER_COLUMN * columns) * (
+        1 if is_available() else 3
+    )
     knock_in = isinstance(option, BarrierOption) and option.knock == "in"
     stepping = per_date * table.N * (1 + columns / 8)
     return (assembly + stepping) * (1 + 0.5 * request.greeks + 0.5 * knock_in)

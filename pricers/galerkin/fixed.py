@@ -74,7 +74,9 @@ class FixedMesh(DateSolver):
     @cached_property
     def meshes(self) -> list[Mesh]:
         claim, meetings = self.claim, self.stakes
-        zones = claim.zones() + [z._replace(width=1.02 * z.width) for z in meetings.stretches]
+        zones = claim.zones(claim.path_width) + [
+            z._replace(width=1.02 * z.width) for z in meetings.stretches
+        ]
         if self.calendar.N > 1:
             step = float(self.calendar.steps[0])
             zones += [barrier_zone(claim, level, level, step) for level in claim.barriers.values()]

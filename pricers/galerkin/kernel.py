@@ -79,6 +79,10 @@ class Law:
         """The exponent at each of `FREQUENCIES`."""
         return self.exponent(1j * FREQUENCIES)
 
+    def on_axis_at(self, carry: float) -> Complex:
+        """The same, while a curve puts the carry at this."""
+        return np.asarray(self.on_axis + 1j * (carry - self.carry) * FREQUENCIES)
+
     @cached_property
     def decay(self) -> Real:
         """A falling bound on ln |Φ| over a year, at each of `FREQUENCIES`."""
@@ -345,6 +349,7 @@ def _completed(
     atom = float(-left[-2].real / xi[-2] ** 2 + 1e-15 * speed / xi[-2])
     wrong = np.abs(left - 1j * drift * xi + atom * xi * xi)
     allowed = (10 * tolerance + 5 * _NOISE) * (np.abs(exact) + (1 + speed) * xi + 1 + 1 / T)
+    allowed += 10 * np.abs(exact) * xi / _FARTHEST
     return Generator(drift, Kernel(0.0, atom, sides)) if np.all(wrong <= allowed) else None
 
 

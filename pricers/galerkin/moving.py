@@ -205,7 +205,9 @@ class MovingMesh(DateSolver):
         entry = max(steps.start - 1, 0)
         offsets = self.offsets[entry : steps.stop]
         least, most = float(offsets.min()), float(offsets.max())
-        zones = [z._replace(low=z.low - most, high=z.high - least) for z in claim.zones()]
+        zones = [
+            z._replace(low=z.low - most, high=z.high - least) for z in claim.zones(claim.path_width)
+        ]
         step = float(self.lengths[entry : steps.stop + 1].max())
         span, needed = {}, []
         for side in (-1, 1):

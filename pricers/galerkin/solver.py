@@ -138,7 +138,10 @@ class Solver(ABC):
 
     @property
     def cut_off_error(self) -> Real:
-        steepness = (_STEEPEST / self.claim.spread) ** np.arange(self.claim.orders)
+        claim = self.claim
+        cut_offs = [(s, end) for s, end in claim.ends.items() if end != claim.barriers.get(s)]
+        away = min((float(np.min(s * (end - claim.x))) for s, end in cut_offs), default=0.0)
+        steepness = (_STEEPEST / max(claim.spread, away / 100)) ** np.arange(claim.orders)
         error: Real = self.claim.cut_off_error * steepness[:, None, None]
         return error / self.claim.weights[:, None]
 
