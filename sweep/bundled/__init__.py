@@ -1,5 +1,6 @@
 """The studies that ship with the package: each TOML file here runs by its name."""
 
+import re
 from importlib import resources
 from importlib.resources.abc import Traversable
 
@@ -10,7 +11,7 @@ def bundled() -> dict[str, Traversable]:
     return {file.name.removesuffix(".toml"): file for file in files if file.name.endswith(".toml")}
 
 
-def book_of(name: str) -> Traversable | None:
-    """The CSV file that a bundled study reads its cases from, if it has one."""
-    file = resources.files(__name__) / f"{name}.csv"
-    return file if file.is_file() else None
+def tables_of(name: str) -> list[Traversable]:
+    """The CSV files that a bundled study reads: NAME.csv, or NAME-trades.csv and the like."""
+    files = sorted(resources.files(__name__).iterdir(), key=lambda file: file.name)
+    return [file for file in files if re.fullmatch(rf"{name}(-\w+)?\.csv", file.name)]

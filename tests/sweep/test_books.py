@@ -12,6 +12,7 @@ import xarray as xr
 import sweep
 from pricers import FL, NIG, BarrierOption, Exponential, Gaussian, Market, price
 from support.books import CLEAN, MESSY
+from support.desks import EXPECTED, FOLDER
 from sweep.cli.main import main
 from sweep.store import schema
 
@@ -113,3 +114,18 @@ def test_the_store_alone_is_reported_and_exported_and_labels_stay_text(store, tm
     assert len(rows) == 6
     assert (rows[0]["desk"], float(rows[0]["spot"])) == ("Equity, Paris", 4500)
     assert rows[-1]["process"] == "'=1+1"
+
+
+@pytest.mark.slow
+def test_a_desks_export_is_priced_as_it_stands(client, tmp_path):
+    study = sweep.Study.from_toml(FOLDER / "desk.toml")
+    ds = sweep.run(study, tmp_path / "desk.zarr", client, progress=False).load()
+    assert ds["process"].values.tolist() == list(EXPECTED)
+    N, size, wanted = (
+        np.array([float(row[key]) for row in EXPECTED.values()]) for key in ("N", "size", "price")
+    )
+    np.testing.assert_array_equal(ds["N"], N)
+    assert (ds["reference_error"] <= 1e-7 * size).all()
+    assert (abs(ds["reference"] - wanted) <= ds["reference_error"] + 3e-9 * size).all()
+    off = abs(ds.sweep.positions()["difference_bp"]) > 10
+    assert ds["process"].values[off].tolist() == ["T1009"]

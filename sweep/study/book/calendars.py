@@ -51,7 +51,9 @@ _NAMED = [
     re.compile(rf"{_NAME}{_GAP}{_ORDINAL}[-/., ]+(?P<year>\d{{4}}|\d\d)"),
     re.compile(rf"(?P<year>\d{{4}}){_GAP}{_NAME}{_GAP}(?P<day>\d\d?)"),
 ]
-_TENOR = re.compile(r"(\d{1,5}) ?(d|days?|w|wks?|weeks?|m|mo|mths?|months?|y|yrs?|years?) ?")
+_TENOR = re.compile(
+    r"(\d{1,5}) ?(d|days?|w|wks?|weeks?|m|mo|mths?|months?|y|yrs?|years?)(?![a-z]) ?"
+)
 # Spreadsheets count days from here. These counts are the years 1954 to 2173.
 _SERIAL_ZERO, _SERIALS = dt.date(1899, 12, 30), range(20_000, 100_000)
 _LONGEST = 60

@@ -264,6 +264,8 @@ def date_reader(column: Column, order: str | None) -> Callable[[Any], dt.date | 
 
 def as_text(cell: Any) -> str:
     """A cell as one line of text."""
+    if type(cell) is str and cell.isascii() and cell.isprintable():
+        return cell
     text = values.plain(cell).replace("\n", " ").replace("\t", " ").replace("\xa0", " ")
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 

@@ -53,12 +53,11 @@ def check_own(layout: Layout, options: Options, faults: Faults) -> None:
         if not column.header and column.position and column.texts:
             faults.notes.append(f"column {column.position + 1} has no header, so it is not read")
     for column in layout.having("quantity", "pv", "side"):
-        found = parsed(column, _position_reader(column))
-        if column.key != "pv":
-            found = [ValueError("missing") if value is None else value for value in found]
+        found = _read_position(column)
         if options.strict:
-            checked(column, found, faults)
-        elif column.key != "side" and ValueError in map(type, filter(_is_said, found)):
+            gap = None if column.key == "pv" else ValueError("missing")
+            checked(column, [gap if value is None else value for value in found], faults)
+        elif column.key != "side" and ValueError in map(type, found):
             column.key = ""
     _check_signs(layout, options, faults)
     if options.strict and not layout.first("quantity"):
@@ -67,12 +66,15 @@ def check_own(layout: Layout, options: Options, faults: Faults) -> None:
             faults.notes.append(f"{shown(column.header)} is not taken for the quantity. {line}")
 
 
-def _is_said(value: Any) -> bool:
-    return str(value) != "missing"
-
-
-def _position_reader(column: Column) -> Any:
-    number = column.numerals(percent=False).read
+def _read_position(column: Column) -> list[Any]:
+    """As `parsed`, for the quantities, the desk's values, or the signs of the sides."""
+    numerals = column.numerals(percent=False)
+    if (
+        column.key != "side"
+        and (plain := numerals.plain())
+        and math.inf not in map(abs, filter(None, plain))
+    ):
+        return plain
 
     def read(cell: Any) -> Any:
         if column.key == "side":
@@ -82,11 +84,11 @@ def _position_reader(column: Column) -> Any:
             return sign
         if is_gap(cell):
             return None
-        if not math.isfinite(value := number(cell)):
+        if not math.isfinite(value := numerals.read(cell)):
             raise ValueError(f"must be finite, not {shown(cell)}")
         return value
 
-    return read
+    return parsed(column, read)
 
 
 def _check_signs(layout: Layout, options: Options, faults: Faults) -> None:
@@ -94,14 +96,17 @@ def _check_signs(layout: Layout, options: Options, faults: Faults) -> None:
     side, quantity = layout.first("side"), layout.first("quantity")
     if not (side and quantity):
         return
-    pairs = zip(*(parsed(c, _position_reader(c)) for c in (side, quantity)), strict=True)
+    pairs = zip(*(_read_position(c) for c in (side, quantity)), strict=True)
     sold = [size for sign, size in pairs if sign == -1 and isinstance(size, float) and size]
     if sold and max(sold) < 0:
         cause = (
             f"every sale has a negative quantity, which {shown(side.header)} would turn into a "
             f"purchase. {how_to_settle(side, None)}"
         )
-        faults.refuse(side, cause) if options.strict else faults.notes.append(cause)
+        if options.strict:
+            faults.refuse(side, cause)
+        else:
+            faults.notes.append(cause)
 
 
 def kept_columns(
@@ -124,14 +129,13 @@ def kept_columns(
     for column in columns:
         cells = column.cells
         if column in trades.dates:  # However its dates were typed, it is the same book.
-            cells = [
-                "" if when in (None, BAD) else values.plain(when) for when in trades.dates[column]
-            ]
-        elif strict and any(isinstance(cell, dt.date) for cell in cells):
+            spelt = {when: values.plain(when) for when in set(trades.dates[column]) - {None, BAD}}
+            cells = [spelt.get(when, "") for when in trades.dates[column]]
+        elif strict and any(issubclass(kind, dt.date) for kind in set(map(type, cells))):
             cells = [as_text(cell).removesuffix(" 00:00:00") for cell in cells]
         part = dataclasses.replace(column, cells=[cells[row] for row in rows])
         if column.key in ("quantity", "pv") and strict:
-            found[names[column]] = _as_numbers(parsed(part, _position_reader(column)))
+            found[names[column]] = _as_numbers(_read_position(part))
         else:
             found[names[column]] = _own_values(part)
         if column.key == "side" and names[column] != "side":
@@ -168,10 +172,8 @@ def _own_values(column: Column) -> list[Any]:
 
 def _own_numbers(column: Column) -> list[Any] | None:
     of_names = not _OF_IDENTIFIERS.isdisjoint(products.words_of(column.header))
-    for cell in column.cells:
-        if isinstance(cell, int | str) and _IDENTIFIER.fullmatch(str(cell)):
-            return None
-        if of_names and isinstance(cell, str) and re.fullmatch(r"\d+[eE]\d+", cell):
+    for cell in {str(cell) for cell in column.cells if isinstance(cell, int | str)}:
+        if _IDENTIFIER.fullmatch(cell) or (of_names and re.fullmatch(r"\d+[eE]\d+", cell)):
             return None
     numerals = column.numerals(percent=True)
     try:

@@ -4,6 +4,7 @@ The rule is that no term is dropped. A column that looks like a term is read, or
 no price, or is refused with the line that settles it.
 """
 
+import datetime as dt
 import json
 import math
 import re
@@ -68,10 +69,12 @@ class Layout:
 
     Attributes:
         shadows: The columns that look like a key which something else gives, with that key.
+        unclear: The columns that are refused, with the key that each may be.
     """
 
     columns: list[Column]
     shadows: list[tuple[Column, str]] = field(default_factory=list)
+    unclear: dict[Column, str] = field(default_factory=dict)
 
     def having(self, *wanted: str) -> list[Column]:
         return [column for column in self.columns if column.key in wanted]
@@ -179,11 +182,24 @@ def sort_out(layout: Layout, names: Sequence[str], givens: Givens, faults: Fault
                 layout.shadows.remove((column, key))
         elif key:
             faults.refuse(column, f"did you mean {key!r}? {how_to_settle(column, key)}")
+            layout.unclear[column] = key
             # Reading it as that key saves calling the key missing in every row.
             column.key = "" if layout.first(key) or key in givens.stated else key
         elif suspicion := _suspicion(column, layout, givens):
             what, key = suspicion
             faults.refuse(column, f"looks like {what}. {how_to_settle(column, key)}")
+            layout.unclear[column] = key or "KEY"
+        elif options.date and (day := valuation_date(column)) not in (None, options.date):
+            faults.notes.append(f"{shown(column.header)} is {day}, and not the valuation date")
+
+
+def valuation_date(column: Column) -> dt.date | None:
+    """The one date in a column such as As Of."""
+    form = "(?:valuation|val|pricing|business|report|asof|cob)date|asof|cob"
+    if re.fullmatch(form, headers.squashed(column.header)) and len(column.texts) == 1:
+        with suppress(ValueError):
+            return calendars.day(column.texts[0], column.sheet.date_orders)
+    return None
 
 
 def _check_greeks(layout: Layout, parameters: list[str], options: Options, faults: Faults) -> None:
@@ -199,6 +215,7 @@ def _check_greeks(layout: Layout, parameters: list[str], options: Options, fault
                 f"may be a Greek, or the model's parameter {column.key}. "
                 + how_to_settle(column, column.key).replace("it so", "it as the parameter"),
             )
+            layout.unclear[column] = column.key
             elsewhere = column.key in options.shared or len(layout.having(column.key)) > 1
             column.key, column.kept = ("", True) if elsewhere else (column.key, False)
 
@@ -358,6 +375,7 @@ def _check_once(layout: Layout, options: Options, faults: Faults) -> None:
         else:
             cause = f"{_both(one, column, gives)}. {how_to_settle(column, column.key)}"
         faults.refuse(column, cause)
+        layout.unclear[column] = column.key
         column.key, column.kept = ("", True) if one is not column else (column.key, False)
 
 

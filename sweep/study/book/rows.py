@@ -35,7 +35,7 @@ from sweep.study.book.recognition import (
     matching,
     sort_out,
 )
-from sweep.study.book.sheet import TOTAL, TOTALS_ROW, Known, Sheet, load
+from sweep.study.book.sheet import SEPARATORS, TOTAL, TOTALS_ROW, Known, Sheet, load
 from sweep.study.book.side_tables import Groups
 from sweep.study.book.trades import ABSENT, Trades, read_payoffs
 from sweep.study.faults import Problems, field_at_fault, shown, unknown
@@ -124,11 +124,13 @@ def recogniser(names: Collection[str], options: Options) -> Known:
     """Tells the cells of a header from those of a title."""
     said = {values.fold(name) for name in (*names, *options.columns, *options.links)}
 
-    def known(cell: str) -> bool:
-        return values.fold(cell[:100]) in said or (
-            len(cell) > 2
-            and bool(headers.of_side_table(cell, headers.SIDE_KEYS) or headers.usual(cell))
-        )
+    def known(cell: str) -> float:
+        if values.fold(cell[:100]) in said:
+            return 1
+        # Split at the wrong separator, "spot,value" would be one header, and a name of the spot.
+        if len(cell) < 3 or any(separator in cell for separator in SEPARATORS):
+            return 0
+        return 0.5 * bool(headers.usual(cell) or headers.of_side_table(cell, headers.SIDE_KEYS))
 
     return known
 
@@ -366,18 +368,19 @@ def _find_totals(layout: Layout, faults: Faults) -> None:
         for row, cell in enumerate(column.cells if found else ())
         if isinstance(cell, str) and cell in found
     }
-    summed = (
-        {count - 1} if count > 2 and count - 1 in faults.bad and any(map(_sums, own)) else set()
-    )
-    rows = named | summed
+    last = count - 1
+    summed = count > 2 and (last in named or last in faults.bad) and any(map(_sums, own))
+    rows = named | {last} if summed else named
     if not rows or len(rows) == count:
         return
     others = [row for row in range(count) if row not in rows]
     full = [c for c in own if not any(is_gap(c.cells[row]) for row in others)]
     totals = {}
     for row in rows:
+        # A trade on a company of that name is filled in like the others.
         empty = sum(is_gap(column.cells[row]) for column in full)
-        if 2 * empty >= len(full) > 0 or (empty > (row not in named) and row in faults.bad):
+        signs = [row in named, summed and row == last, empty and row in faults.bad]
+        if sum(map(bool, signs)) + (0 < len(full) <= 2 * empty) > 1:
             totals[row] = TOTALS_ROW
     faults.replace(totals)
 

@@ -19,7 +19,7 @@ from sweep.study.faults import Problems, shown
 from sweep.study.parsing import decode, read_bytes
 
 # The first wins a tie. A file of one column then has no separator that splits its numbers.
-_SEPARATORS = "\t;,|"
+SEPARATORS = "\t;,|"
 _LINES_ABOVE_HEADER = 100
 _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # What a spreadsheet writes when asked to save every row and column that it has.
@@ -33,8 +33,8 @@ TOTAL = re.compile(
 )
 TOTALS_ROW = "this looks like a row of totals, and not like a trade; delete it"
 
-Known = Callable[[str], bool]
-"""Whether a cell is a header that we know."""
+Known = Callable[[str], float]
+"""How surely a cell is a header that we know, from 0 to 1."""
 
 
 @dataclass(eq=False)
@@ -126,7 +126,7 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 def _find_header(text: str, known: Known, found: Problems) -> tuple[str, int]:
     best = (0.0, "", 0)
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         try:
             records = _records(text[:200_000], separator)
             for line, cells in itertools.islice(records, _LINES_ABOVE_HEADER):
@@ -146,7 +146,7 @@ def _find_header(text: str, known: Known, found: Problems) -> tuple[str, int]:
 
 def _likeness(cells: set[str], known: Known) -> float:
     """How much a row is like a header. A single letter may be a parameter's name by chance."""
-    score = sum(1 if len(cell) > 1 else 0.1 for cell in cells if known(cell))
+    score = sum(known(cell) * (1 if len(cell) > 1 else 0.1) for cell in cells)
     return score * (0.9 if any(cell[:1].isdigit() for cell in cells) else 1)
 
 

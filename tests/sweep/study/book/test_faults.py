@@ -59,6 +59,14 @@ def test_a_number_that_can_be_read_in_two_ways_is_refused(text, tmp_path):
         ("label,spot\n,1\n", "line 2, column label: missing"),
         ("label,desk\na,\x1b[31m\n", "line 2, column 'desk'"),
         ("model,theta\nvg,0.1\n", "no column gives nu"),
+        ("label,spot,\na,100,100\n", "column 3: has no header, but line 2 has '100' in it"),
+        ("label,spot\na,100,100\nb,90,80\n", "column 3: has no header"),
+        ("model,,theta\nvg,0.2,0.1\n", "no column gives nu (column 2 has no header)"),
+        ("label,desk,spot\na,FX,1\nb,FX,2\nTotal,,3\n", "line 4: this looks like a row of totals"),
+        ("label,desk,spot\na,FX,1\nb,FX,2\n,,3\n", "line 4: this looks like a row of totals"),
+        ("label,spot,x\na,1,\nGrand total,1\n", "line 3: this looks like a row of totals"),
+        ("label,upper\na,0\n", "line 2, column upper: an upper barrier of 0 would always be hit"),
+        ("spot,note\n1," + "x" * 501, "has 501 characters, and a cell may have no more than the"),
         ("model\nheston\n", "line 2, column model: unknown model 'heston'"),
     ],
 )
@@ -96,6 +104,11 @@ def test_a_data_frame_names_its_own_rows():
     message = refusal(frame, None)
     assert "row 20, column spot" in message
     assert "row 30, column spot" in message
+
+
+def test_a_length_of_time_is_no_maturity():
+    frame = pd.DataFrame({"maturity": pd.to_timedelta([182], unit="D")})
+    assert "row 0, column maturity: '182 days 00:00:00' is a length of time" in refusal(frame, None)
 
 
 def test_a_key_cannot_be_both_a_column_and_an_axis(tmp_path):

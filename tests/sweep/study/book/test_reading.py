@@ -95,3 +95,36 @@ def test_the_users_columns_are_numbers_only_where_that_loses_nothing(tmp_path):
 )
 def test_other_numbers_settle_what_a_mark_means(text, spots, tmp_path):
     assert read(text, tmp_path, **GAUSSIAN).keys["spot"] == spots
+
+
+def test_identifiers_gaps_and_like_headers_leave_the_users_columns_whole(tmp_path):
+    text = "spot,cusip,mark,P&L %,P&L,size,Ref\n"
+    text += "1,30303E102,#N/A,5,7,1e6,12E3\n1,912828,2.5,6,8,5E6,4\n"
+    kept = read(text, tmp_path, **GAUSSIAN).kept
+    assert kept.pop("mark") == pytest.approx([math.nan, 2.5], nan_ok=True)
+    assert kept == {
+        "cusip": ["30303E102", "912828"],
+        "p_l_pct": [5, 6],
+        "p_l": [7, 8],
+        "size": [1e6, 5e6],
+        "ref": ["12E3", "4"],
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'spot,strike,rate\n"4,600","4,500",0.05\n',
+        'spot,value\n"4,600","1,234.5"\n',
+        "spot;strike\n4.600;1.234,5\n",
+    ],
+)
+def test_a_grouped_number_among_others_is_not_ambiguous(text, tmp_path):
+    assert read(text, tmp_path, **GAUSSIAN).keys["spot"] == [4600]
+
+
+def test_a_trade_may_be_called_total(tmp_path):
+    assert (
+        read("label,spot,lower\nShell,1,0.5\nTotal,2,1\n", tmp_path, **GAUSSIAN).labels[1]
+        == "Total"
+    )

@@ -1,4 +1,0 @@
-# FORWARD: use sweep.bundled
-from sweep.bundled import book_of, bundled
-
-__all__ = ["book_of", "bundled"]

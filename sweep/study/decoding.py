@@ -1,2 +1,0 @@
-# FORWARD: use sweep.study.parsing
-from sweep.study.parsing import *  # noqa: F403

@@ -1,3 +1,0 @@
-# FORWARD: use sweep.study.plugins
-from sweep.study.plugins import *  # noqa: F403
-from sweep.study.values import match_keys  # noqa: F401
