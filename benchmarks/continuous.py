@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.baseline import baseline
 from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
-from pricers import FL, LookbackOption, price, price_ladder
+from pricers import FL, Extrema, LookbackOption, price, price_ladder
 from tests.support.published import MARKET, PROCESSES, paper_option
 
 ACCURACY = 1e-10
@@ -41,5 +41,20 @@ def by_process() -> None:
     print(f"\nThe unit took {one * 1e3:.1f} ms.")
 
 
+def laws() -> None:
+    heading("Process", "100 levels, over one", "252 times, over one")
+    for name, process in PROCESSES.items():
+        law = Extrema(MARKET, process, 1.0, "continuous", accuracy=ACCURACY)
+        level, levels, time, times = side_by_side(
+            partial(law.maximum_below, 1.2),
+            partial(law.maximum_below, np.linspace(1.01, 1.5, 100)),
+            partial(law.survival, 1.0, lower=0.8),
+            partial(law.survival, np.arange(1, 253) / 252, lower=0.8),
+            seconds=SECONDS,
+        )
+        row(name, levels / level, times / time)
+
+
 if __name__ == "__main__":
     by_process()
+    laws()

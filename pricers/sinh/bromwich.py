@@ -21,6 +21,7 @@ from pricers.sinh.transform import (
     OutOfWorkError,
     Sums,
     Transform,
+    joined,
     require_analytic,
     weighted,
 )
@@ -156,7 +157,9 @@ class _Series:
 
         def attempt(place: float, depth: float) -> Sums:
             contours = {s: self._samples[s].contour(rooms[s], depth, near, place) for s in SIDES}
-            return self.transform.at(lam, contours, depth, self.budget)
+            return joined(
+                part for _, part in self.transform.chunks(lam, contours, depth, self.budget)
+            )
 
         terms = attempt(_PLACES[0], self.depth)
         for place in _PLACES[1:]:
@@ -167,7 +170,7 @@ class _Series:
             if np.all(np.abs(moved.value[:, 0]) + moved.noise[:, 0] <= enough):
                 break
         require_analytic(moved, self.transform.bound, self.depth + _DEEPER)
-        self._terms = Sums(*map(np.concatenate, zip(self._terms, terms, strict=True)))
+        self._terms = joined([self._terms, terms])
         self._changes = np.concatenate([self._changes, change])
 
     def summed(self) -> tuple[Real, Real, Real]:

@@ -201,13 +201,13 @@ class Hyperbolas:
         transform = self.transform
         nodes = dict.fromkeys(SIDES, count) if count else self.nodes(depth)
         contours = {side: self._contour(side, depth, nodes[side]) for side in SIDES}
+        sums = exact(np.zeros((1, *transform.shape), np.complex128))
         if transform.inverted:
             lam, weights = self._rates(depth)
-            values = transform.at(lam, contours, depth, budget)
-            sums = weighted(weights * np.exp(self.times[:, None] * lam), values)
+            weights = weights * np.exp(self.times[:, None] * lam)
+            for some, values in transform.chunks(lam, contours, depth, budget):
+                sums = added(sums, weighted(weights[:, some], values))
             require_analytic(sums, transform.bound, depth)
-        else:
-            sums = exact(np.zeros((1, *transform.shape), np.complex128))
         sums = added(sums, transform.direct(contours, 0.0))
         known = _KNOWN[: transform.shape[0], None, None] * math.exp(-depth)
         error = sums.noise + known * (sums.size + transform.typical)

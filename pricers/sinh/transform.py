@@ -6,7 +6,7 @@ of the factors, are in proportion to that.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -108,8 +108,10 @@ class Transform(ABC):
         """The multiply-adds of `on` for each λ, before its sums are evaluated at the spots."""
         return 0.0
 
-    def at(self, lam: Complex, contours: Contours, depth: float, budget: Budget) -> Sums:
-        """The transform at each λ."""
+    def chunks(
+        self, lam: Complex, contours: Contours, depth: float, budget: Budget
+    ) -> Iterator[tuple[slice, Sums]]:
+        """The transform at each λ, a few at a time so that a large ladder fits in memory."""
         near = {
             side: self.within(side, each, self.distances[side], self.cutoff(depth))
             for side, each in contours.items()
@@ -119,8 +121,9 @@ class Transform(ABC):
         transform = self.on(kernel, depth)
         nodes = max(each.nodes.size for each in contours.values())
         count = max(_CHUNK // (max(nodes, self.shape[1]) * self.shape[2]), 1)
-        parts = [transform(kernel.factors(lam[n : n + count])) for n in range(0, lam.size, count)]
-        return parts[0] if len(parts) == 1 else Sums(*map(np.concatenate, zip(*parts, strict=True)))
+        for first in range(0, lam.size, count):
+            some = slice(first, first + count)
+            yield some, transform(kernel.factors(lam[some]))
 
     def within(self, side: int, contour: Contour, distance: float, cutoff: float) -> Contour:
         """The part of a contour where exp(−|Re s|·distance) is above exp(−cutoff)."""
@@ -133,7 +136,7 @@ class Transform(ABC):
     def _cost(
         self, rates: int, contours: Contours, near: Contours, depth: float
     ) -> tuple[float, float]:
-        """The counted seconds and the complex numbers that `at` takes."""
+        """The counted seconds and the complex numbers that `chunks` takes."""
         orders, spots, strikes = self.shape
         nodes, kept = (sum(c.nodes.size for c in each.values()) for each in (contours, near))
         entries = sum(contours[side].nodes.size * near[-side].nodes.size for side in SIDES)
@@ -142,7 +145,7 @@ class Transform(ABC):
         functions = nodes / 2 + kept * (1 + strikes) + orders * spots * strikes
         seconds = _ENTRY * (entries + both) + _FUNCTION * table
         seconds += rates * (_PRODUCT * products + _FUNCTION * functions)
-        results = 6 * rates * orders * spots * strikes
+        results = 12 * orders * spots * strikes
         return seconds, entries + 3 * both + 4 * table + 8 * strikes * kept + results
 
     @property
@@ -191,6 +194,11 @@ class Exponentials:
 
 def added(first: Sums, second: Sums) -> Sums:
     return Sums(first.value + second.value, first.size + second.size, first.noise + second.noise)
+
+
+def joined(parts: Iterable[Sums]) -> Sums:
+    """The sums for all the λ of several parts."""
+    return Sums(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def exact(value: Complex, size: Real | None = None) -> Sums:
