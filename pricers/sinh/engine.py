@@ -30,7 +30,7 @@ _SECONDS, _NUMBERS = 6.0, 4e7
 # Hyperbolas whose three counts of nodes multiply to more than this cost more than the line.
 _DEAREST = 5e7
 # Times that are inverted together on the line are within this factor.
-_SPAN = 6.0
+_SPAN = 2.6
 # A Greek whose error is more than this share of its size is not known.
 _UNKNOWN = 0.1
 # The tolerance of the prices from which a lookback's Greeks on its extremum are found.

@@ -9,6 +9,7 @@ m a real point between the contours, F(z) = ln(λ − κ(z)) − ln(λ − κ(m)
 and φ± = exp(−F±), scaled to be 1 at m. The kernel 1/(t − s) is the same for every λ.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from pricers.sinh.law import LEFT, RIGHT, SIDES, Contours, Law
 
 # How many points on the line Re z = m are used to check that F₊ + F₋ = F.
 _CHECKS = 4
+# Logarithms are taken this many at a time, so that the arrays stay in the cache.
+_BLOCK = 2**13
 
 
 class Factors(NamedTuple):
@@ -64,11 +67,12 @@ class Kernel:
             LEFT: np.concatenate([self.near[RIGHT].nodes, checks]),
         }
         self._outside = {side: targets[side] - m for side in SIDES}
-        self._inside = {side: each.weights / (each.nodes - m) for side, each in contours.items()}
-        self._cauchy = {
-            side: _reciprocal(side * each.nodes[:, None] - side * targets[side])
-            for side, each in contours.items()
-        }
+        self._cauchy = {}
+        for side, (nodes, weights, _) in contours.items():
+            apart = nodes[:, None] - targets[side]
+            self._cauchy[side] = np.divide(
+                (side * weights / (nodes - m))[:, None], apart, out=apart
+            )
 
     def between(self) -> Complex:
         """1/(t − s), with a row for each near node of S and a column for each of T."""
@@ -80,9 +84,7 @@ class Kernel:
         log_at_m = np.log(at_m)
         parts = {}
         for side, contour in self.contours.items():
-            F = _log(lam - contour.kappa)
-            F -= log_at_m
-            F *= self._inside[side]
+            F = _log_ratio(lam, contour.kappa, log_at_m)
             parts[-side] = (F @ self._cauchy[side]) * self._outside[side]
         whole = np.log(lam - self._at_checks) - log_at_m
         defect = np.abs(parts[LEFT][:, -_CHECKS:] + parts[RIGHT][:, -_CHECKS:] - whole).max(axis=1)
@@ -103,12 +105,14 @@ def _reciprocal(z: Complex) -> Complex:
     return np.reciprocal(z, out=z)
 
 
-def _log(z: Complex) -> Complex:
-    """ln z, in place and from real functions, which is several times quicker than NumPy's own."""
-    x, y = z.real.copy(), z.imag.copy()
-    z.imag = np.arctan2(y, x)
-    x *= x
-    y *= y
-    x += y
-    z.real = 0.5 * np.log(x, out=x)
-    return z
+def _log_ratio(lam: Complex, kappa: Complex, less: Complex) -> Complex:
+    """ln(λ − κ) − `less` for a column of λ, from real functions: NumPy's complex one is slow."""
+    F = np.empty((lam.size, kappa.size), np.complex128)
+    real, imag, count = kappa.real.copy(), kappa.imag.copy(), max(_BLOCK // kappa.size, 1)
+    for first in range(0, lam.size, count):
+        rows = slice(first, first + count)
+        x, y = lam[rows].real - real, lam[rows].imag - imag
+        phase = np.copysign(math.pi / 2, y) - np.arctan(x / y)
+        np.subtract(phase, less[rows].imag, out=F[rows].imag)
+        np.subtract(0.5 * np.log(x * x + y * y), less[rows].real, out=F[rows].real)
+    return F
