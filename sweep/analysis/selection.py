@@ -220,7 +220,7 @@ def shown(name: str, value: Any) -> str:
     """A coordinate's value in a title or a sentence."""
     if name == "N" and not isinstance(value, str) and value == value:
         return "continuous" if np.isinf(value) else str(int(value))
-    text = str(value)
+    text = "none" if value == coordinates.NO_BARRIER.get(name, "none") else str(value)
     return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from sweep.analysis import errors, pooling, selection
+from sweep.analysis import axes, errors, pooling, selection
 from sweep.analysis.axes import Array
 from sweep.analysis.drivers import FEW_VALUES, Table, is_text
 from sweep.analysis.regions import Box
@@ -89,12 +89,15 @@ def error_against_claim(ds: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     sheet = style.Sheet([[""]], style.titled(ds, "Error against the claimed error", ""), ax=ax)
     ((ax,),) = sheet.rows
     known = errors.resolved(ds).assign(claim=claims.variable)
+    # A logarithmic axis has no place for a claim of 0, so that goes to the left of all others.
+    positive = float(axes.least(claims.where(claims > 0), dims).fillna(1))
+    least = max(positive / 10, style.SMALLEST)
     for at, method in enumerate(ds["method"].values.tolist()):
         labels = ds["label"].values[at]
         for label in dict.fromkeys(labels[claiming[at]].tolist()):
             part = known.isel({"method": at, "filter": np.flatnonzero(labels == label)}).compute()
             claim, error, bound = (part[k].values.ravel() for k in ("claim", "error", "bound"))
-            claim = np.maximum(claim, style.SMALLEST)
+            claim = np.maximum(claim, least)
             rows = np.flatnonzero(np.isfinite(claim) & np.isfinite(bound))
             if rows.size > MOST_POINTS:
                 worst = rows[np.argmax(np.nan_to_num(error[rows]) / claim[rows])]
@@ -104,7 +107,9 @@ def error_against_claim(ds: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     style.logarithmic([ax], "x")
     ax.plot(ax.get_xlim(), ax.get_xlim(), color=style.GREY, lw=1, marker="", label="error = claim")
     style.logarithmic([ax], "y")
-    ax.set_xlabel("claimed error")
+    ax.set_xlabel(
+        "claimed error" + (f" (0 is drawn at {least:.0e})" if (claims <= 0).any() else "")
+    )
     return sheet.finished(errors.measure(ds))
 
 

@@ -1,6 +1,7 @@
 """A dataset as CSV, Parquet, netCDF or a spreadsheet, written a block of rows at a time."""
 
 import csv
+import functools
 import importlib
 import itertools
 import math
@@ -15,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis import errors, positions, selection
-from sweep.analysis.axes import Array, block_shape, spread
+from sweep.analysis.axes import Array, block_shape, cleared, spread
 from sweep.errors import InputError
 from sweep.outcomes import ERRORS, OUTPUTS, Status
 from sweep.report import output
@@ -38,6 +39,8 @@ _MARK = "levy-sweep export"
 
 # Excel's limits. The length of a text is in units of UTF-16.
 _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_TEXT = 1_048_576, 16_384, 32_767
+# A longer whole number, such as an identifier, would be rounded, and so goes in as text.
+_SHEET_DIGITS = 10**15
 _SHEET = "levy-sweep"
 # What XML cannot hold, and what a spreadsheet would take for such a character's escape.
 _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -50,16 +53,10 @@ class Column(NamedTuple):
     places: Array
 
     def each(self, convert: Callable[[Any], Any]) -> Array:
-        converted = np.empty(self.values.size, object)
-        known: dict[str, Any] = {}
-        for at, value in enumerate(self.values.tolist()):
-            if not isinstance(value, str):
-                converted[at] = convert(value)
-            else:
-                converted[at] = (
-                    known[value] if value in known else known.setdefault(value, convert(value))
-                )
-        return np.asarray(converted[self.places])
+        """The rows, converted. Rows with equal texts share the result."""
+        once = functools.cache(convert)
+        found = (once(v) if isinstance(v, str) else convert(v) for v in self.values.tolist())
+        return np.asarray(np.fromiter(found, object, self.values.size)[self.places])
 
 
 class Rows:
@@ -84,7 +81,9 @@ class Rows:
         names = dict.fromkeys([*self._dims, "status", *(n for n in ours if n in ds.data_vars)])
         shocked = [str(name) for name in ds.data_vars if str(name).endswith("]")]
         rest = set(map(str, ds.variables)) - {*names, *shocked}
-        self.names = [*names, *sorted(rest, key=lambda name: (-ds[name].ndim, name)), *shocked]
+        others = sorted(rest, key=lambda name: (-ds[name].ndim, name))
+        # Where every value is shocked, those stand in the place of the plain ones.
+        self.names = [*names, *(others + shocked if "reference" in ds else shocked + others)]
         self.count = int(ds["status"].size) + len(self._skipped)
 
     def dtype(self, name: str) -> np.dtype[Any]:
@@ -145,15 +144,11 @@ def _shocks_abreast(ds: xr.Dataset) -> xr.Dataset:
 
 def _with_status(ds: xr.Dataset, skipped: bool) -> xr.Dataset:
     """References with a word for whether each row has its prices, and room for why it has not."""
-    prices = [
-        values.variable for name, values in ds.items() if re.match(r"reference(\[|$)", str(name))
-    ]
-    lacking = sum(values.isnull().compute().astype(int) for values in prices)
-    assert isinstance(lacking, xr.Variable)
-    words = np.array(["ok", "partly priced", "no price"], object)
-    codes = (lacking.values > 0).astype(int) + (lacking.values == len(prices))
-    ds = ds.assign(status=(lacking.dims, np.asarray(words[codes], object)))
-    return ds.assign(left_out="") if skipped else ds
+    names = [name for name in ds.data_vars if str(name).partition("[")[0] == "reference"]
+    lacking = np.array([ds[name].isnull().values for name in names])
+    words = np.select([lacking.all(0), lacking.any(0)], ["no price", "partly priced"], "ok")
+    ds = ds.assign(status=(ds[names[0]].dims, words))
+    return cleared(ds, "left_out").assign(left_out="") if skipped else ds
 
 
 def _words(status: Array) -> Array:
@@ -190,20 +185,18 @@ def _field(value: Any) -> bytes:
 
 
 def _is_csv(path: Path) -> bool:
-    """CSV has no room for a mark, so an export is told by its header, which is quoted."""
+    """CSV has no room for a mark, so an export is told by its header: its quotes and its order."""
     with path.open(encoding="utf-8", errors="replace", newline="") as file:
         header = file.readline(2**22)
-    if not re.fullmatch(r'"[^\r]*"\n', header):
-        return False
     try:
         names = next(csv.reader([header]))
     except csv.Error:
         return False
-    after = names[names.index("status") + 1 :] if "status" in names else []
+    ours = {*_OF_CELLS, *_OF_POSITIONS, *_OF_REFERENCES}
     return (
         header.encode() == b",".join(map(_field, names)) + b"\n"
-        and {"process", "model"} <= set(names)
-        and bool({*after[:1]} & {*_OF_CELLS, *_OF_POSITIONS, *_OF_REFERENCES} or "]" in header[-3:])
+        and {"process", "model", "spot"} <= set(names)
+        and any(a == "status" and b.partition("[")[0] in ours for a, b in itertools.pairwise(names))
     )
 
 
@@ -290,28 +283,28 @@ def _pieces(text: str) -> list[str]:
     return _pieces(text[: len(text) // 2]) + _pieces(text[len(text) // 2 :])
 
 
+def _sheet_widths(rows: Rows) -> list[int]:
+    """How many columns of a sheet each column takes, if the table fits in one."""
+    widths = [1] * len(rows.names)
+    if rows.count < _SHEET_ROWS:
+        for at, name in enumerate(rows.names):
+            if rows.dtype(name).kind == "O":
+                widths[at] = max((len(_pieces(text)) for text in rows.texts(name)), default=1)
+        if sum(widths) <= _SHEET_COLUMNS:
+            return widths
+    raise InputError(
+        f"the table has {rows.count:,} rows and {sum(widths):,} columns, and a sheet holds "
+        f"{_SHEET_ROWS - 1:,} rows under its header and {_SHEET_COLUMNS:,} columns; write "
+        ".parquet or .csv, or save a selection with xarray and export that"
+    )
+
+
 def _write_xlsx(rows: Rows, stream: BinaryIO) -> None:
     """One sheet. A text that is too long for a cell goes on in further columns."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
-    widths = (
-        [
-            max(len(_pieces(text)) for text in {"", *rows.texts(name)})
-            if rows.dtype(name).kind == "O"
-            else 1
-            for name in rows.names
-        ]
-        if rows.count < _SHEET_ROWS
-        else []
-    )
-    if rows.count >= _SHEET_ROWS or sum(widths) > _SHEET_COLUMNS:
-        raise InputError(
-            f"the table has {rows.count:,} rows and {len(rows.names):,} columns, and a sheet holds "
-            f"{_SHEET_ROWS - 1:,} rows under its header and {_SHEET_COLUMNS:,} columns; write "
-            ".parquet or .csv, or save a selection with xarray and export that"
-        )
-    book = Workbook(write_only=True)
+    widths, book = _sheet_widths(rows), Workbook(write_only=True)
     book.properties.creator = book.properties.lastModifiedBy = _MARK
     sheet = book.create_sheet(_SHEET)
     sheet.freeze_panes = "B2"
@@ -320,13 +313,10 @@ def _write_xlsx(rows: Rows, stream: BinaryIO) -> None:
         """Left to itself, openpyxl takes =1+1 for a formula and rounds to 16 digits."""
         if value is None or value == "" or value != value:
             return None
-        if isinstance(value, bool) or (
-            isinstance(value, int | float) and abs(value) < 1e15 and float(f"{value:.16g}") == value
-        ):
+        if isinstance(value, int) and abs(value) < _SHEET_DIGITS:
             return value
-        number = isinstance(value, float) and math.isfinite(value)
-        found = WriteOnlyCell(sheet, value if isinstance(value, str) else repr(value))
-        found.data_type = "n" if number else "s"
+        found = WriteOnlyCell(sheet, str(value))
+        found.data_type = "n" if isinstance(value, float) and math.isfinite(value) else "s"
         return found
 
     def parts(value: Any) -> list[Any]:

@@ -318,6 +318,8 @@ def claim_advice(found: list[Claims], every: list[Scheme]) -> Iterator[Advice]:
         held = wording.out_of(int(each.held.sum()), int(each.judged.sum()), "price")
         lead = f"The error that {namer(every)(each.scheme)} claims for itself holds for {held}."
         rest = f"At worst, the true error is {wording.factor(each.worst)[1:]} times the claim."
+        if np.isinf(each.worst):
+            rest = "At worst, it claims no error at all for a price that has one."
         if each.region.rule:
             rest = f"the claim is false {_inside_and_out(each.region, 'price')} {rest}"
         yield Advice(lead, rest, regions.written(each.region.rule))
@@ -333,12 +335,13 @@ def claim_table(ds: xr.Dataset, found: list[Claims], count: int) -> Table:
             if tried and held < judged and np.count_nonzero(each.judged) > 1
         ]
         share = f"{held:,} of {judged:,} ({wording.share(held / judged)})" if judged else "unknown"
+        worst = "it claimed 0" if np.isinf(each.worst) else wording.factor(each.worst)
         unknown = f"{each.unknown:,} more cannot be judged" if each.unknown else ""
         rows.append(
             [
                 Entry(each.scheme.name),
                 Entry(share, unknown, tuple(by_size)),
-                Entry(wording.factor(each.worst) if judged else "", each.where),
+                Entry(worst if judged else "", each.where),
                 _rule(each.region, "price"),
             ]
         )

@@ -260,14 +260,10 @@ def _provenance(ds: xr.Dataset) -> dict[str, str]:
         texts = [selection.shown(str(dim), value) for value in ds[dim].values[:_MOST_LISTED]]
         more = f" and {size - len(texts):,} more" if size > len(texts) else ""
         found[str(dim)] = ", ".join(texts) + more
-    fixed = {str(name): values.item() for name, values in ds.coords.items() if not values.ndim}
-    texts_ = {
-        name: v if isinstance(v, str) else selection.shown(name, v) for name, v in fixed.items()
-    }
     found["fixed"] = ", ".join(
-        f"{name} = {wording.shortened(text)}"
-        for name, text in texts_.items()
-        if text not in ("", "nan")
+        f"{name} = {text}"
+        for name, values in ds.coords.items()
+        if not values.ndim and (text := wording.value(str(name), values.item(), digits=15))
     )
     study = cases.recorded_study(ds)
     for at, label in enumerate(ds["process"].values if ds.sizes["process"] <= 4 else []):

@@ -330,6 +330,8 @@ def _terms(of: dict[str, str]) -> list[Entry]:
 
 def price_ladders(ds: xr.Dataset) -> Iterator[figures.Image]:
     """For a study that is no book: the first few cases' references under each shock."""
+    if not selection.shock_dims(ds):
+        return
     ds, point = _one_point(ds)
     for dim in selection.shock_dims(ds):
         part, others = _least_shocked(ds, but=dim)

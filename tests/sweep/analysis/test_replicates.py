@@ -71,7 +71,11 @@ def test_a_claim_is_judged_only_where_the_reference_can():
 
 
 def test_a_claim_of_no_error_is_infinitely_wrong():
-    assert claiming(dataset(1e-3), 0.0).sweep.coverage()["worst"].item() == np.inf
+    ds = claiming(dataset(1e-3, M=[64, 128]), on("M", [0, 1e-2]))
+    assert ds.sweep.coverage()["worst"].item() == np.inf
+    (ax,) = plots.error_against_claim(ds).axes
+    assert ax.lines[0].get_xdata().tolist() == [1e-3, 1e-2]
+    assert "0 is drawn at 1e-03" in ax.get_xlabel()
 
 
 @pytest.mark.slow

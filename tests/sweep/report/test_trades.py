@@ -67,8 +67,11 @@ def test_a_ladder_sums_the_same_trades_at_every_shock(undrawn):
     assert found.titles() == ["The book under a spot shock, without 1 trade", "Its largest trades"]
 
 
-def test_a_shocked_value_is_not_compared_with_the_desks(undrawn):
-    texts = Page(valued(shocks=[-0.1, 0.2])).texts
+def test_a_shocked_value_is_not_compared_with_the_desks(undrawn, tmp_path):
+    ds = valued(shocks=[-0.1, 0.2])
+    assert export(ds, tmp_path / "t.csv") == export(ds, tmp_path / "t.csv") == 4
+    assert "difference" not in pd.read_csv(tmp_path / "t.csv")
+    texts = Page(ds).texts
     assert "These values are shocked, so none is compared with the desk's." in texts
     assert not any(text.startswith("Off by") for text in texts)
 
