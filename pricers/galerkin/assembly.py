@@ -123,7 +123,7 @@ def point_rows(kernel: Kernel, mesh: Mesh, x: Real, derivatives: int) -> Real:
     if derivatives:
         slope = derivative(order)
         at_edges = kernel.density(mesh.edges - landing[:, None])
-        for d, (f, sign) in enumerate(zip(at_edges, (1, -1), strict=True), 1):
+        for d, f, sign in zip(range(1, derivatives + 1), at_edges, (1, -1), strict=False):
             ends = f[:, :-1, None] * (-1.0) ** np.arange(order) - f[:, 1:, None]
             rows[d] = rows[d - 1] @ slope * (2 / mesh.widths[:, None]) + sign * ends
     return rows[:, which][:, :, mesh.used]

@@ -186,7 +186,10 @@ def _best(claim: Bounded, budget: Budget) -> Answer:
         with suppress(TooMuchWorkError):
             return moving.refined()
         return solver.refined()
-    answer = solver.refined()
+    try:
+        answer = solver.refined()
+    except TooMuchWorkError:
+        return moving.refined()
     if (answer.error[0] > claim.tolerance).any() and (answer.unsettled > 1).any():
         with suppress(TooMuchWorkError):
             return min(answer, moving.refined(), key=lambda each: each.error[0].max())

@@ -211,6 +211,7 @@ class Continuous(Solver):
         claim, stakes, meetings = self.claim, self.stakes, []
         alive = claim.x != 0 if claim.touches else np.ones(claim.x.size, np.bool_)
         usual, longest = index_of(stakes.resolves / self.width / 2), 0.0
+        velocity = claim.law.velocity(claim.T)
         most = _PATH_CELLS if claim.x.size * claim.k.size == 1 else _LADDER_PATH_CELLS
         for index, (stage, path) in enumerate(zip(self.stages, self._paths, strict=True)):
             low, high = self._ends(stage)
@@ -220,7 +221,10 @@ class Continuous(Solver):
                 if not (stake[:, usual] > SHARE * self.targets).any():
                     continue
                 least = max(stakes.width_for(stake) / 2, longest / most, 1e-13)
-                widths = np.abs(gaps).min(axis=1) / stakes.cells_apart(stake[:, usual])
+                # A front that is still coming sends ripples ahead, and a cell takes a digit off them.
+                digits = math.log10(np.max(stake[:, usual] / self.targets / SHARE))
+                cells = np.where(gaps * velocity > 0, 1 + digits, 1 + digits / 2)
+                widths = (np.abs(gaps) / cells).min(axis=1)
                 for i in np.flatnonzero(alive & (widths < self.width)).tolist():
                     width = min(max(widths[i], least), self.width)
                     meetings.append(Meeting(i, index, gaps[i], stake, width))
@@ -288,10 +292,11 @@ class Continuous(Solver):
             )
         orders = _BASE_ORDER + _ORDER_PER_DIGIT * np.log10(np.maximum(ratio * share, 0.1))
         # Many cells between a spike and a front each need fewer polynomials.
-        many = np.zeros(widths.size, np.bool_)
-        for low, high, width, _ in apart:
-            many |= (middles > low) & (middles < high) & (width < self.width / 4)
-        orders = np.where(many & far, np.minimum(orders, 3 + 0.45 * self._digits(level)), orders)
+        room = np.abs(middles[:, None] - stage.levels).min(axis=1, initial=self.width) / widths
+        for low, high, *_ in apart:
+            many = far & (middles > low) & (middles < high) & (room > 2.5)
+            fewer = 2 + self._digits(level) / np.log10(4 * np.minimum(room[many], 10))
+            orders[many] = np.minimum(orders[many], fewer)
         return Mesh(edges, np.clip(np.rint(orders).astype(np.int64), 2, MOST_ORDER - 1))
 
     def _rough(self, index: int) -> list[float]:

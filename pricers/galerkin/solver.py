@@ -84,7 +84,7 @@ def matrix_seconds(unknowns: int, nodes: int) -> float:
     return _PER_MATRIX + unknowns * nodes * (_PER_MOMENT + _PER_ENTRY * unknowns)
 
 
-def product_seconds(unknowns: int, columns: int) -> float:
+def product_seconds(unknowns: int, columns: float) -> float:
     """The work of applying such a matrix."""
     return _PER_CALL + unknowns * unknowns * (_PER_READ + _PER_PRODUCT * columns)
 
