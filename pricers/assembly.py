@@ -170,11 +170,13 @@ def _result(value: Real, error: Real | None, how: Values) -> LadderResult:
         error[0, unknown[0]], unknown[0] = math.inf, False
         value[unknown] = error[unknown] = math.nan
         numbers.update(zip(("error", "delta_error", "gamma_error"), error, strict=False))
-    numbers.update(zip(("value", "delta", "gamma"), value, strict=False))
+    if len(value) > 1:
+        numbers.update(delta=value[1], gamma=value[2])
     return LadderResult(
-        **numbers,
+        value[0],
         converged=how.converged,
         iterations=how.iterations,
         method=how.method,
         message=how.message,
+        **numbers,
     )

@@ -6,7 +6,6 @@ far the path's extremum goes beyond a level. `assembly` makes every contract fro
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from pricers.arrays import Complex, Real
 from pricers.contracts import BarrierOption
 from pricers.processes import LevyProcess
+from pricers.processes.vetting import vet
 from pricers.request import Request
 from pricers.table import Step, Table, log_ratio
 
@@ -21,6 +21,7 @@ from pricers.table import Step, Table, log_ratio
 _FAR = np.array([1e6, 1e8, 1e10], np.complex128)
 # A logarithm falls equally over both. These allow for its lesser terms, and for rounding.
 _NEARLY_EQUAL, _ROUNDING = 1.01, 1e-9
+_LOG_HUGE = 709.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,10 @@ class Paths:
         """The mean length of a step."""
         return self.table.T / self.table.N
 
-    @cached_property
+    @property
     def drift(self) -> float:
         """μ = r − q − ψ(−i), as a mean from today to the maturity."""
-        return self.table.mean("carry") - self.growth
+        return self.table.carry - self.growth
 
     def drift_in(self, step: Step) -> float:
         """μ during one step."""
@@ -144,7 +145,7 @@ class Claim(Paths):
         """On how many sides there is ever a barrier."""
         return sum(self.table.sides)
 
-    @cached_property
+    @property
     def log_strike(self) -> float:
         """The middle `k`. It is the strike of `cash` and `support`."""
         k = self.k
@@ -158,7 +159,7 @@ class Claim(Paths):
     @property
     def cash(self) -> float:
         """The cash that the payoff delivers."""
-        return 1.0 if self.digital else -self.stock * float(np.exp(self.log_strike))
+        return 1.0 if self.digital else -self.stock * math.exp(min(self.log_strike, _LOG_HUGE))
 
     @property
     def support(self) -> tuple[float, float]:
@@ -235,7 +236,10 @@ class LookbackClaim(Paths):
 
 def growth_of(process: LevyProcess) -> float:
     """ψ(−i)."""
-    return float(process.exponent(np.array([-1j]))[0].real)
+    growth = float(process.exponent(np.array([-1j]))[0].real)
+    if not math.isfinite(growth):
+        vet(process)
+    return growth
 
 
 def _middle(logs: Real) -> int:

@@ -228,6 +228,16 @@ class LookbackOption(_Monitored):
 Option = BarrierOption | LookbackOption
 
 
+def is_plain(option: Option, market: Market) -> bool:
+    """Whether it is a live barrier option on dates, with numbers for terms, as any method takes."""
+    return (
+        isinstance(option, BarrierOption)
+        and not (option.knocked or option.continuous or market.cash_dividends)
+        and not (isinstance(option.lower, Steps) or isinstance(option.upper, Steps))
+        and not (isinstance(market.rate, Steps) or isinstance(market.dividend, Steps))
+    )
+
+
 def simplified(option: Option, market: Market) -> tuple[Option, Market]:
     """The same case, without what happens after the maturity and without steps that do not step."""
     T = option.maturity

@@ -12,7 +12,7 @@ from pricers import jit
 from pricers.arrays import Real
 from pricers.assembly import Values, assemble, refuse_lookback_dividends
 from pricers.claim import Claim, LookbackClaim
-from pricers.contracts import Market, Option, features
+from pricers.contracts import Market, Option, features, is_plain
 from pricers.processes import LevyProcess
 from pricers.request import Request, seen_by_method, settle
 from pricers.result import NUMBERS, LadderResult, Result
@@ -134,11 +134,15 @@ class ClaimMethod(Method):
     @np.errstate(all="ignore")
     def _settled(self, request: Request) -> LadderResult:
         """A caller may come here without `price`, and no term may then be dropped."""
-        return settle(request, self._assembled, self)
+        return settle(request, self._checked_case, self)
 
-    def _assembled(self, request: Request) -> LadderResult:
+    def _checked_case(self, request: Request) -> LadderResult:
         _check_features(self, request.features)
         self.check(request.option, request.process)
+        return self.assembled(request)
+
+    def assembled(self, request: Request) -> LadderResult:
+        """The prices of a request that is simplified and checked, and has hit no barrier."""
         jit.expect(lambda: self.expected_seconds(request.option))
         result = assemble(request, self.solve, self.solve_european, self.solve_lookback)
         return replace(result, method=self) if result.method is None else result
@@ -146,7 +150,9 @@ class ClaimMethod(Method):
 
 def check_case(method: Method, option: Option, market: Market, process: LevyProcess) -> None:
     """Raise ValueError, with the cause, if the method cannot price this case."""
-    if seen := seen_by_method(option, market):
+    if is_plain(option, market):
+        method.check(option, process)
+    elif seen := seen_by_method(option, market):
         _check_features(method, features(*seen))
         method.check(seen[0], process)
 
@@ -174,11 +180,6 @@ def _is_ours(kind: type) -> bool:
     return kind.__module__.startswith("pricers.")
 
 
-def one_price(option: Option, market: Market) -> tuple[Real, Real]:
-    # FORWARD: use Request.single
-    return np.array([market.spot]), np.array([option.strike or 1.0])
-
-
 def result_of(
     method: Method, option: Option, market: Market, process: LevyProcess, greeks: bool
 ) -> Result:
@@ -192,15 +193,21 @@ def result_of(
         number = getattr(result, field)
         if number is not None or field in needed:
             fields[field] = _number(number, name, field)
-    if not math.isfinite(fields["value"]):
-        cause = f": {result.message}" if result.message else ""
-        raise ArithmeticError(f"{name} gave {fields['value']}{cause}")
-    return Result(
+    checked = Result(
         **fields,
         converged=bool(result.converged),
         method=method if result.method is None else result.method,
         message=str(result.message or ""),
     )
+    return finite(method, checked)
+
+
+def finite(method: Method, result: Result) -> Result:
+    """The result, unless its value is infinite or NaN."""
+    if not math.isfinite(result.value):
+        cause = f": {result.message}" if result.message else ""
+        raise ArithmeticError(f"{type(method).__name__} gave {result.value}{cause}")
+    return result
 
 
 def ladder_of(method: Method, request: Request) -> LadderResult:

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricers import jit
-from pricers.contracts import BarrierOption, LookbackOption, Market, Option
+from pricers.contracts import BarrierOption, LookbackOption, Market, Option, is_plain
 from pricers.kinks import without_missing_greeks
-from pricers.method import Method, check_case, ladder_of, result_of
+from pricers.method import ClaimMethod, Method, check_case, finite, ladder_of, result_of
 from pricers.processes import LevyProcess
+from pricers.processes.base import BUILT_IN
 from pricers.processes.vetting import vet
-from pricers.request import Request, seen_by_method, settle
+from pricers.request import Request, settle
 from pricers.result import AccuracyWarning, LadderResult, Result
 from pricers.schedule import Steps, mean_rates
 from pricers.to_accuracy import to_accuracy
@@ -55,7 +56,11 @@ def price(
         ArithmeticError: The method's value is not finite.
     """
     check_inputs(option, market, process, method, accuracy, greeks, effort)
-    if method is not None and not greeks and _is_plain(option, market):
+    if method is not None and not greeks and is_plain(option, market):
+        if isinstance(method, ClaimMethod) and type(method).price is ClaimMethod.price:
+            return finite(
+                method, method.assembled(Request.single(option, market, process)).single()
+            )
         return result_of(method, option, market, process, greeks)
     request = Request.single(option, market, process, greeks)
     return _priced(request, method, accuracy, effort, _one_by_one).single()
@@ -128,8 +133,11 @@ def check_inputs(
     real("effort", effort, above=0)
     for name in ("rate", "dividend"):
         factor = _greatest_accrual(getattr(market, name), option.maturity)
-        real(f"{name} * maturity", factor, least=-_MAX_LOG_FACTOR, most=_MAX_LOG_FACTOR)
-    vet(process)
+        if abs(factor) > _MAX_LOG_FACTOR:
+            real(f"{name} * maturity", factor, least=-_MAX_LOG_FACTOR, most=_MAX_LOG_FACTOR)
+    # All that can be wrong with a built-in process is that it overflows, and `growth_of` sees that.
+    if not (isinstance(method, ClaimMethod) and type(process) in BUILT_IN):
+        vet(process)
     if method is None:
         real("accuracy", accuracy, above=0)
     else:
@@ -144,12 +152,6 @@ def _greatest_accrual(rate: float | Steps, T: float) -> float:
     ends = np.array([*(t for t in rate.times if t < T), T])
     accrued = np.cumsum(mean_rates(rate, ends) * np.diff(ends, prepend=0.0))
     return accrued.item(np.abs(accrued).argmax())
-
-
-def _is_plain(option: Option, market: Market) -> bool:
-    """Whether a method can be handed this case as it is."""
-    seen = None if option.continuous else seen_by_method(option, market)
-    return seen is not None and seen[0] is option and seen[1] is market
 
 
 def _one_by_one(method: Method, request: Request) -> LadderResult:

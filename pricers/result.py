@@ -94,8 +94,11 @@ class LadderResult:
 
     def single(self) -> Result:
         """The one price of a ladder with one spot and one strike."""
-        numbers: dict[str, Any] = {name: array.item() for name, array in self._arrays().items()}
-        return Result(**(vars(self) | numbers))
+        fields = vars(self).copy()
+        for name in NUMBERS:
+            if fields[name] is not None:
+                fields[name] = fields[name].item()
+        return Result(**fields)
 
     def reshaped(self, shape: tuple[int, ...]) -> Self:
         """The same prices in arrays of another shape."""

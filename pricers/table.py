@@ -8,7 +8,7 @@ is one.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -51,6 +51,24 @@ class Table:
 
     rows: tuple[Step, ...]
     continuous: bool = False
+    N: int = field(init=False)
+    """The number of steps."""
+    constant: bool = field(init=False)
+    """Whether the steps differ in nothing but their lengths, and none pays a dividend."""
+    sides: tuple[bool, bool] = field(init=False)
+    """Whether there is ever a lower barrier, and whether an upper one."""
+    carry: float = field(init=False)
+    """The mean of the rate less the yield, from today to the maturity."""
+
+    def __post_init__(self) -> None:
+        terms, N, lower, upper = self.rows[0][3:], 0, False, False
+        constant = not self.rows[0].dividend
+        for row in self.rows:
+            N += row.repeats
+            lower, upper = lower or row.lower > -math.inf, upper or row.upper < math.inf
+            constant = constant and row[3:] == terms
+        carry = self.rows[0].carry if constant else _mean(self.rows, "carry")
+        vars(self).update(N=N, constant=constant, sides=(lower, upper), carry=carry)
 
     @classmethod
     def of(cls, option: Option, market: Market, origin: float) -> Self:
@@ -80,29 +98,10 @@ class Table:
     def T(self) -> float:
         return self.rows[-1].end
 
-    @cached_property
-    def N(self) -> int:
-        """The number of steps."""
-        return sum(row.repeats for row in self.rows)
-
     @property
     def even(self) -> bool:
         """Whether all steps are the same in every way."""
         return len(self.rows) == 1
-
-    @cached_property
-    def constant(self) -> bool:
-        """Whether the steps differ in nothing but their lengths, and none pays a dividend."""
-        first = self.rows[0]
-        return not first.dividend and all(row[3:] == first[3:] for row in self.rows)
-
-    @cached_property
-    def sides(self) -> tuple[bool, bool]:
-        """Whether there is ever a lower barrier, and whether an upper one."""
-        return (
-            any(row.lower > -math.inf for row in self.rows),
-            any(row.upper < math.inf for row in self.rows),
-        )
 
     @cached_property
     def pays_dividends(self) -> bool:
@@ -130,7 +129,7 @@ class Table:
 
     def mean(self, name: str) -> float:
         """The mean of "rate" or "carry" from today to the maturity."""
-        return _mean(self.rows, name)
+        return self.carry if name == "carry" else _mean(self.rows, name)
 
     def european(self) -> Self:
         """The table with no barriers: one step, unless dividends cut it."""

@@ -6,7 +6,6 @@ Those of its part between the barriers are a Toeplitz and a Hankel product with 
 matrices are the halves j ≥ 0 and j < 0 of one Toeplitz matrix, so one real FFT does both.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from pricers.arrays import Complex
@@ -17,7 +16,7 @@ from pricers.filters import Filter, check_filter
 from pricers.fourier.cos_interval import Interval, choose_interval
 from pricers.fourier.grid import Grid
 from pricers.fourier.reach import Reach, at_width
-from pricers.fourier.stepping import DATE_BY_DATE, Stepping, characteristic
+from pricers.fourier.stepping import DATE_BY_DATE, Kept, Stepping, characteristic
 from pricers.fourier.transforms.backend import backend
 from pricers.fourier.transforms.elementary import cis
 from pricers.method import ClaimMethod
@@ -89,7 +88,7 @@ class Series(Stepping):
         super().__init__(claim, grid, weights, window or (a, b))
         self.origin, self._from_a = a, cis(-a * grid.xi)
 
-    def characteristic(self) -> Callable[[float, float], Complex]:
+    def characteristic(self) -> Kept[Complex]:
         return characteristic(self.claim, self.grid, self.sigma)
 
     def move_forward(self, f: Complex, Psi: Complex) -> Complex:

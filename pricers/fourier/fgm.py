@@ -9,10 +9,11 @@ from pricers.assembly import Values
 from pricers.claim import Claim, LookbackClaim, Paths
 from pricers.contracts import BarrierOption, Option, is_watched
 from pricers.fourier.grid import Grid
-from pricers.fourier.grid_method import GridMethod, around, by_dates
+from pricers.fourier.grid_method import GridMethod, around
 from pricers.fourier.lookback import by_spitzer, by_steps
 from pricers.fourier.reach import Reach
 from pricers.fourier.spitzer import Resolvent, invert, without_last
+from pricers.fourier.stepping import by_dates
 from pricers.fourier.transforms.backend import backend
 from pricers.processes import LevyProcess
 from pricers.validation import set_integer, set_real
@@ -114,7 +115,7 @@ class FGM(GridMethod):
             resolvent = Resolvent.discrete(claim, grid, in_Phi, claim.N - 2, self._rule, interest)
         else:
             # Nothing remains to invert, and the scheme is FL's.
-            return by_dates(claim, grid, self.filter)
+            return Values(by_dates(claim, grid, self.filter))
         limits = (self.tol, self.max_iterations)
         inverses = [invert(claim, grid, sigma, resolvent, x, *limits) for x in claim.x.tolist()]
         rounds = sum(int(inverse.solution.iterations.sum()) for inverse in inverses)

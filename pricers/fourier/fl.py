@@ -6,10 +6,10 @@ from pricers.assembly import Values
 from pricers.claim import Claim, LookbackClaim
 from pricers.contracts import Option
 from pricers.fourier.grid import Grid
-from pricers.fourier.grid_method import GridMethod, around, by_dates
+from pricers.fourier.grid_method import GridMethod, around
 from pricers.fourier.lookback import by_steps
 from pricers.fourier.reach import Reach
-from pricers.fourier.stepping import DATE_BY_DATE
+from pricers.fourier.stepping import DATE_BY_DATE, by_dates
 
 # Measured CPU seconds: for any price, for each point of the grid, and for each point and date.
 _SECONDS, _POINT_SECONDS, _STEP_SECONDS = 2e-4, 5e-8, 8e-9
@@ -33,7 +33,7 @@ class FL(GridMethod):
         return False
 
     def on_grid(self, claim: Claim, grid: Grid) -> Values:
-        return by_dates(claim, grid, self.filter)
+        return Values(by_dates(claim, grid, self.filter))
 
     def lookback(self, claim: LookbackClaim, reach: Reach) -> tuple[Grid, Values]:
         grid, window = around(reach, self.M, self.filter, self.x_max)

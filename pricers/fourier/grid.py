@@ -2,13 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from pricers.arrays import Complex, Real
 from pricers.claim import Claim, Paths
 from pricers.filters import Filter
-from pricers.fourier.transforms.elementary import cis, exp
+from pricers.fourier.transforms.backend import backend
+
+
+@lru_cache(maxsize=8)
+def _counts(M: int) -> Complex:
+    return np.arange(M // 2 + 1, dtype=np.complex128)
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,9 @@ class Grid:
     @property
     def line(self) -> Complex:
         """ξ + iα."""
-        return np.asarray(self.xi + 1j * self.damping, np.complex128)
+        line: Complex = self.h * _counts(self.M)
+        line.imag = self.damping
+        return line
 
     def sigma(self, filter: Filter | None) -> Real:
         """The filter's values: all 1 if there is none."""
@@ -42,7 +50,7 @@ class Grid:
 
     def characteristic(self, paths: Paths) -> Complex:
         """Ψ(ξ + iα, Δt), for even dates."""
-        return exp(paths.dt * paths.exponent(self.line))
+        return backend().exp(paths.dt * paths.exponent(self.line))
 
     def payoff(self, claim: Claim) -> Complex:
         """φ̂(ξ), the transform of e^{αx} times the payoff. ±x_max stand in for missing barriers."""
@@ -51,45 +59,38 @@ class Grid:
 
     def legs(self, claim: Claim, lift: float = 0.0) -> tuple[Complex, Complex]:
         """The same for what the holder receives on exercise and what they pay, times e^`lift`."""
-        a, b = self._clipped(*claim.support)
+        a, b = self.clipped(*claim.support)
         if a >= b or claim.digital:
             nothing = np.zeros(self.M // 2 + 1, np.complex128)
             return self.indicator(a, b, lift), nothing
-        stock, cash = self.boxes(a, b, np.array([[1.0], [0.0]]), lift)
+        stock, cash = self._box(a, b, 1.0, lift), self._box(a, b, 0.0, lift)
         cash *= np.exp(claim.log_strike)
         return (stock, cash) if claim.call else (cash, stock)
 
     def indicator(self, a: float, b: float, lift: float = 0.0) -> Complex:
         """The same for a payment of 1 on a < x < b."""
-        a, b = self._clipped(a, b)
+        a, b = self.clipped(a, b)
         if a >= b:
             return np.zeros(self.M // 2 + 1, np.complex128)
-        box: Complex = self.boxes(a, b, np.zeros((1, 1)), lift)[0]
-        return box
+        return self._box(a, b, 0.0, lift)
 
-    def _clipped(self, a: float, b: float) -> tuple[float, float]:
+    def clipped(self, a: float, b: float) -> tuple[float, float]:
         return (-self.x_max if a == -math.inf else a), (self.x_max if b == math.inf else b)
 
     def starts(self, x: float, greeks: bool) -> Complex:
         """The damped transform of a start at x and, for `greeks`, its two derivatives in x."""
+        if not (x or greeks):
+            return np.ones((1, self.M // 2 + 1), np.complex128)
         s = 1j * self.line
-        start = exp(s * x) if x else np.ones_like(s)
+        start = backend().exp(s * x) if x else np.ones_like(s)
         return np.array([start, s * start, s * s * start] if greeks else [start])
 
     def boxes(self, a: float, b: float, powers: Real, lift: float = 0.0) -> Complex:
         """The transforms of e^{(α + p)x + `lift`} on a < x < b: a row for each p of `powers`."""
-        xi, rate = self.xi, self.damping + powers
-        s = rate + 1j * xi
-        # Near s = 0 the difference of the two ends cancels; expm1 serves the few points there.
-        near = min(int(2 / ((b - a) * self.h)) + 1, xi.size)
-        at_a = np.exp(rate * a + lift) * cis(a * xi)
-        ends = np.exp(rate * b + lift) * cis(b * xi) - at_a
-        span = (b - a) * s[:, :near]
-        ends[:, :near] = np.where(abs(span) < 2, at_a[:, :near] * np.expm1(span), ends[:, :near])
-        singular = abs(rate[:, 0]) < 1e-100
-        ends[singular, 0], s[singular, 0] = (b - a) * np.exp(lift), 1
-        boxes: Complex = ends / s
-        return boxes
+        return np.array([self._box(a, b, p, lift) for p in powers.ravel().tolist()])
+
+    def _box(self, a: float, b: float, power: float, lift: float) -> Complex:
+        return backend().box(self.h, self.M // 2 + 1, a, b, self.damping + power, lift)
 
     def plancherel(self, phi: Complex) -> Complex:
         """Weights w such that Re Σ w f̂ over the half grid is ∫ φ f dx."""

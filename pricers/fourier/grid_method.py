@@ -1,5 +1,6 @@
 """What FL and FGM share: their settings, and the choice of a grid for a ladder."""
 
+import math
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
@@ -13,7 +14,7 @@ from pricers.filters import Filter, check_filter
 from pricers.fourier.autogrid import choose_grid, loops
 from pricers.fourier.grid import Grid
 from pricers.fourier.reach import Reach, at_width
-from pricers.fourier.stepping import Stepping
+from pricers.fourier.stepping import Stepping, by_dates
 from pricers.fourier.transforms.backend import backend
 from pricers.method import ClaimMethod
 from pricers.processes import LevyProcess
@@ -63,7 +64,8 @@ class GridMethod(ClaimMethod):
         """A grid that suits the barriers may not suit this, so it gets one of its own."""
         if not claim.table.constant:
             return _changing(claim, self.M, None, None, None)[1]
-        return by_dates(claim, _grid(claim, self.M, None, None, None, factorises=False), None)
+        grid = _grid(claim, self.M, None, None, None, factorises=False)
+        return Values(by_dates(claim, grid, None))
 
     def solve_lookback(self, claim: LookbackClaim) -> Values:
         self._check_damping(claim.process)
@@ -84,17 +86,19 @@ class GridMethod(ClaimMethod):
 
     def _checked(self, grid: Grid, values: Values) -> Values:
         """The values, if they are finite, with this method as it ran."""
-        if not np.isfinite(values.value[0]).all():
+        if not math.isfinite(
+            values.value.item() if values.value.size == 1 else values.value[0].sum()
+        ):
             raise ArithmeticError(
                 f"{type(self).__name__} gave {values.value[0].sum()} with M={grid.M}, "
                 f"x_max={grid.x_max:g} and damping={grid.damping:g}: try another grid, or accuracy="
             )
-        return values._replace(method=replace(self, x_max=grid.x_max, damping=grid.damping))
-
-
-def by_dates(claim: Claim, grid: Grid, filter: Filter | None) -> Values:
-    """FL's values, for constant terms."""
-    return Values(Stepping(claim, grid, grid.sigma(filter)).values())
+        used = self
+        if self.x_max is None or self.damping is None:
+            # `replace` would check every field again, which takes as long as a small price.
+            used = object.__new__(type(self))
+            vars(used).update(vars(self), x_max=float(grid.x_max), damping=float(grid.damping))
+        return Values(values.value, None, used, *values[3:])
 
 
 def around(

@@ -33,7 +33,7 @@ def by_steps(claim: LookbackClaim, grid: Grid, sigma: Real, window: tuple[float,
     above = sigma * grid.plancherel(grid.indicator(0.0, high))
     Psi = characteristic(claim, grid)
     steps = (
-        Psi(row.length, row.carry) for row in claim.table.rows[::-1] for _ in range(row.repeats)
+        Psi[row.length, row.carry] for row in claim.table.rows[::-1] for _ in range(row.repeats)
     )
     f = next(steps)
     for step in steps:

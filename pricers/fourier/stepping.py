@@ -12,17 +12,18 @@ paid at once what a price of 0 will earn.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from itertools import accumulate
+from typing import TypeVar
 
 import numpy as np
 
 from pricers.arrays import Complex, Real
 from pricers.claim import Claim, Paths
+from pricers.filters import Filter
 from pricers.fourier.dividends import Drop, before_dividend
 from pricers.fourier.grid import Grid
-from pricers.fourier.transforms.backend import HermitianProduct
-from pricers.fourier.transforms.elementary import exp
+from pricers.fourier.transforms.backend import HermitianProduct, backend
+from pricers.fourier.transforms.equations import EvenTerms
 from pricers.fourier.transforms.hilbert import interval
 from pricers.table import Step
 
@@ -33,6 +34,37 @@ DATE_BY_DATE = "it goes from date to date. Use Sinh, Galerkin, FGM or accuracy="
 _KEPT = 16
 # From so many equal steps on, a compiled loop of their own repays its making.
 _MANY = 8
+
+
+Made = TypeVar("Made")
+
+
+def by_dates(claim: Claim, grid: Grid, filter: Filter | None) -> Real:
+    """FL's values for constant terms. One plain price may take a single compiled call."""
+    (row, *others), (a, b) = claim.table.rows, grid.clipped(*claim.support)
+    single = claim.shape == (1, 1, 1) and not (others or claim.rebate or claim.x[0])
+    if single and a < b and (whole_price := backend().whole_price):
+        ends = _finite(row.lower, row.upper, grid.x_max)
+        steps = row.repeats, row.length, claim.drift, grid.h, grid.damping
+        terms = EvenTerms(*steps, *ends, a, b, claim.stock, claim.cash)
+        psi = np.ascontiguousarray(claim.process.exponent(grid.line), np.complex128)
+        sigma = filter and np.ascontiguousarray(grid.sigma(filter), np.float64)
+        if (value := whole_price(psi, sigma, terms)) is not None:
+            return np.array([[[value]]])
+    return Stepping(claim, grid, grid.sigma(filter)).values()
+
+
+class Kept(dict[tuple[float, float], Made]):
+    """What a function of two numbers gave, for the last few pairs."""
+
+    def __init__(self, make: Callable[[float, float], Made]) -> None:
+        self._make = make
+
+    def __missing__(self, key: tuple[float, float]) -> Made:
+        if len(self) == _KEPT:
+            del self[next(iter(self))]
+        made = self[key] = self._make(*key)
+        return made
 
 
 class Stepping:
@@ -58,8 +90,8 @@ class Stepping:
         self.firsts = [0, *accumulate(row.repeats for row in self.rows)]
         self.coupons = claim.coupons() if claim.rebate else None
         self.Psi = self.characteristic()
-        self._restriction = lru_cache(_KEPT)(self._plain_restriction)
-        self._box = lru_cache(_KEPT)(self._indicator)
+        self._restriction = Kept(self._plain_restriction)
+        self._box = Kept(self._indicator)
 
     def values(self) -> Real:
         """The claim's values, in the direction that takes fewer passes."""
@@ -81,7 +113,7 @@ class Stepping:
         """The survivors of the earlier dates at T, the coupons, and the chance of ending at 0."""
         f, paid, at_0, last = self.inward(start), 0.0, 0.0, self.claim.N - 1
         for row, first in zip(self.rows, self.firsts, strict=False):
-            Psi, n, end = self.Psi(row.length, row.carry), first, first + row.repeats
+            Psi, n, end = self.Psi[row.length, row.carry], first, first + row.repeats
             if count := self.at_once(row, min(end, last) - first):
                 f, n = self._cut(row, self.sigma * Psi)(f, times=count), n + count
             for step in range(n, end):
@@ -99,7 +131,7 @@ class Stepping:
         """The transform of today's value, as a function of the log-spot."""
         v, last = self.inward(payoff), self.claim.N - 1
         for row, first in zip(self.rows[::-1], self.firsts[-2::-1], strict=True):
-            Psi, end = self.Psi(row.length, row.carry).conj(), first + row.repeats
+            Psi, end = self.Psi[row.length, row.carry].conj(), first + row.repeats
             count = self.at_once(row, row.repeats - 1)
             for step in range(end - 1, first + count - 1, -1):
                 if step < last:
@@ -115,7 +147,7 @@ class Stepping:
                 v = factor * (self._cut(row, factor)(v, times=count - 1) if count > 1 else v)
         return self.outward(v)
 
-    def characteristic(self) -> Callable[[float, float], Complex]:
+    def characteristic(self) -> Kept[Complex]:
         return characteristic(self.claim, self.grid)
 
     def move_forward(self, f: Complex, Psi: Complex) -> Complex:
@@ -155,7 +187,7 @@ class Stepping:
     def _through(self, row: Step, f: Complex, forward: bool) -> Complex:
         """Pay the step's dividend, and check its barriers."""
         if not row.dividend:
-            return self._restriction(row.lower, row.upper)(f)
+            return self._restriction[row.lower, row.upper](f)
         low, high = self._corridor(row)
         if low >= high:
             return np.zeros_like(f)
@@ -167,20 +199,16 @@ class Stepping:
         return self._cut(row, np.ones(self.sigma.size, np.complex128))
 
     def _cut(self, row: Step, factor: Complex) -> HermitianProduct:
-        grid, (low, high) = self.grid, self._corridor(row)
-        # The sinc kernel of a half-line is that of an interval half a period long.
-        if math.isinf(high):
-            high = low + grid.x_max
-        elif math.isinf(low):
-            low = high - grid.x_max
+        grid = self.grid
+        low, high = _finite(*self._corridor(row), grid.x_max)
         return interval(grid.M, grid.h, low - self.origin, high - self.origin, factor)
 
     def _alive(self, row: Step) -> Complex:
-        return self._box(*self._before(row))
+        return self._box[self._before(row)]
 
     def _ruined(self, row: Step) -> Complex:
         """The paths that the dividend takes to 0, or so near it that they leave the window."""
-        return self._box(self.window[0], min(self._before(row)[0], self.window[1]))
+        return self._box[self.window[0], min(self._before(row)[0], self.window[1])]
 
     def _indicator(self, low: float, high: float) -> Complex:
         return self.inward(self.grid.indicator(low, high))
@@ -207,22 +235,27 @@ class Stepping:
         return self.grid.payoff(claim), at_0
 
 
-def characteristic(
-    paths: Paths, grid: Grid, factor: Real | None = None
-) -> Callable[[float, float], Complex]:
+def characteristic(paths: Paths, grid: Grid, factor: Real | None = None) -> Kept[Complex]:
     """Ψ, times any `factor`, as a function of a step's length and carry."""
     line, mean = grid.line, paths.table.mean("carry")
     exponent = paths.exponent(line)
 
-    @lru_cache(_KEPT)
     def Psi(length: float, carry: float) -> Complex:
-        step = exp(length * (exponent if carry == mean else exponent + 1j * (carry - mean) * line))
+        own = exponent if carry == mean else exponent + 1j * (carry - mean) * line
+        step = backend().exp(length * own)
         return step if factor is None else factor * step
 
-    return Psi
+    return Kept(Psi)
 
 
 def paired(rows: Complex, other: Complex) -> Real:
     """Re Σ row·other, for each row."""
     sums: Real = (rows * other).real.sum(axis=1)
     return sums
+
+
+def _finite(low: float, high: float, x_max: float) -> tuple[float, float]:
+    """The sinc kernel of a half-line is that of an interval half a period long."""
+    if math.isinf(high):
+        return low, low + x_max
+    return (high - x_max, high) if math.isinf(low) else (low, high)

@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from pricers.arrays import Complex
-from pricers.fourier.transforms.equations import Equations, Solution
+from pricers.arrays import Complex, Real
+from pricers.fourier.transforms.equations import Equations, EvenTerms, Solution
 from pricers.jit import chosen, is_fast
 
 
@@ -26,11 +26,21 @@ class Backend(Protocol):
     def NAME(self) -> str: ...
 
     @property
-    def HermitianProduct(self) -> Callable[[Complex, Complex], HermitianProduct]:
-        """From t_0, t_1, … t_{M−1} and the diagonal."""
+    def Restriction(self) -> Callable[[int, float, float, float, Complex], HermitianProduct]:
+        """What `hilbert.interval` returns."""
+
+    def exp(self, w: Complex) -> Complex:
+        """exp(w) for a flat array, with values under 1e-100 set to 0."""
+
+    def box(self, h: float, size: int, a: float, b: float, rate: float, lift: float) -> Complex:
+        """The transform of e^{`rate`·x + `lift`} on a < x < b, at ξ = jh for j < `size`."""
+
+    @property
+    def whole_price(self) -> Callable[[Complex, Real | None, EvenTerms], float | None] | None:
+        """FL's value in one call, from the samples of ψ and the filter, or None if it is too long."""
 
     def plan(self, M: int, factorises: bool = False) -> None:
-        """Plan the FFTs of `solve` if the scheme `factorises`, or else of `HermitianProduct`."""
+        """Plan the FFTs of `solve` if the scheme `factorises`, or else of `Restriction`."""
 
     def solve(self, equations: Equations, nodes: Complex) -> Solution:
         """FGM's equations, at each node z."""

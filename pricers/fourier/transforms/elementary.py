@@ -5,7 +5,7 @@ import numpy as np
 from pricers.arrays import Complex, Real
 
 # Smaller values are set to 0, so that no later product is subnormal: those are slow on some CPUs.
-_LOG_NEGLIGIBLE = -230.0
+LOG_NEGLIGIBLE = -230.0
 
 
 def cis(angle: Real) -> Complex:
@@ -20,8 +20,8 @@ def cis(angle: Real) -> Complex:
 
 def exp(w: Complex) -> Complex:
     """exp(w), with values under 1e-100 set to 0."""
-    modulus = np.exp(np.maximum(w.real, _LOG_NEGLIGIBLE))
-    modulus[w.real < _LOG_NEGLIGIBLE] = 0
+    modulus = np.exp(np.maximum(w.real, LOG_NEGLIGIBLE))
+    modulus[w.real < LOG_NEGLIGIBLE] = 0
     out = cis(w.imag)
     out *= modulus
     return out

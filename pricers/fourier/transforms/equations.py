@@ -1,4 +1,4 @@
-"""The Wiener-Hopf equations that FGM solves at each node z of its contour."""
+"""What the inner loops are asked to solve: FGM's Wiener-Hopf equations, and a whole FL price."""
 
 import math
 from dataclasses import dataclass
@@ -69,3 +69,19 @@ class Solution(NamedTuple):
     """The rounds that each node took: none with one barrier."""
     settled: NDArray[np.bool_]
     """Whether each node met `tol`."""
+
+
+class EvenTerms(NamedTuple):
+    """N equal steps from x = 0 between two barriers, and then `stock`·e^x + `cash` on a < x < b."""
+
+    N: int
+    dt: float
+    drift: float
+    h: float
+    damping: float
+    lower: float
+    upper: float
+    a: float
+    b: float
+    stock: float
+    cash: float

@@ -4,13 +4,8 @@ By the Plemelj-Sokhotski relations, keeping x > b is ½(f̂ + e^{ibξ} iH[e^{−
 rule for H that is a Toeplitz product, whose kernel t_n depends on the difference n of the indices.
 """
 
-import math
-
-import numpy as np
-
 from pricers.arrays import Complex
 from pricers.fourier.transforms.backend import HermitianProduct, backend
-from pricers.fourier.transforms.elementary import cis
 
 
 def interval(M: int, h: float, a: float, b: float, factor: Complex) -> HermitianProduct:
@@ -19,9 +14,4 @@ def interval(M: int, h: float, a: float, b: float, factor: Complex) -> Hermitian
     t_0 = (b − a)h/2π and t_n = (e^{ibhn} − e^{iahn})/(2πin). Functions are given at j = 0 … M/2,
     and the grid's unpaired point, j = −M/2, counts half at each end.
     """
-    n, t = np.arange(1.0, M), np.empty(M, np.complex128)
-    t[0] = (b - a) * h / (2 * math.pi)
-    t[1:] = (cis(b * h * n) - cis(a * h * n)) * (-0.5j / math.pi * (1 / n))
-    factor = factor.copy()
-    factor[-1] /= 2
-    return backend().HermitianProduct(t, factor)
+    return backend().Restriction(M, h, a, b, factor)

@@ -2,11 +2,12 @@
 
 import numba
 
-from pricers.fourier.transforms.compiled import fft, sinc
-from pricers.fourier.transforms.compiled.hermitian import HermitianProduct
+from pricers.fourier.transforms.compiled import hermitian, sinc
+from pricers.fourier.transforms.compiled.hermitian import Restriction, whole_price
+from pricers.fourier.transforms.compiled.samples import box, exp
 from pricers.fourier.transforms.compiled.spitzer import solve
 
-__all__ = ["NAME", "HermitianProduct", "plan", "solve"]
+__all__ = ["NAME", "Restriction", "box", "exp", "plan", "solve", "whole_price"]
 
 NAME = f"fused convolution (Numba {numba.__version__})"
 
@@ -15,4 +16,4 @@ def plan(M: int, factorises: bool = False) -> None:
     if factorises:
         sinc.tables(M)
     else:
-        fft.plan(fft.length_for(M))
+        hermitian.tables(M)

@@ -36,7 +36,7 @@ PLAN = ("i8[:, ::1]", R1)
 
 _CORE = WIDTH * WIDTH
 # The points of a signal that fit in the first-level cache, and the doubles in one line of it.
-_BLOCK, _LINE = 1024, 8
+_BLOCK, LINE = 1024, 8
 # A table of up to this many points takes under 2 MB.
 _SMALL, _SMALL_KEPT, _LARGE_KEPT = 2**15, 32, 3
 
@@ -90,8 +90,8 @@ def spectra(count: int, length: int) -> Real:
 
 def _aligned(size: int) -> Real:
     """An array that starts on a cache line: a vector across two lines takes twice as long."""
-    room = np.empty(size + _LINE)
-    skip = -room.ctypes.data // 8 % _LINE
+    room = np.empty(size + LINE)
+    skip = -room.ctypes.data // 8 % LINE
     return room[skip : skip + size]
 
 

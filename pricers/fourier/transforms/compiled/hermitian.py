@@ -11,36 +11,82 @@ from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
 from pricers.fourier.transforms.compiled import fft
-from pricers.fourier.transforms.compiled.fft import PAD, PLAN, SCALE, SPECTRUM, convolve
+from pricers.fourier.transforms.compiled.fft import LINE, PAD, PLAN, SCALE, SPECTRUM, convolve
+from pricers.fourier.transforms.compiled.samples import box, exp, phases
 from pricers.fourier.transforms.elementary import cis
+from pricers.fourier.transforms.equations import EvenTerms
 from pricers.jit import C1, R1, R2, loop
 
 # Compiled code cannot be interrupted, so it returns to Python after about this many points.
 _POINTS_PER_CALL = 2**24
+_NO_FILTER = np.empty(0)
 
 
-class HermitianProduct:
-    def __init__(self, t: Complex, diagonal: Complex) -> None:
-        n, stages, twiddles = fft.plan(fft.length_for(t.size))
-        work, window = fft.signals(1, n)[0], fft.spectra(1, n)[0]
-        turn = 1j * cis(-math.pi / n * np.arange(t.size, dtype=np.float64))
-        packed, t = np.zeros(n + 1, np.complex128), t * (0.25 / n)
-        packed[: t.size] = t * (1 + turn)
-        packed[n : n - t.size : -1] += (t * (1 - turn)).conj()
-        work[0, :n], work[1, :n] = packed.real[:n], packed.imag[:n]
-        convolve(work, window, stages, twiddles, SPECTRUM)
-        # Real and imaginary parts in rows of their own: f, the diagonal and the turns.
-        rows = fft.signals(3, n // 2).reshape(6, -1)
-        for row, values in ((2, diagonal), (4, turn[: diagonal.size])):
-            rows[row, : values.size], rows[row + 1, : values.size] = values.real, values.imag
-        self._tools = (rows, work, window, stages, twiddles)
-        self._stride = max(1, _POINTS_PER_CALL // n)
+Tables = tuple[Complex, NDArray[np.int64], Real]
+TABLES = f"Tuple(({C1}, {', '.join(PLAN)}))"
+
+
+@fft.cached_by_size
+def tables(M: int) -> Tables:
+    """The turns, and the plan of the FFT."""
+    n, stages, twiddles = fft.plan(fft.length_for(M))
+    return 1j * cis(-math.pi / n * np.arange(n, dtype=np.float64)), stages, twiddles
+
+
+class Restriction:
+    def __init__(self, M: int, h: float, a: float, b: float, factor: Complex) -> None:
+        turn, stages, twiddles = planned = tables(M)
+        factor = np.ascontiguousarray(factor)
+        self._tools = (*_prepare(M, a * h, b * h, factor, planned), stages, twiddles)
+        self._stride = max(1, _POINTS_PER_CALL // turn.size)
 
     def __call__(self, f: Complex, times: int = 1) -> Complex:
         f = f.copy()
         for left in range(times, 0, -self._stride):
             _repeat(f, min(left, self._stride), *self._tools)
         return f
+
+
+def whole_price(psi: Complex, sigma: Real | None, terms: EvenTerms) -> float | None:
+    M = 2 * (psi.size - 1)
+    if M * terms.N > _POINTS_PER_CALL:
+        return None
+    return _whole_price(psi, _NO_FILTER if sigma is None else sigma, *terms, tables(M))
+
+
+@loop("i8")
+def _aligned(size: int) -> Real:
+    room = np.empty(size + LINE)
+    skip = -np.int64(room.ctypes.data) // 8 % LINE
+    return room[skip : skip + size]
+
+
+@loop("i8", "f8", "f8", C1, TABLES)
+def _prepare(M: int, a: float, b: float, factor: Complex, tables: Tables) -> tuple[Real, ...]:
+    """The rows, the room and the window that `_repeat` takes, for the interval from a/h to b/h."""
+    turn, stages, twiddles = tables
+    n, size = turn.size, factor.size
+    work, window = _aligned(2 * (n + PAD)).reshape((2, n + PAD)), _aligned(2 * n)
+    work[:] = 0.0
+    at_a, at_b = phases(a, M), phases(b, M)
+    work[0, 0] = work[1, 0] = (b - a) / (8 * math.pi * n)
+    for j in range(1, M):
+        gap, scale = at_b[j] - at_a[j], 1 / (8 * math.pi * n * j)
+        t = complex(gap.imag * scale, -gap.real * scale)
+        turned = t * turn[j]
+        work[0, j] += t.real + turned.real
+        work[1, j] += t.imag + turned.imag
+        work[0, n - j] += t.real - turned.real
+        work[1, n - j] += turned.imag - t.imag
+    convolve(work, window, stages, twiddles, SPECTRUM)
+    # Real and imaginary parts in rows of their own: f, the diagonal and the turns.
+    rows = _aligned(6 * (n // 2 + PAD)).reshape((6, n // 2 + PAD))
+    for j in range(size):
+        rows[2, j], rows[3, j] = factor[j].real, factor[j].imag
+        rows[4, j], rows[5, j] = turn[j].real, turn[j].imag
+    rows[2, size - 1] /= 2
+    rows[3, size - 1] /= 2
+    return rows, work, window
 
 
 @loop(C1, "i8", R2, R2, R1, *PLAN)
@@ -82,3 +128,43 @@ def _repeat(
             f_re[j], f_im[j] = g.real, g.imag
     for j in range(f.size):
         f[j] = complex(f_re[j], f_im[j])
+
+
+@loop(C1, R1, "i8", *["f8"] * 10, TABLES)
+def _whole_price(
+    psi: Complex,
+    sigma: Real,
+    N: int,
+    dt: float,
+    drift: float,
+    h: float,
+    damping: float,
+    lower: float,
+    upper: float,
+    a: float,
+    b: float,
+    stock: float,
+    cash: float,
+    tables: Tables,
+) -> float:
+    size = psi.size
+    f = np.empty(size, np.complex128)
+    for j in range(size):
+        f[j] = dt * (complex(-drift * damping, drift * (j * h)) + psi[j])
+    Psi = exp(f)
+    if N > 1:
+        for j in range(size):
+            f[j] = Psi[j] * sigma[j] if sigma.size else Psi[j]
+        rows, work, window = _prepare(2 * size - 2, lower * h, upper * h, f, tables)
+        f[:] = 1.0
+        _repeat(f, N - 1, rows, work, window, tables[1], tables[2])
+    else:
+        f[:] = 1.0
+    shares, money = box(h, size, a, b, damping + 1, 0.0), box(h, size, a, b, damping, 0.0)
+    # The terms fall with j, so adding from the last rounds least.
+    total = 0.0
+    for j in range(size - 1, -1, -1):
+        payoff = stock * shares[j] + cash * money[j] if stock else cash * money[j]
+        term = (payoff.conjugate() * (Psi[j] * f[j])).real
+        total += term if 0 < j < size - 1 else term / 2
+    return total * h / math.pi
