@@ -148,9 +148,9 @@ def scalar_loops(module: ModuleType) -> Any:
     names, fast = dict(vars(module)), is_fast()
     for name, function in vars(module).items():
         if isinstance(function, FunctionType) and (arguments := vars(function).get("arguments")):
-            # The copy finds the compiled functions above it under their own names.
+            # The copy finds the others, as they are made here, under their own names.
             copy = FunctionType(function.__code__, names)
-            names[name] = loop(*arguments)(copy) if fast else on_lists(function)
+            names[name] = loop(*arguments)(copy) if fast else on_lists(copy)
     return SimpleNamespace(**names)
 
 

@@ -11,8 +11,9 @@ from pricers.assembly import Values
 from pricers.claim import Claim, LookbackClaim
 from pricers.contracts import Option, is_watched
 from pricers.filters import Filter, check_filter
-from pricers.fourier.autogrid import choose_grid, loops
+from pricers.fourier.autogrid import choose_grid
 from pricers.fourier.grid import Grid
+from pricers.fourier.grid_errors import loops
 from pricers.fourier.reach import Reach, at_width
 from pricers.fourier.stepping import Stepping, by_dates
 from pricers.fourier.transforms.backend import backend
@@ -86,9 +87,8 @@ class GridMethod(ClaimMethod):
 
     def _checked(self, grid: Grid, values: Values) -> Values:
         """The values, if they are finite, with this method as it ran."""
-        if not math.isfinite(
-            values.value.item() if values.value.size == 1 else values.value[0].sum()
-        ):
+        prices = values.value
+        if not math.isfinite(prices.item() if prices.size == 1 else prices[0].sum()):
             raise ArithmeticError(
                 f"{type(self).__name__} gave {values.value[0].sum()} with M={grid.M}, "
                 f"x_max={grid.x_max:g} and damping={grid.damping:g}: try another grid, or accuracy="

@@ -13,6 +13,7 @@ import numpy as np
 
 from pricers.arrays import Real
 from pricers.claim import Claim, Paths
+from pricers.fourier.grid_errors import loops
 
 # Orders are of use until one step's κ bends enough to bound a tail by e^−40, which is under
 # rounding. On a scan by factors of 3, κ(3s) − 3κ(s) is then 27 for a Gaussian.
@@ -50,30 +51,14 @@ class Tails:
 
     def payoff_bound(self, claim: Claim) -> Real:
         """c(s), such that that claim's payoff is at most exp(c + sx). It may be infinite."""
-        a, b = claim.support
-        if claim.digital:
-            return self.indicator_bound(a, b)
-        if a >= b:
-            return np.full_like(self.s, -np.inf)
-        # The payoff times e^{−sx} peaks at x − k = ln(s/(s − 1)), or else at the end in the money.
-        s, k = self.s, claim.log_strike
-        x = k - np.log1p(np.reciprocal(-s))
-        if claim.call:
-            x[: s.searchsorted(1, "right")] = b
-        else:
-            x[s.searchsorted(0) :] = a
-        x = np.minimum(np.maximum(x, a), b)
-        # At the payoff's own power the product has a limit, even where x is infinite.
-        slope = claim.call - s
-        growth = np.multiply(slope, x, out=np.zeros(s.size), where=slope != 0)
-        c: Real = growth + np.log(-np.expm1(k - x if claim.call else x - k))
-        return c if claim.call else c + k
+        payoff = *claim.support, claim.log_strike, claim.call, claim.digital
+        c: Real = loops().payoff_bound(self.s, *payoff)
+        return c
 
     def indicator_bound(self, a: float, b: float) -> Real:
         """The same for a payment of 1 on a < x < b."""
-        if a >= b:
-            return np.full_like(self.s, -np.inf)
-        return np.where(self.s == 0, 0.0, -self.s * np.where(self.s > 0, a, b))
+        c: Real = loops().payoff_bound(self.s, a, b, 0.0, True, True)
+        return c
 
     def far_barrier(
         self, side: int, c: Real, levels: Real, during: tuple[float, float] = (0.0, 1.0)

@@ -37,7 +37,7 @@ class Backend(Protocol):
 
     @property
     def whole_price(self) -> Callable[[Complex, Real | None, EvenTerms], float | None] | None:
-        """FL's value in one call, from the samples of ψ and the filter, or None if it is too long."""
+        """FL's value in one call, from samples of ψ and the filter. It is None if too long."""
 
     def plan(self, M: int, factorises: bool = False) -> None:
         """Plan the FFTs of `solve` if the scheme `factorises`, or else of `Restriction`."""
