@@ -54,11 +54,12 @@ bench-pricers: build/bench/has-fast build/bench/has-bench
 	LEVY_SWEEP_FAST=0 build/bench/bin/python -m benchmarks.speed
 	LEVY_SWEEP_FAST=0 build/bench/bin/python -m benchmarks.peer
 
-bench-accuracy: build/bench/has-fast
+bench-accuracy: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.reach
 	build/bench/bin/python -m benchmarks.damping
 	build/bench/bin/python -m benchmarks.euler
-	build/bench/bin/python -m benchmarks.honesty
+	for group in constant corners terms lookbacks; do \
+		build/bench/bin/python -m benchmarks.honesty $$group || exit; done
 
 bench-sweeps: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.throughput
@@ -72,6 +73,7 @@ figures: $(VENV)/has-fast
 	$(BIN)/python docs/scripts/paper.py $(STORES)
 	$(BIN)/python docs/scripts/filters.py $(STORES)
 	$(BIN)/python docs/scripts/robustness.py $(STORES) --samples 512
+	$(BIN)/python docs/scripts/paths.py $(STORES)
 	$(BIN)/python docs/scripts/worst.py $(STORES)
 
 # has-NAME marks an environment that holds the package with the extra NAME.

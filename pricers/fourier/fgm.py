@@ -118,9 +118,9 @@ class FGM(GridMethod):
             return Values(by_dates(claim, grid, self.filter))
         limits = (self.tol, self.max_iterations)
         inverses = [invert(claim, grid, sigma, resolvent, x, *limits) for x in claim.x.tolist()]
-        rounds = sum(int(inverse.solution.iterations.sum()) for inverse in inverses)
+        rounds = sum(sum(inverse.solution.iterations.tolist()) for inverse in inverses)
         faults = []
-        if not all(inverse.solution.settled.all() for inverse in inverses):
+        if not all(all(inverse.solution.settled.tolist()) for inverse in inverses):
             faults.append(
                 f"the fixed-point iteration did not meet tol={self.tol:g} within "
                 f"max_iterations={self.max_iterations}: raise either"

@@ -46,7 +46,7 @@ class Grid:
     def sigma(self, filter: Filter | None) -> Real:
         """The filter's values: all 1 if there is none."""
         half = self.M // 2
-        return np.ones(half + 1) if filter is None else filter(np.arange(half + 1.0) / half)
+        return np.ones(half + 1) if filter is None else filter(_counts(self.M).real / half)
 
     def characteristic(self, paths: Paths) -> Complex:
         """Ψ(ξ + iα, Δt), for even dates."""

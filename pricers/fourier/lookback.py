@@ -52,8 +52,9 @@ def by_spitzer(claim: LookbackClaim, grid: Grid, resolvent: Resolvent) -> tuple[
     to_sum = grid.h / (2 * math.pi)
     # The part of ln Φ on x > 0 has this pairing for its transform at the undamped ξ = 0.
     above = split(grid.indicator(0.0, grid.x_max).conj()) * to_sum
-    half = int(side > 0)
-    common = without_last(resolvent.edge) / resolvent.factors[half] * resolvent.factors_at_0[half]
+    common, half = without_last(resolvent.edge), int(side > 0)
+    if resolvent.factors is not None:
+        common *= resolvent.factors_at_0[half] / resolvent.factors[half]
     laws = []
     for z, weight in zip(resolvent.z, resolvent.of_one, strict=True):
         log = np.log(1 - z * step)

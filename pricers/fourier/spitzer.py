@@ -13,8 +13,7 @@ and step = σ/(λ₀ − κ). The second factor is like a discrete one, and the 
 """
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -32,8 +31,7 @@ Samples = TypeVar("Samples", Real, Complex)
 _POWERS_DECAY = 36.0
 
 
-@dataclass(frozen=True)
-class Resolvent:
+class Resolvent(NamedTuple):
     """The transform over time of the free paths: 1/Φ, where Φ = B₋B₊(1 − z·`step`) at each node."""
 
     contour: Contour
@@ -43,12 +41,10 @@ class Resolvent:
     """`step` at the undamped ξ = 0."""
     edge: Complex
     """Ψ for a step that is left out of the transform, or the filter if there is none."""
-    of_one: Complex
-    """The transform of the constant 1, at each node."""
-    of_coupons: Complex
-    """What a rebate's coupons multiply the transform of the chance of survival by."""
-    factors: Complex
-    """B₋ and B₊, as two rows. They are 1 on discrete dates."""
+    growth: float
+    """A rebate's: its factor from one date to the next, or its rate if time is continuous."""
+    factors: Complex | None = None
+    """B₋ and B₊, as two rows. On discrete dates there are none."""
     factors_at_0: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
@@ -60,13 +56,12 @@ class Resolvent:
         n: int,
         rule: tuple[float, int, int],
         interest: float = 0.0,
-    ) -> Self:
+    ) -> "Resolvent":
         """For n steps. `rule` is γ and Euler summation's terms, and `interest` a rebate's rate."""
         growth, Psi = math.exp(interest * paths.dt), grid.characteristic(paths)
         nodes = contour(n, *rule, max(growth, 1.0))
         z, step = nodes.nodes, Psi if sigma is None else sigma * Psi
-        ones = np.ones((2, 1), np.complex128)
-        return cls(nodes, z, step, 1.0, Psi, 1 / (1 - z), (1 - z) / (1 - growth * z), ones)
+        return cls(nodes, z, step, 1.0, Psi, growth)
 
     @classmethod
     def continuous(
@@ -76,7 +71,7 @@ class Resolvent:
         sigma: Real,
         rule: tuple[float, int, int],
         interest: float = 0.0,
-    ) -> Self:
+    ) -> "Resolvent":
         kappa = paths.exponent(grid.line)
         nodes = bromwich(paths.T, *rule, max(interest, kappa[0].real, 0.0))
         lam, lam_0 = nodes.nodes, nodes.nodes[0].real
@@ -87,11 +82,23 @@ class Resolvent:
             step=sigma / (lam_0 - kappa),
             step_at_0=1 / lam_0,
             edge=sigma.astype(np.complex128),
-            of_one=1 / lam,
-            of_coupons=lam / (lam - interest),
+            growth=interest,
             factors=factors,
             factors_at_0=(lam_0 / plus_at_0, plus_at_0),
         )
+
+    @property
+    def of_one(self) -> Complex:
+        """The transform of the constant 1, at each node."""
+        return 1 / (1 - self.z if self.factors is None else self.contour.nodes)
+
+    @property
+    def of_coupons(self) -> Complex:
+        """What a rebate's coupons multiply the transform of the chance of survival by."""
+        nodes = self.contour.nodes
+        if self.factors is None:
+            return (1 - nodes) / (1 - self.growth * nodes)
+        return nodes / (nodes - self.growth)
 
 
 class Inverse(NamedTuple):
@@ -116,30 +123,30 @@ def invert(
     if claim.rebate:
         payoffs.append(claim.rebate * grid.indicator(claim.lower, claim.upper))
     sources, weights = grid.starts(x, claim.orders > 1), np.conj(payoffs) * resolvent.edge
-    continuous = claim.table.continuous
+    factors = resolvent.factors
     equations = Equations(
         grid.h,
         claim.lower,
         claim.upper,
         resolvent.step,
         sigma,
-        sources if continuous else sources * resolvent.edge,
-        weights / resolvent.factors.prod(axis=0) if continuous else weights,
+        sources * resolvent.edge if factors is None else sources,
+        weights if factors is None else weights / factors.prod(axis=0),
         tol,
         max_iterations,
-        resolvent.factors if continuous else None,
+        factors,
     )
     solution = backend().solve(equations, resolvent.z)
     F = solution.sums * (grid.h / (2 * math.pi))
     if claim.rebate:
         F = F[..., :-1] - resolvent.of_coupons[:, None, None] * F[..., -1:]
     values = (F.real.T * resolvent.contour.weights).sum(axis=-1).T
-    if claim.on_hit and not continuous:
+    if claim.on_hit and factors is None:
         # The first date is outside the transform, and so is its coupon.
         first = grid.plancherel(payoffs[-1]) * (claim.coupons()[0] / claim.rebate)
         values += (first * equations.sources).real.sum(axis=1, keepdims=True)
     # The real part alone passes through 0 for some contracts while the sum is still moving.
-    change = np.abs(resolvent.contour.change.dot(F[:, 0])).max()
+    change = max(map(abs, resolvent.contour.change.dot(F[:, 0]).tolist()))
     return Inverse(values, float(change), solution)
 
 

@@ -1,7 +1,6 @@
 """What the inner loops are asked to solve: FGM's Wiener-Hopf equations, and a whole FL price."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,7 @@ from pricers.arrays import Complex, Real
 from pricers.fourier.transforms.elementary import cis
 
 
-@dataclass(frozen=True)
-class Equations:
+class Equations(NamedTuple):
     """From a source S, find G = Σ zⁿ × (the transform of what is left of S after n steps).
 
     Write Φ = 1 − z·`step` = Φ₊Φ₋, where ln Φ₊ is the part of ln Φ on x > 0, and [f]_{l+} for the

@@ -27,17 +27,10 @@ def contour(n: int, gamma: float, terms: int, averaged: int, growth: float = 1.0
     cut there, and its last `averaged` + 1 partial sums get a binomial average. That is Euler
     summation, whose work does not grow with n.
     """
-    if n <= terms + averaged:
-        rows = np.zeros((2, n + 1))
-        rows[0, :-1], rows[0, -1] = 1, 0.5
-    else:
-        rows = _euler(terms, averaged).copy()
-    rows[:, 0] /= 2
-    rows[:, 1::2] *= -1
+    rows = _alternating(min(n, terms + averaged + 1), terms, averaged)
     radius = 10 ** (-gamma / n) / growth
     nodes = radius * np.exp(1j * math.pi / n * np.arange(rows.shape[1]))
-    rows /= n * radius**n
-    return Contour(nodes, *rows)
+    return Contour(nodes, *(rows / (n * radius**n)))
 
 
 def bromwich(T: float, gamma: float, terms: int, averaged: int, rate: float = 0.0) -> Contour:
@@ -45,15 +38,25 @@ def bromwich(T: float, gamma: float, terms: int, averaged: int, rate: float = 0.
 
     It is the trapezoidal rule on a vertical line, and always needs Euler summation.
     """
-    rows = _euler(terms, averaged).copy()
+    rows = _alternating(terms + averaged + 1, terms, averaged)
+    nodes = rate + (gamma * math.log(10) + 1j * math.pi * np.arange(rows.shape[1])) / T
+    scale = 10**gamma * math.exp(rate * T) / T
+    return Contour(np.asarray(nodes, np.complex128), *(rows * scale))
+
+
+@lru_cache(maxsize=64)
+def _alternating(last: int, terms: int, averaged: int) -> Real:
+    """The weights of the terms 0 … `last` of the series, and those of its last change."""
+    if last <= terms + averaged:
+        rows = np.zeros((2, last + 1))
+        rows[0, :-1], rows[0, -1] = 1, 0.5
+    else:
+        rows = _euler(terms, averaged)
     rows[:, 0] /= 2
     rows[:, 1::2] *= -1
-    nodes = rate + (gamma * math.log(10) + 1j * math.pi * np.arange(rows.shape[1])) / T
-    rows *= 10**gamma * math.exp(rate * T) / T
-    return Contour(np.asarray(nodes, np.complex128), *rows)
+    return rows
 
 
-@lru_cache(maxsize=16)
 def _euler(terms: int, averaged: int) -> Real:
     """Each term's net weight in the average; then its weights in that average's last change."""
     counts = accumulate(range(averaged), lambda c, j: c * (averaged - j) // (j + 1), initial=1)

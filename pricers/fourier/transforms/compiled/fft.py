@@ -36,7 +36,7 @@ PLAN = ("i8[:, ::1]", R1)
 
 _CORE = WIDTH * WIDTH
 # The points of a signal that fit in the first-level cache, and the doubles in one line of it.
-_BLOCK, LINE = 1024, 8
+_BLOCK, _LINE = 1024, 8
 # A table of up to this many points takes under 2 MB.
 _SMALL, _SMALL_KEPT, _LARGE_KEPT = 2**15, 32, 3
 
@@ -75,23 +75,24 @@ def plan(length: int) -> Plan:
         stages.append((radix, span, start))
         span, start = span // radix, start + tables[-1].size
     rows = np.array(stages, np.int64).reshape(-1, 3)
-    return Plan(length, rows, np.concatenate(tables, out=_aligned(start)))
+    return Plan(length, rows, np.concatenate(tables, out=aligned(start)))
 
 
 def signals(count: int, length: int) -> Real:
     """Uninitialised room for so many signals."""
-    return _aligned(count * 2 * (length + PAD)).reshape(count, 2, -1)
+    return aligned(count * 2 * (length + PAD)).reshape(count, 2, -1)
 
 
 def spectra(count: int, length: int) -> Real:
     """Uninitialised room for so many spectra."""
-    return _aligned(count * 2 * length).reshape(count, -1)
+    return aligned(count * 2 * length).reshape(count, -1)
 
 
-def _aligned(size: int) -> Real:
+@loop("i8")
+def aligned(size: int) -> Real:
     """An array that starts on a cache line: a vector across two lines takes twice as long."""
-    room = np.empty(size + LINE)
-    skip = -room.ctypes.data // 8 % LINE
+    room = np.empty(size + _LINE)
+    skip = -np.int64(room.ctypes.data) // 8 % _LINE
     return room[skip : skip + size]
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
 from pricers.fourier.transforms.compiled import fft
-from pricers.fourier.transforms.compiled.fft import LINE, PAD, PLAN, SCALE, SPECTRUM, convolve
+from pricers.fourier.transforms.compiled.fft import PAD, PLAN, SCALE, SPECTRUM, aligned, convolve
 from pricers.fourier.transforms.compiled.samples import box, exp, phases
 from pricers.fourier.transforms.elementary import cis
 from pricers.fourier.transforms.equations import EvenTerms
@@ -54,19 +54,12 @@ def whole_price(psi: Complex, sigma: Real | None, terms: EvenTerms) -> float | N
     return _whole_price(psi, _NO_FILTER if sigma is None else sigma, *terms, tables(M))
 
 
-@loop("i8")
-def _aligned(size: int) -> Real:
-    room = np.empty(size + LINE)
-    skip = -np.int64(room.ctypes.data) // 8 % LINE
-    return room[skip : skip + size]
-
-
 @loop("i8", "f8", "f8", C1, TABLES)
 def _prepare(M: int, a: float, b: float, factor: Complex, tables: Tables) -> tuple[Real, ...]:
     """The rows, the room and the window that `_repeat` takes, for the interval from a/h to b/h."""
     turn, stages, twiddles = tables
     n, size = turn.size, factor.size
-    work, window = _aligned(2 * (n + PAD)).reshape((2, n + PAD)), _aligned(2 * n)
+    work, window = aligned(2 * (n + PAD)).reshape((2, n + PAD)), aligned(2 * n)
     work[:] = 0.0
     at_a, at_b = phases(a, M), phases(b, M)
     work[0, 0] = work[1, 0] = (b - a) / (8 * math.pi * n)
@@ -80,7 +73,7 @@ def _prepare(M: int, a: float, b: float, factor: Complex, tables: Tables) -> tup
         work[1, n - j] += turned.imag - t.imag
     convolve(work, window, stages, twiddles, SPECTRUM)
     # Real and imaginary parts in rows of their own: f, the diagonal and the turns.
-    rows = _aligned(6 * (n // 2 + PAD)).reshape((6, n // 2 + PAD))
+    rows = aligned(6 * (n // 2 + PAD)).reshape((6, n // 2 + PAD))
     for j in range(size):
         rows[2, j], rows[3, j] = factor[j].real, factor[j].imag
         rows[4, j], rows[5, j] = turn[j].real, turn[j].imag

@@ -19,7 +19,7 @@ from pricers.fourier.transforms.compiled import fft
 from pricers.fourier.transforms.compiled.fft import MULTIPLY, PAD, PLAN, SPECTRUM, convolve
 from pricers.fourier.transforms.compiled.lanes import Lanes, dft
 from pricers.fourier.transforms.compiled.pointwise import pointwise
-from pricers.jit import C2, R3, R4, loop
+from pricers.jit import C1, R3, loop
 
 Tables = tuple[Real, Real, NDArray[np.int64], Real]
 TABLES = f"Tuple(({R3}, {R3}, {', '.join(PLAN)}))"
@@ -54,24 +54,17 @@ def functions(count: int, M: int) -> Real:
     return fft.signals(4 * count, signal_length(M)).reshape(count, 4, 2, -1)
 
 
-def unfolded(halves: Complex, beyond: complex = 0) -> Real:
-    """A function for each row of values at j = 0 … M/2, where f_{−j} = conj(f_j)."""
-    whole = functions(len(halves), 2 * (halves.shape[1] - 1))
-    _unfold(whole, halves, complex(beyond))
-    return whole
-
-
-@loop(R4, C2, "c16")
-def _unfold(whole: Real, halves: Complex, beyond: complex) -> None:
-    middle, n = halves.shape[1] - 1, whole.shape[3] - PAD
-    for row in range(len(halves)):
-        for part in range(4):
-            first = part // 2 + 2 * n * (part % 2) - middle
-            for i in range(n):
-                j = first + 2 * i
-                value = halves[row, abs(j)] if j < middle else beyond
-                whole[row, part, 0, i] = value.real
-                whole[row, part, 1, i] = value.imag if j >= 0 else -value.imag
+@loop(R3, C1, "f8")
+def unfold(whole: Real, half: Complex, beyond: float) -> None:
+    """Fill a function from its values at j = 0 … M/2, where f_{−j} = conj(f_j), and pad it."""
+    middle, n = half.size - 1, whole.shape[2] - PAD
+    for part in range(4):
+        first = part // 2 + 2 * n * (part % 2) - middle
+        for i in range(n):
+            j = first + 2 * i
+            value = half[abs(j)] if j < middle else complex(beyond)
+            whole[part, 0, i] = value.real
+            whole[part, 1, i] = value.imag if j >= 0 else -value.imag
 
 
 @pointwise

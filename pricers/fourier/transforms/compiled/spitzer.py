@@ -4,6 +4,7 @@ Restricting to the half-line beyond b is restricting to that beyond 0 between tw
 goes into the factors of Φ, and one Hilbert transform serves the factorisation and both barriers.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,27 @@ from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
 from pricers.fourier.transforms.compiled import sinc
+from pricers.fourier.transforms.compiled.fft import PAD, aligned
 from pricers.fourier.transforms.compiled.functions import exp, log
 from pricers.fourier.transforms.compiled.lanes import Lanes, Reals
 from pricers.fourier.transforms.compiled.pointwise import pointwise
-from pricers.fourier.transforms.compiled.sinc import TABLES, Tables, hilbert
+from pricers.fourier.transforms.compiled.samples import phases
+from pricers.fourier.transforms.compiled.sinc import TABLES, Tables, hilbert, unfold
 from pricers.fourier.transforms.equations import Equations, Solution
-from pricers.jit import C1, C3, R4, loop
+from pricers.jit import C1, C2, C3, R1, R4, loop
 
 # Compiled code cannot be interrupted, so it returns to Python after about this many points.
 _POINTS_PER_CALL = 2**20
 _WORK_FUNCTIONS = 7
+_NO_FACTORS = np.ones((2, 0), np.complex128)
 
 
 def solve(equations: Equations, nodes: Complex) -> Solution:
     M, sources, weights = equations.M, equations.sources, equations.weights
-    common = np.array([equations.step, equations.sigma, np.abs(weights).max(axis=0)])
-    given = [sinc.unfolded(halves) for halves in (common, sources, weights)]
-    shifts = sinc.unfolded(equations.shifts(), beyond=1)
-    tools: Any = (shifts, *given, sinc.functions(_WORK_FUNCTIONS, M), sinc.tables(M))
+    ends = equations.lower * equations.h, equations.upper * equations.h
+    factors = _NO_FACTORS if equations.factors is None else equations.factors
+    given = equations.step, np.ascontiguousarray(equations.sigma, float), factors, sources, weights
+    tools: Any = (*_unfolded(*ends, *given, sinc.signal_length(M)), sinc.tables(M))
     sums = np.empty((nodes.size, len(sources), len(weights)), np.complex128)
     iterations, settled = np.zeros(nodes.size, np.int64), np.ones(nodes.size, np.bool_)
     stride = max(1, _POINTS_PER_CALL // (M * equations.max_iterations))
@@ -40,6 +44,42 @@ def solve(equations: Equations, nodes: Complex) -> Solution:
             limits = (equations.tol, equations.max_iterations)
             _two_barriers(sums[some], iterations[some], settled[some], nodes[some], *limits, *tools)
     return Solution(sums, iterations, settled)
+
+
+@loop("f8", "f8", C1, R1, C2, C2, C2, "i8")
+def _unfolded(
+    lower: float,
+    upper: float,
+    step: Complex,
+    sigma: Real,
+    factors: Complex,
+    sources: Complex,
+    weights: Complex,
+    n: int,
+) -> tuple[Real, ...]:
+    """The shifts, the step with σ and the largest weight, the sources, the weights, and room."""
+    size, first = step.size, 5 + len(sources)
+    last = first + len(weights)
+    room = aligned((last + _WORK_FUNCTIONS) * 8 * (n + PAD))
+    whole = room.reshape((last + _WORK_FUNCTIONS, 4, 2, n + PAD))
+    for row, angle in enumerate((lower, upper)):
+        half = phases(angle if math.isfinite(angle) else 0.0, size)
+        for j in range(factors.shape[1]):
+            half[j] *= factors[row, j]
+        unfold(whole[row], half, 1.0)
+    unfold(whole[2], step, 0.0)
+    for j in range(size):
+        half[j] = sigma[j]
+    unfold(whole[3], half, 0.0)
+    for j in range(size):
+        largest = 0.0
+        for weight in weights[:, j]:
+            largest = max(largest, weight.real * weight.real + weight.imag * weight.imag)
+        half[j] = math.sqrt(largest)
+    unfold(whole[4], half, 0.0)
+    for row in range(5, last):
+        unfold(whole[row], sources[row - 5] if row < first else weights[row - first], 0.0)
+    return whole[:2], whole[2:5], whole[5:first], whole[first:last], whole[last:]
 
 
 @pointwise
