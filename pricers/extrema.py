@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricers import sinh
+from pricers import galerkin, sinh
 from pricers.arrays import Real
 from pricers.assembly import Values
 from pricers.contracts import BarrierOption, Dates, LookbackOption, Market
@@ -20,6 +20,7 @@ from pricers.fourier.fgm import FGM
 from pricers.method import Method
 from pricers.pricing import check_inputs, price_ladder
 from pricers.processes import LevyProcess
+from pricers.processes.lattices import revives
 from pricers.request import Request, seen_by_method
 from pricers.result import AccuracyWarning, LadderResult
 from pricers.schedule import SAME_DATE, Steps, values_at
@@ -187,20 +188,27 @@ class Extrema:
 
     def _curve(self, option: BarrierOption, ends: Real) -> list[Values]:
         """The chances up to rising times that are dates: all at once, or else one by one."""
-        if self.accuracy and ends.size > 1:
-            seen = seen_by_method(_until(option, float(ends[-1])), self.market)
-            assert seen is not None
-            request = Request.single(*seen, self.process)
+        curve = self._all_at_once(option, ends) if self.accuracy and ends.size > 1 else None
+        parts = []
+        for n, t in enumerate(ends.tolist()):
+            if curve and curve.error is not None and curve.error[n] <= self.accuracy:
+                parts.append(Values(curve.value[n : n + 1], curve.error[n : n + 1], curve.method))
+            else:
+                parts.append(self._chances(_until(option, t)))
+        return parts
+
+    def _all_at_once(self, option: BarrierOption, ends: Real) -> Values | None:
+        """The whole curve from the first engine that takes it, if one does."""
+        seen = seen_by_method(_until(option, float(ends[-1])), self.market)
+        assert seen is not None and self.accuracy
+        request = Request.single(*seen, self.process)
+        engines = [sinh.survival] * option.continuous
+        # Each jump of a lattice law makes a spike of its own, which Galerkin does not watch.
+        engines += [galerkin.survival] * (not revives(self.process))
+        for survival in engines:
             with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
-                found = sinh.survival(request, ends, self.accuracy, self.effort)
-                assert found.error is not None
-                return [
-                    found._replace(value=found.value[n : n + 1], error=found.error[n : n + 1])
-                    if found.error[n] <= self.accuracy
-                    else self._chances(_until(option, t))
-                    for n, t in enumerate(ends.tolist())
-                ]
-        return [self._chances(_until(option, t)) for t in ends.tolist()]
+                return survival(request, ends, self.accuracy, self.effort)
+        return None
 
     def _known(self, chances: Real) -> Values:
         return Values(chances, None if self.accuracy is None else 0 * chances, self.method)

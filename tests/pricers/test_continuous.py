@@ -21,6 +21,13 @@ PAPER = {
 }
 
 
+@pytest.mark.parametrize("row", CONTINUOUS, ids=str)
+def test_accuracy_against_independent_prices(row):
+    result = price(*row[:3], accuracy=1e-10 * row.option.size(row.market))
+    assert result.converged
+    assert abs(result.value - row.price.value) <= result.error + row.price.tolerance
+
+
 @pytest.mark.parametrize("row", CONSTANT, ids=str)
 def test_filtered_fgm_against_independent_prices(row):
     result, size = price(*row[:3], FGM(16384, Exponential(12))), row.option.size(row.market)

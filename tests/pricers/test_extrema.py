@@ -70,7 +70,7 @@ def test_discrete_laws(how):
     agrees(curve, [1, by_date[0], by_date[1], by_date[1], by_date[2]], 1e-9)
 
 
-@pytest.mark.parametrize("how", [{"method": FL(1024)}], ids=str)
+@pytest.mark.parametrize("how", [ACCURATE, {"method": FL(1024)}], ids=str)
 def test_changing_terms(how):
     market, lower = replace(MARKET, cash_dividends={0.4: 5}), Steps({0.3: None, 1: 88})
     law = Extrema(market, Gaussian(SIGMA), 1.0, [0.2, 0.6, 1.0], **how)

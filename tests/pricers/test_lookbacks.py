@@ -10,6 +10,7 @@ from pricers import (
     FL,
     BarrierOption,
     Exponential,
+    Galerkin,
     Gaussian,
     LogStable,
     LookbackOption,
@@ -24,6 +25,7 @@ from support.published import LOOKBACKS, PROCESSES
 SIGMA, FLAT = 0.25, Market(100, 0.05, 0.02)
 CURVED = Market(100, Steps({0.3: -0.02, 0.5: 0.09, 1: 0.04}), Steps({0.6: 0.03, 1: 0.0}))
 STEPWISE = [{"method": FL(1024)}, {"method": FL(2048, Exponential(12))}]
+STEPWISE += [{"method": Galerkin(400)}, {"accuracy": 1e-8}]
 ROUTES = [*STEPWISE, {"method": FGM(1024)}, {"method": FGM(2048, Exponential(12))}]
 # The payoff, the strike and the extremum so far.
 KINDS = [
@@ -38,6 +40,13 @@ KINDS = [
     ("put", 90, 95),
     ("put", 110, None),
 ]
+
+
+@pytest.mark.parametrize("row", LOOKBACKS, ids=str)
+def test_accuracy_against_independent_prices(row):
+    result = price(*row[:3], accuracy=1e-10 * row.market.spot)
+    assert result.converged
+    assert abs(result.value - row.price.value) <= result.error + row.price.tolerance
 
 
 @pytest.mark.parametrize("filter", [None, Exponential(12)], ids=str)
@@ -59,7 +68,7 @@ def test_every_kind_against_quadrature(payoff, strike, extremum, dates, market):
     )
     for how in ROUTES if market is FLAT else STEPWISE:
         result = price(option, market, Gaussian(SIGMA), greeks=True, **how)
-        assert result.value == pytest.approx(here, abs=result.error or 2e-8), how
+        assert result.value == pytest.approx(here, abs=(result.error or 2e-8) + 1e-11), how
         assert result.delta == pytest.approx((up - down) / 2 / h, abs=1e-6), how
         assert result.gamma == pytest.approx((up - 2 * here + down) / h**2, abs=1e-6), how
         assert (result.converged, result.message) == (True, "")

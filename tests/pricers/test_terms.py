@@ -12,6 +12,7 @@ from pricers import (
     FL,
     BarrierOption,
     Exponential,
+    Galerkin,
     Gaussian,
     Market,
     Steps,
@@ -21,8 +22,8 @@ from pricers import (
 from support.gaussian_paths import barrier_price
 from support.published import PROCESSES, TERMS
 
-METHODS = [FL(2048), FL(4096, Exponential(12)), COS(2048)]
-ROUTES = [{"method": method} for method in METHODS]
+METHODS = [FL(2048), FL(4096, Exponential(12)), COS(2048), Galerkin(900)]
+ROUTES = [*({"method": method} for method in METHODS), {"accuracy": 1e-10}]
 SIGMA, FLAT = 0.25, Market(100, 0.05, 0.02)
 CURVED = Market(100, Steps({0.3: -0.02, 0.5: 0.09, 1: 0.04}), Steps({0.6: 0.03, 1: 0.0}))
 WINDOW = Steps({0.25: None, 0.75: 118, 1: None})
