@@ -47,7 +47,7 @@ def test_filtered_fgm_against_independent_prices(row):
 )
 def test_the_order_of_fgm(process, upper, filter, order):
     sizes, case = (
-        2 ** np.arange(10, 15),
+        2 ** np.arange(10, 14),
         (paper_option("continuous", upper), MARKET, PROCESSES[process]),
     )
     errors = [

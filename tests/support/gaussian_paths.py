@@ -5,6 +5,7 @@ They take a term sheet as it is written, date by date and in currency, and share
 """
 
 import math
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -34,6 +35,7 @@ def _normal(z, sd):
     return np.exp(-0.5 * (z / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
 
 
+@cache
 def barrier_price(option, market, sigma):
     """Any `BarrierOption` on discrete dates. The value is carried back for paths hit and not."""
     T, dates = option.maturity, {round(t, 10) for t in option.times}
@@ -87,6 +89,7 @@ def barrier_price(option, market, sigma):
     return float(value(np.array([market.spot]))[int(option.knocked), 0])
 
 
+@cache
 def lookback_price(option, market, sigma):
     """Any `LookbackOption` on discrete dates, as a function of the distance from the extremum."""
     S, K, times = market.spot, option.strike, [0.0, *option.times]
