@@ -42,17 +42,20 @@ def by_process() -> None:
 
 
 def laws() -> None:
-    heading("Process", "100 levels, over one", "252 times, over one")
+    """The time of many levels or times, over that of one."""
+    heading("Process", "100 levels of the maximum", "100 between barriers", "252 times")
     for name, process in PROCESSES.items():
         law = Extrema(MARKET, process, 1.0, "continuous", accuracy=ACCURACY)
-        level, levels, time, times = side_by_side(
+        level, levels, end, ends, time, times = side_by_side(
             partial(law.maximum_below, 1.2),
             partial(law.maximum_below, np.linspace(1.01, 1.5, 100)),
+            partial(law.ends_below, 1.0, 0.8, 1.2),
+            partial(law.ends_below, np.linspace(0.81, 1.19, 100), 0.8, 1.2),
             partial(law.survival, 1.0, lower=0.8),
             partial(law.survival, np.arange(1, 253) / 252, lower=0.8),
             seconds=SECONDS,
         )
-        row(name, levels / level, times / time)
+        row(name, levels / level, ends / end, times / time)
 
 
 if __name__ == "__main__":

@@ -10,22 +10,23 @@ sums A of the upper and B of the lower solve A = passage(H − B) and B = passag
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricers.arrays import Complex, Real
 from pricers.claim import Claim
+from pricers.sinh.corridor import Corridor, Pair
 from pricers.sinh.factors import Factors, Kernel
 from pricers.sinh.law import LEFT, RIGHT, SIDES, Contour, Contours, Law
-from pricers.sinh.transform import EPS, Exponentials, Sums, Transform, added, exact
+from pricers.sinh.transform import EPS, Exponentials, Sums, Transform, added, exact, times
 
 # A strike this near to a barrier differs from it only by rounding.
 _SAME_PLACE = 1e-15
-_USUAL_ITERATIONS, _MOST_ITERATIONS = 8, 60
-# A direct solve costs about as much as iterating for one strike in this many nodes.
-_NODES_PER_STRIKE = 12
+_USUAL_ITERATIONS = 8
 # A European term under e^−_NEGLIGIBLE is left out. The last terms stand for those beyond the end.
 _NEGLIGIBLE, _LAST_TERMS, _BEYOND = 50.0, 8, 100.0
 # How many European prices are summed at once.
@@ -78,16 +79,14 @@ class KnockOut(Transform):
         self.distances[side] = float(distances.min(initial=self.distances[side]))
 
     def products(self, near: Contours, depth: float) -> float:
-        strikes, both = self.shape[2], near[LEFT].nodes.size * near[RIGHT].nodes.size
+        rows = min(self.shape[2], self.shape[0] * self.shape[1])
+        both = near[LEFT].nodes.size * near[RIGHT].nodes.size
         if len(self.barriers) == 1:
-            return strikes * both
+            return rows * both
         s, t = (self.within(side, near[side], self.width, depth).nodes.size for side in SIDES)
-        iterated = strikes * _USUAL_ITERATIONS * (2 * s * t + 100 * t)
-        return 4 * strikes * both + (
-            t * t * (s + t + strikes) if _directly(strikes, t) else iterated
-        )
+        return rows * (4 * both + _USUAL_ITERATIONS * (2 * s * t + 100 * t))
 
-    def _kink(self, s: Complex) -> Complex:
+    def kink(self, s: Complex) -> Complex:
         """The transform of what the payoff adds above the strike, with a row for each strike."""
         claim = self.claim
         if claim.digital:
@@ -95,43 +94,21 @@ class KnockOut(Transform):
         return np.outer(self.inside * np.exp(claim.k), 1 / (s * (s - 1)))
 
     def on(self, kernel: Kernel, depth: float) -> Callable[[Factors], Sums]:
-        claim, near, poles = self.claim, kernel.near, kernel.poles
-        between = kernel.between()
-        across = {RIGHT: between, LEFT: between.T}
-        sums, kinks, from_poles = {}, {}, {}
-        for side, level in self.barriers.items():
-            own, other = near[side].nodes, near[-side]
-            sums[side] = Exponentials(own, claim.x - level, claim.orders, np.abs(claim.x))
-            from_poles[side] = side / (own - poles[:, None])
-            apart = np.where(self.inside, level - claim.k, 0.0)[:, None]
-            kinks[side] = self._kink(other.nodes) * other.weights * np.exp(apart * other.nodes)
+        passages = _Passages(self, kernel, depth)
+        # The work is in proportion to the rows that are carried through the passages.
+        orders, spots, strikes = self.shape
+        carried = passages.from_strikes if strikes <= orders * spots else passages.from_spots
 
         def transform(factors: Factors) -> Sums:
             constants, sure = self._constants(factors)
-            passed = {}
-            for side in self.barriers:
-                worth = _times(
-                    constants[side] * factors.pole_entering[-side][:, None], from_poles[side]
-                )
-                if self.direct_needs_contours:
-                    scale = factors.resolvent[-side] * factors.entering[-side]
-                    worth += _times(kinks[side] * scale[:, None], across[side])
-                passed[side] = worth * factors.leaving[side][:, None]
-            defect = factors.defect
-            if len(passed) == 2:
-                tolerance = max(math.exp(-depth), EPS)
-                passed, residual = self._reflected(passed, factors, near, between, tolerance)
-                defect = defect + residual
-            total = np.zeros((len(sure), *self.shape), np.complex128)
-            total[:, 0] = -sure[:, None, :]
-            result = exact(total)
-            for side, coefficients in passed.items():
-                result = added(result, sums[side](-coefficients, defect))
-            return result
+            lost = np.zeros((len(sure), *self.shape), np.complex128)
+            lost[:, 0] = sure[:, None, :]
+            result = reduce(added, carried(factors, constants), exact(lost))
+            return result._replace(value=-result.value)
 
         return transform
 
-    def _constants(self, factors: Factors) -> tuple[dict[int, Complex], Complex]:
+    def _constants(self, factors: Factors) -> tuple[Pair, Complex]:
         """H less the rebate at each barrier, by pole; and what is lost whatever the path does."""
         rebate = self.claim.rebate / (factors.lam - self.rate)
         constants = {}
@@ -146,40 +123,6 @@ class KnockOut(Transform):
             if RIGHT in constants:
                 constants[RIGHT][:, :, 0] -= sure
         return constants, sure
-
-    def _reflected(
-        self,
-        alone: dict[int, Complex],
-        factors: Factors,
-        near: Contours,
-        between: Complex,
-        tolerance: float,
-    ) -> tuple[dict[int, Complex], Real]:
-        """The sums of both barriers from those of each `alone`, and the solve's residual."""
-        decay = {side: np.exp(-side * self.width * near[side].nodes) for side in SIDES}
-        crossing = {side: _middle(decay[side], tolerance) for side in SIDES}
-        s, t = crossing[LEFT], crossing[RIGHT]
-        # Each sum, moved by the width of the corridor, enters the other barrier's passage.
-        moved = {
-            side: (decay[side] * factors.entering[side])[:, None, crossing[side]] for side in SIDES
-        }
-        leaving = {side: factors.leaving[side][:, None] for side in SIDES}
-        via = {side: moved[side] * leaving[side][..., crossing[side]] for side in SIDES}
-        up = np.ascontiguousarray(between[s, t])
-        lower, upper = (moved[side] * alone[side][..., crossing[side]] for side in SIDES)
-        start = upper - via[RIGHT] * _times(lower, up)
-        if _directly(self.shape[2], up.shape[1]):
-            trips = (up.T * via[LEFT]) @ up * via[RIGHT]
-            system = np.eye(up.shape[1]) - trips.transpose(0, 2, 1)
-            upper = np.linalg.solve(system, start.transpose(0, 2, 1)).transpose(0, 2, 1)
-            residual = np.zeros(len(start))
-        else:
-            upper, residual = _fixed_point(
-                lambda z: via[RIGHT] * _times(via[LEFT] * _times(z, up.T), up), start, tolerance
-            )
-        down = alone[LEFT] - leaving[LEFT] * _times(upper, between[:, t].T)
-        back = _times(moved[LEFT] * down[..., s], between[s])
-        return {LEFT: down, RIGHT: alone[RIGHT] - leaving[RIGHT] * back}, residual
 
     def direct(self, contours: Contours, velocity: float) -> Sums:
         """The European option, less the rebate that `Claim` counts as sure."""
@@ -220,7 +163,7 @@ class KnockOut(Transform):
         matters = greatest + 2 * np.log1p(np.abs(s)) > -_NEGLIGIBLE
         count = np.flatnonzero(matters).max(initial=0) + 1
         s, logs = s[:count], logs[:count]
-        terms = 2 * weights[:count] * self._kink(s)[strikes] * np.exp(ahead[:, None] * s + logs)
+        terms = 2 * weights[:count] * self.kink(s)[strikes] * np.exp(ahead[:, None] * s + logs)
         powers = s ** np.arange(claim.orders)[:, None]
         moduli, sizes = np.abs(powers), np.abs(terms).T
         # The drift and the levels cancel in the exponent, and leave their rounding there.
@@ -233,60 +176,62 @@ class KnockOut(Transform):
         return Sums((powers @ terms.T).real.astype(np.complex128), moduli @ sizes, noise)
 
 
-def _directly(strikes: int, nodes: int) -> bool:
-    return strikes * _NODES_PER_STRIKE > nodes
+class _Passages:
+    """What H is worth at the first exit: a linear map from each strike's H to each spot's sums."""
+
+    def __init__(self, option: KnockOut, kernel: Kernel, depth: float) -> None:
+        claim, near = option.claim, kernel.near
+        between = kernel.between()
+        self.across = {RIGHT: between, LEFT: between.T}
+        self.kinked = option.direct_needs_contours
+        self.sums, self.kinks, self.from_poles = {}, {}, {}
+        for side, level in option.barriers.items():
+            own, other = near[side].nodes, near[-side]
+            self.sums[side] = Exponentials(own, claim.x - level, claim.orders, np.abs(claim.x))
+            self.from_poles[side] = side / (own - kernel.poles[:, None])
+            apart = np.where(option.inside, level - claim.k, 0.0)[:, None]
+            self.kinks[side] = (
+                option.kink(other.nodes) * other.weights * np.exp(apart * other.nodes)
+            )
+        two = len(option.barriers) == 2
+        self.corridor = Corridor(option.width, near, self.across, depth) if two else None
+
+    def from_strikes(self, factors: Factors, constants: Pair) -> Iterator[Sums]:
+        """Each barrier's part, by carrying each strike's H through the passages."""
+        passed, defect = {}, factors.defect
+        for side, at_poles in constants.items():
+            terms = times(at_poles * factors.pole_entering[-side][:, None], self.from_poles[side])
+            if self.kinked:
+                scale = factors.resolvent[-side] * factors.entering[-side]
+                terms += times(self.kinks[side] * scale[:, None], self.across[side])
+            passed[side] = terms * factors.leaving[side][:, None]
+        if self.corridor:
+            passed, residual = self.corridor.forward(passed, factors)
+            defect = defect + residual
+        for side, coefficients in passed.items():
+            yield self.sums[side](coefficients, defect)
+
+    def from_spots(self, factors: Factors, constants: Pair) -> Iterator[Sums]:
+        """The same, by carrying each spot's exponentials back through them."""
+        alone = {side: factors.leaving[side][:, None] * self.sums[side].terms for side in constants}
+        worth, defect = alone, factors.defect
+        if self.corridor:
+            worth, residual = self.corridor.backward(alone, factors)
+            defect = defect + residual
+        for side, at_poles in constants.items():
+            parts = (
+                (at_poles * factors.pole_entering[-side][:, None]).transpose(0, 2, 1),
+                self.from_poles[side].T,
+                self.across[side].T,
+                (factors.resolvent[-side] * factors.entering[-side])[:, None],
+                self.kinks[side].T,
+            )
+            moduli = np.abs(worth[side])
+            moduli = np.concatenate([moduli, moduli * self.sums[side].shaken], axis=1)
+            value, sizes = _entered(worth[side], *parts), _entered(moduli, *map(np.abs, parts))
+            yield self.sums[side].gathered(value, sizes, defect)
 
 
-def _times(rows: Complex, matrix: Complex) -> Complex:
-    """A stack of rows times a matrix, as one product."""
-    rates, strikes, nodes = rows.shape
-    return (rows.reshape(rates * strikes, nodes) @ matrix).reshape(rates, strikes, matrix.shape[1])
-
-
-def _middle(decay: Complex, tolerance: float) -> slice:
-    """The run of nodes at which the decay has not yet fallen under the tolerance."""
-    kept = np.flatnonzero(np.abs(decay) >= tolerance * np.abs(decay).max(initial=0.0))
-    return slice(kept[0], kept[-1] + 1) if kept.size else slice(0, 0)
-
-
-def _fixed_point(
-    trip: Callable[[Complex], Complex], start: Complex, tolerance: float
-) -> tuple[Complex, Real]:
-    """Solve z = start + trip(z) for every λ and strike at once, by conjugate residuals.
-
-    The plain series is slow in a narrow corridor. But only a few of the eigenvalues of `trip` are
-    far from 0, and each step removes about one. The residual is relative, and by λ.
-    """
-    scale = _norm(start)
-    residual = start / scale
-    solution = np.zeros_like(start)
-    history: list[tuple[Complex, Complex, Complex]] = []
-    for _ in range(_MOST_ITERATIONS):
-        left = _norm(residual)
-        if not left.max() > tolerance:
-            break
-        direction = residual / left
-        image = direction - trip(direction)
-        for earlier, its_image, conjugate in history:
-            overlap = _dot(conjugate, image)
-            image -= overlap * its_image
-            direction -= overlap * earlier
-        # A system that is solved already takes no more steps: they would only add rounding.
-        length = np.where(left > tolerance, _norm(image), np.inf)
-        direction /= length
-        image /= length
-        history.append((direction, image, image.conj()))
-        step = _dot(history[-1][2], residual)
-        solution += step * direction
-        residual -= step * image
-    return solution * scale, _norm(residual).max(axis=(1, 2))
-
-
-def _dot(first: Complex, second: Complex) -> Complex:
-    return (first[..., None, :] @ second[..., None])[..., 0]
-
-
-def _norm(z: Complex) -> Real:
-    """Each row's length, kept off 0 so that it can divide."""
-    parts = np.ascontiguousarray(z).view(np.float64)
-    return np.sqrt(np.einsum("...n,...n", parts, parts))[..., None] + 1e-150
+def _entered(worth: Any, poles: Any, to_poles: Any, across: Any, scale: Any, kinks: Any) -> Any:
+    """Each row of `worth` against each strike's H, at the poles and on the other contour."""
+    return times(worth, to_poles) @ poles + times(times(worth, across) * scale, kinks)

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -120,7 +120,8 @@ class Transform(ABC):
         kernel = Kernel(self.law, contours, near, min(self.distances.values()))
         transform = self.on(kernel, depth)
         nodes = max(each.nodes.size for each in contours.values())
-        count = max(_CHUNK // (max(nodes, self.shape[1]) * self.shape[2]), 1)
+        orders, spots, strikes = self.shape
+        count = max(_CHUNK // max(nodes * min(orders * spots, strikes), spots * strikes), 1)
         for first in range(0, lam.size, count):
             some = slice(first, first + count)
             yield some, transform(kernel.factors(lam[some]))
@@ -142,8 +143,8 @@ class Transform(ABC):
         entries = sum(contours[side].nodes.size * near[-side].nodes.size for side in SIDES)
         both, table = near[LEFT].nodes.size * near[RIGHT].nodes.size, orders * spots * kept
         products = entries + 2 * strikes * table + self.products(near, depth)
-        functions = nodes / 2 + kept * (1 + strikes) + orders * spots * strikes
-        seconds = _ENTRY * (entries + both) + _FUNCTION * table
+        functions = nodes / 2 + kept * (1 + min(orders * spots, strikes)) + orders * spots * strikes
+        seconds = _ENTRY * (entries + both) + _FUNCTION * (table + strikes * kept)
         seconds += rates * (_PRODUCT * products + _FUNCTION * functions)
         results = 12 * orders * spots * strikes
         return seconds, entries + 3 * both + 4 * table + 8 * strikes * kept + results
@@ -173,23 +174,33 @@ class Exponentials:
 
     def __init__(self, s: Complex, y: Real, orders: int, origin: Real | float = 0.0) -> None:
         """`origin` is the size of the numbers that y is a difference of, which sets its error."""
-        powers = s[:, None] ** np.arange(orders)
-        table = powers[:, :, None] * np.exp(s[:, None] * y)[:, None, :]
         self._shape = orders, y.size
-        self._table = table.reshape(s.size, orders * y.size)
-        sizes = np.abs(table)
-        shaken = EPS * sizes * (np.abs(s)[:, None] * (np.abs(y) + origin))[:, None, :]
-        self._sizes = np.stack([sizes, shaken], axis=1).reshape(s.size, 2 * orders * y.size)
+        terms = s ** np.arange(orders)[:, None, None] * np.exp(y[:, None] * s)
+        self.terms = terms.reshape(orders * y.size, s.size)
+        """A row for each order and point."""
+        self.shaken = np.tile(EPS * (np.abs(y) + origin)[:, None] * np.abs(s), (orders, 1))
+        """The relative error of each, from the rounding of y."""
+        moduli = np.abs(self.terms)
+        self._moduli = np.concatenate([moduli, moduli * self.shaken])
 
     def __call__(self, c: Complex, defect: Real) -> Sums:
         """The sums for coefficients with the axes (λ, strike, node), good to `defect` at each λ."""
-        rates, strikes, nodes = c.shape
-        flat = c.reshape(rates * strikes, nodes)
-        value = (flat @ self._table).reshape(rates, strikes, *self._shape)
-        both = (np.abs(flat) @ self._sizes).reshape(rates, strikes, 2, *self._shape)
-        size = both[:, :, 0]
-        noise = both[:, :, 1] + size * (_ROUNDING * EPS + defect)[:, None, None, None]
-        return Sums(*(each.transpose(0, 2, 3, 1) for each in (value, size, noise)))
+        value, sizes = times(c, self.terms.T), times(np.abs(c), self._moduli.T)
+        return self.gathered(value.transpose(0, 2, 1), sizes.transpose(0, 2, 1), defect)
+
+    def gathered(self, value: Complex, sizes: Real, defect: Real) -> Sums:
+        """Sums with the axes (λ, row, strike). The rows of `sizes` are followed by shaken ones."""
+        shape = len(value), *self._shape, value.shape[2]
+        size, shaken = (half.reshape(shape) for half in np.split(sizes, 2, axis=1))
+        noise = shaken + size * (_ROUNDING * EPS + defect)[:, None, None, None]
+        return Sums(value.reshape(shape), size, noise)
+
+
+def times(rows: NDArray[Any], matrix: NDArray[Any]) -> NDArray[Any]:
+    """A stack of rows times a matrix, as one product."""
+    rates, count, nodes = rows.shape
+    product: NDArray[Any] = rows.reshape(rates * count, nodes) @ matrix
+    return product.reshape(rates, count, matrix.shape[1])
 
 
 def added(first: Sums, second: Sums) -> Sums:

@@ -24,10 +24,12 @@ from pricers import (
     LookbackOption,
     Market,
     Merton,
+    Result,
     Steps,
     price,
 )
 from pricers.request import Request
+from pricers.result import NUMBERS
 from pricers.sinh import SUPPORTS, Bromwich, NoContourError, OutOfWorkError, contours, survival
 from support.brownian import exact
 from support.published import CONTINUOUS, LOOKBACKS, MARKET, PROCESSES, paper_option
@@ -270,3 +272,20 @@ def test_galerkin_agrees_under_jumps(seed):
     assert outcome.converged
     assert outcome.judged != "not"
     assert outcome.ratio <= 1
+
+
+@pytest.mark.parametrize("sigma", [0.25, 3e-4], ids=["hyperbolas", "line"])
+@pytest.mark.parametrize("lower", [None, 0.9])
+def test_a_ladder_of_strikes_with_greeks(sigma, lower):
+    """With more strikes than spots and orders, the spots are carried back through the passages."""
+    option, strikes = (
+        barrier("put", 1, 1, lower=lower, upper=1.2, rebate=0.1),
+        np.linspace(0.8, 1.25, 8),
+    )
+    request = Request(option, FLAT, Gaussian(sigma), np.array([1.0, 1.18]), strikes, True)
+    ladder = contours(request, 1e-9)
+    assert ladder.converged
+    for i, j in ((0, 0), (0, 5), (1, 3), (1, 7)):
+        case = replace(option, strike=strikes[j]), replace(FLAT, spot=request.spots[i])
+        cell = Result(**{name: getattr(ladder, name)[i, j] for name in NUMBERS})
+        assert max(differences(cell, exact(*case, sigma, greeks=True)).values()) <= 1
