@@ -49,6 +49,7 @@ bench-pricers: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.speed
 	build/bench/bin/python -m benchmarks.engines
 	build/bench/bin/python -m benchmarks.contracts
+	build/bench/bin/python -m benchmarks.continuous
 	build/bench/bin/python -m benchmarks.peer
 	build/bench/bin/python -m benchmarks.fft
 	LEVY_SWEEP_FAST=0 build/bench/bin/python -m benchmarks.speed
@@ -60,6 +61,7 @@ bench-accuracy: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.euler
 	for group in constant corners terms lookbacks; do \
 		build/bench/bin/python -m benchmarks.honesty $$group || exit; done
+	build/bench/bin/python -m benchmarks.continuous_audit
 
 bench-sweeps: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.throughput
@@ -67,6 +69,7 @@ bench-sweeps: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.kills
 	build/bench/bin/python -m benchmarks.local_kills
 	build/bench/bin/python -m benchmarks.books
+	build/bench/bin/python -m benchmarks.report
 
 figures: $(VENV)/has-fast
 	$(BIN)/python docs/scripts/transforms.py

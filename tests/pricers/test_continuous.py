@@ -47,14 +47,16 @@ def test_filtered_fgm_against_independent_prices(row):
 )
 def test_the_order_of_fgm(process, upper, filter, order):
     sizes, case = (
-        2 ** np.arange(10, 14),
+        2 ** np.arange(10, 15),
         (paper_option("continuous", upper), MARKET, PROCESSES[process]),
     )
     errors = [
         abs(price(*case, FGM(M, filter, x_max=3.0, damping=-1.5)).value - PAPER[process, upper])
         for M in sizes
     ]
-    slope = -np.polyfit(np.log(sizes), np.log(errors), 1)[0]
+    above_the_floor = [(M, error) for M, error in zip(sizes, errors, strict=True) if error > 1e-11]
+    assert len(above_the_floor) >= 4
+    slope = -np.polyfit(*np.log(above_the_floor).T, 1)[0]
     assert slope == pytest.approx(order, abs=0.45)
 
 
