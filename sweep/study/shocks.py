@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import math
 from collections.abc import Mapping
 from functools import lru_cache, partial
 from typing import Any
@@ -19,6 +18,8 @@ Shocks = dict[str, tuple[float, ...]]
 """The sizes of the shocks to each key of the market, and to each parameter."""
 
 OF_MARKET = ("spot", *ABSOLUTE_SHOCKS)
+
+_LARGEST = 1000
 
 
 def _place(problems: Problems) -> str:
@@ -42,8 +43,8 @@ def read(given: object, problems: Problems) -> Shocks:
 
 def _size(given: Any, absolute: bool) -> float:
     size = values.number(given)
-    if not math.isfinite(size):
-        raise ValueError(f"must be a finite number, not {shown(given)}")
+    if abs(size) > _LARGEST:
+        raise ValueError(f"must be a finite number up to {_LARGEST:,}, not {shown(given)}")
     if size < -1 and not absolute:
         raise ValueError(
             f"{values.plain(size)} would change the sign, since the shock is relative; "
@@ -54,7 +55,8 @@ def _size(given: Any, absolute: bool) -> float:
 
 def checked(typed: Shocks, processes: Mapping[str, LevyProcess], problems: Problems) -> Shocks:
     """The shocks under their proper names and in order, if every process can take them."""
-    place = _place(problems)
+    # A table that could not be read may have had any parameter.
+    place, complete = _place(problems), not problems
     distinct = {id(process): (label, process) for label, process in processes.items()}.values()
     parameters = sorted({name for _, process in distinct for name in _shockable(process)})
     names, found = [*OF_MARKET, *(name for name in parameters if name not in OF_MARKET)], {}
@@ -65,7 +67,7 @@ def checked(typed: Shocks, processes: Mapping[str, LevyProcess], problems: Probl
             problems.add(f"{place} spot", "-1 would leave a spot of 0; a fall of 1% is -0.01")
         elif name:
             found[name] = sizes
-        elif processes:
+        elif complete:
             problems.add(place, unknown("key", word, names))
     ends = {name: {v[0], v[-1]} for name, v in found.items() if name not in OF_MARKET}
     for corner in itertools.product(*ends.values()) if ends else ():

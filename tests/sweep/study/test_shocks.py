@@ -55,7 +55,7 @@ def test_a_file_has_the_same_shocks_and_the_record_keeps_them(tmp_path):
     [
         ("spot = [-10, 10]", "[shock] spot: -10 would change the sign"),
         ("spot = -1", "would leave a spot of 0"),
-        ("spot = 1e308\nrate = inf", "[shock] rate: must be a finite number"),
+        ("spot = 1e308", "[shock] spot: must be a finite number"),
         ("spot = []", "the list is empty"),
         ("sgima = 0.1", "did you mean 'sigma'?"),
         ("maturity = 0.1", "unknown key 'maturity'"),
@@ -66,6 +66,11 @@ def test_a_file_has_the_same_shocks_and_the_record_keeps_them(tmp_path):
 )
 def test_a_bad_shock_is_refused(tmp_path, lines, expected):
     assert expected in refusal(tmp_path, edited(("[run]", f"[shock]\n{lines}\n[run]")))
+
+
+def test_a_fault_in_a_table_is_not_blamed_on_a_shock_to_its_parameter(tmp_path):
+    text = edited(("p = 0.3", "p = 3"), ("[run]", "[shock]\nlam = 0.1\n[run]"))
+    assert "[shock]" not in refusal(tmp_path, text)
 
 
 def test_shocks_count_toward_the_limit_on_size():
