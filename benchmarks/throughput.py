@@ -1,6 +1,6 @@
 """What a sweep costs beyond its prices: the same cells on two warm workers, four ways.
 
-python -m benchmarks.throughput [cheap] [dear] [--rounds N]
+python -m benchmarks.throughput [cheap] [dear] [--rounds N] [--no-peers]
 """
 
 import argparse
@@ -25,7 +25,7 @@ from sweep.execution.clusters import cluster_for
 WORKERS = 2
 # For each kind of cell: the number of processes, and the study's N and M.
 KINDS = {
-    "cheap": (40, [12, 26, 52], [256, 320, 384, 448, 512, 640]),
+    "cheap": (30, [8, 12, 26], [192, 256, 320, 384, 448, 512]),
     "dear": (20, [104, 126, 252], [768, 1024, 1280, 1536, 1792, 2048]),
 }
 KOU = Kou(sigma=0.1, lam=3, p=0.3, eta1=40, eta2=12)
@@ -80,7 +80,7 @@ def _timed(
     return seconds, cpu
 
 
-def main(kind: str, rounds: int) -> None:
+def main(kind: str, rounds: int, *, peers: bool) -> None:
     whole, at = study(kind), partial(_cell_at, kind)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     with (
@@ -109,6 +109,8 @@ def main(kind: str, rounds: int) -> None:
         }
         if find_spec("xyzpy"):
             ways["xyzpy"] = xyz
+        if not peers:
+            ways = {name: ways[name] for name in ("multiprocessing.Pool", "sweep.run")}
         for way in ways.values():
             way(study(kind, 2))
         first = swept(whole)
@@ -136,6 +138,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("kinds", nargs="*", default=list(KINDS))
     parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--no-peers", action="store_true")
     arguments = parser.parse_args()
     for each in arguments.kinds:
-        throughput.main(each, arguments.rounds)
+        throughput.main(each, arguments.rounds, peers=not arguments.no_peers)

@@ -77,7 +77,8 @@ def job(contract: tuple[Any, ...], process: LevyProcess, recipe: Recipe) -> Job:
     how, greeks, relative = recipe
     if not isinstance(how, float):
         return Job(contract[0], contract[1], process, how, greeks)
-    option, market, ladder = (*contract, None)[:3]
+    option, market = contract[:2]
+    ladder = contract[2] if len(contract) > 2 else None
     if ladder is not None:
         # The ladder's market has the lowest spot, which asks for the most.
         ladder = ladder._replace(accuracy=how * (option.size(ladder.market) if relative else 1))

@@ -1,7 +1,6 @@
 """What is left of a study: the prices that are not stored, reusable or refused by their method."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import islice, product
 from typing import Any
 
@@ -176,7 +175,7 @@ class Refusals:
         drawn = cells.drawn[self._cases.along("process", every)]
         # In the order of the contracts, so that each is built once.
         places = np.argsort(contracts, kind="stable")
-        questions = partial(product, places[drawn[places]].tolist(), asked)
+        wanted: list[int] = places[drawn[places]].tolist()
 
         def reason(question: tuple[int, int]) -> str:
             place, row = question
@@ -189,8 +188,8 @@ class Refusals:
                     pass  # A broken check fails again on a worker, where that is recorded.
             return ""
 
-        answers = cells.ask(name, reason, questions())
-        for (place, row), answer in zip(questions(), answers, strict=False):
+        answers = cells.ask(name, reason, product(wanted, asked))
+        for (place, row), answer in zip(product(wanted, asked), answers, strict=False):
             if answer:
                 table[row, place] = self._number(answer)
 
