@@ -15,10 +15,7 @@ from sweep.jobs import Job
 from sweep.outcomes import Index, Outcome, Outcomes, Status, blank
 from sweep.plan import Cells, Queue, Remainder, Work
 from sweep.plan.positions import windows
-from sweep.store import StorePath
-from sweep.store.resuming import statuses
-from sweep.store.reuse import Reuse, open_donors
-from sweep.store.writer import open_writer
+from sweep.store import Reuse, StorePath, open_donors, open_writer, statuses
 from sweep.study import Study
 
 _SAMPLING_SECONDS = 3.0
@@ -54,11 +51,13 @@ class Forecast:
 
 def forecast(study: Study, store: StorePath, *, reuse: Reuse, retry_failed: bool) -> Forecast:
     """Look at a run with these arguments, refusing what it would refuse."""
-    study, *stored = statuses(store, study)
+    study, *stored = statuses(store, study, reprice)
     donors = open_donors(reuse, store, study)
     remainder = Remainder(study, *stored, retry=retry_failed)
     unsupported = sum(len(index) for _, index, _ in remainder.refusals())
+    passed_over = []
     for donor in donors:
+        passed_over += donor.vouch(remainder, reprice)
         for _ in remainder.reuse(donor.find):
             pass
     cells, references = remainder.queue(remainder.cells), remainder.queue(remainder.references)
@@ -66,7 +65,7 @@ def forecast(study: Study, store: StorePath, *, reuse: Reuse, retry_failed: bool
         _calibrate(queue, _sample(remainder, queue))
     return Forecast(
         cells_at_hand=remainder.done(remainder.cells) - unsupported,
-        refused=tuple(remainder.refused),
+        refused=(*remainder.refused, *passed_over),
         prices=cells.total,
         references=references.total,
         price_seconds=cells.seconds_unsent,

@@ -14,14 +14,21 @@ from sweep.execution.clusters import cluster_for
 from sweep.execution.dispatch import Arrival, Dispatcher
 from sweep.execution.worker import give_back_freed
 from sweep.interrupts import Interrupts
-from sweep.outcomes import Index, Outcomes, blank, failed, priced
+from sweep.outcomes import Index, Outcomes, blank, failed
 from sweep.plan import Backlog, Queue, Remainder, Work
 from sweep.plan.batching import batch_seconds
 from sweep.progress import Progress, note
-from sweep.store import StorePath, locate, open_dataset
-from sweep.store.damage import listed
-from sweep.store.reuse import Donor, Reuse, open_donors
-from sweep.store.writer import Writer, open_writer
+from sweep.store import (
+    Donor,
+    Reuse,
+    StorePath,
+    Writer,
+    listed,
+    locate,
+    open_dataset,
+    open_donors,
+    open_writer,
+)
 from sweep.study import Study
 
 if TYPE_CHECKING:
@@ -164,9 +171,10 @@ class Run:
             cells, references, faults = writer.recover()
         if faults:
             note(f"Repairing the store. Damaged or missing: {listed(faults)}.")
+        outdated = writer.outdated((cells, references), self.reprice)
+        with self.deferred():
+            writer.disown(outdated)
         remainder = Remainder(writer.study, cells, references, retry=retry_failed)
-        stored = bool(priced(cells).any() or priced(references).any())
-        writer.compare_classes(stored=stored, computing=remainder.size > 0)
         for work, index, outcomes in remainder.refusals():
             self._store(writer, work, index, outcomes)
         for sentence in remainder.refused:
@@ -175,6 +183,8 @@ class Run:
 
     def _copy(self, donor: Donor, remainder: Remainder, writer: Writer) -> None:
         before = remainder.done(remainder.counted)
+        for sentence in donor.vouch(remainder, self.reprice):
+            note(sentence)
         for work, index, outcomes in remainder.reuse(donor.find):
             if work is remainder.counted:
                 writer.credit(donor.environment)
@@ -183,9 +193,10 @@ class Run:
         if donor.damaged:
             note(f"Not reused, being damaged or missing: {listed(sorted(donor.damaged))}.")
             note(f"To repair {donor.place}, run its own study again.")
-        if copied and remainder.cells.grid.size and donor.repeats != remainder.cells.repeats:
+        others = donor.repeats - {remainder.cells.repeats}
+        if copied and remainder.cells.grid.size and others:
             warnings.warn(
-                f"CPU times are mixed: the reused cells had repeats = {donor.repeats}", stacklevel=2
+                f"CPU times are mixed: the reused cells had repeats = {min(others)}", stacklevel=2
             )
         if self._progress:
             note(f"Reused {copied:,} {remainder.counted.unit}.")

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,13 +29,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from sweep.cli import _text
-    from sweep.joining.comparison import TOLERANCE, compare
-    from sweep.joining.summary import summarise
+    from sweep.joining.comparison import compare, summarise
+    from sweep.model.identity import TOLERANCE
 
     tolerance = TOLERANCE if args.tolerance is None else args.tolerance
     if not 0 <= tolerance < math.inf:
         raise InputError(f"--tolerance must be a finite number, 0 or more, not {tolerance}")
-    changes = compare(args.old, args.new)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "defaults differ")  # The summary has it.
+        changes = compare(args.old, args.new)
     found = summarise(changes, tolerance, _LISTED_IN_JSON if args.json else _LISTED)
     if found["passed"] and not found["priced"]:
         raise InputError(f"none of the {found['matched']:,} cells that match has a price in both")
@@ -47,9 +50,10 @@ def execute(args: argparse.Namespace) -> int:
 
 def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield (
-        f"Matched {found['matched']:,} cells, of {found['old_cells']:,} in {found['old']} and "
-        f"{found['new_cells']:,} in {found['new']}."
+        f"Matched {found['matched']:,} {found['compared']}, of {found['old_cells']:,} in "
+        f"{found['old']} and {found['new_cells']:,} in {found['new']}."
     )
+    yield from (f"Defaults differ: {sentence}." for sentence in found["defaults"])
     if found["priced"]:
         yield (
             f"Prices: {found['moved']:,} moved by more than {found['tolerance']:g} of their case's "
@@ -66,10 +70,24 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
             ratios = "median {median:.3g}, from {least:.3g} to {most:.3g}".format(**spread)
             yield f"{name.capitalize()}, new over old: {ratios}."
             yield from _cells(found["worst"][name], f"{{{name}_ratio:.3g}} times")
-    if not found["same_machines"]:
+    if found["schemes"]:
+        yield "By scheme, with the median and range of new over old:"
+        yield from map(_scheme, found["schemes"])
+    if found["time_ratio"] and not found["same_machines"]:
         yield "The times come from different machines or FFT libraries."
     lost = f", and {found['lost']:,} were lost" if found["lost"] else ""
     yield "Passed." if found["passed"] else f"Failed: {found['moved']:,} prices moved{lost}."
+
+
+def _scheme(found: dict[str, Any]) -> str:
+    method, *settings = found["scheme"].items()
+    name = " ".join([method[1], *(f"{k}={v}" for k, v in settings if (k, v) != ("filter", "none"))])
+    parts = [f"{found['moved']:,} of {found['matched']:,} moved"]
+    parts += [f"{found['lost']:,} lost"] * bool(found["lost"])
+    for what in ("error", "time"):
+        if spread := found[f"{what}_ratio"]:
+            parts.append(what + " {median:.3g} ({least:.3g} to {most:.3g})".format(**spread))
+    return f"    {name}: {', '.join(parts)}"
 
 
 def _cells(cells: list[dict[str, Any]], form: str) -> Iterator[str]:

@@ -3,19 +3,26 @@
 import json
 import math
 import os
+import re
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError
-from sweep.joining.cells import Cells, lazy
-from sweep.joining.comparison import TOLERANCE
-from sweep.joining.layout import outer_join
-from sweep.joining.matching import Match, occupied
-from sweep.joining.source import MACHINES, Given, Source
+from sweep.joining.cells import MACHINES, Cells, Given, lazy, occupied, open_sources, read
+from sweep.joining.layout import outer_join, with_versions_apart
+from sweep.model.identity import (
+    IDENTIFYING,
+    IDENTIFYING_ROLES,
+    TOLERANCE,
+    Match,
+    Source,
+    derivation,
+)
 from sweep.outcomes import ERRORS, OUTPUTS, Status, priced
 from sweep.store.metadata import FORMAT_VERSION
 
@@ -37,39 +44,65 @@ def combine(stores: Iterable[Given]) -> xr.Dataset:
         ValueError: The stores cannot be laid on one set of dimensions, or one is no store.
 
     Warns:
-        UserWarning: Prices disagree, CPU times come from different machines, or two processes
-            have one label. The later one is then marked with its store's number: ``kou (2)``.
+        UserWarning: Prices disagree, CPU times come from different machines, or one label
+            names two processes, or two versions of a user's class. The later one is then marked
+            with its store's number: ``kou (2)``.
     """
     if isinstance(stores, str | os.PathLike | xr.Dataset) or not isinstance(stores, Iterable):
         raise InputError('give a list of stores, as in combine(["a.zarr", "b.zarr"])')
-    sources = [Source.open(each, f"dataset {n}") for n, each in enumerate(stores, start=1)]
-    if not sources:
+    if not (given := list(stores)):
         raise InputError("there is nothing to combine: the list of stores is empty")
-    target, rows = outer_join(sources)
+    sources = open_sources(given, [f"dataset {n + 1}" for n in range(len(given))])
+    if not re.fullmatch(r'(of\("\w+"\))?', calls := derivation(sources[0].ds)):
+        raise InputError(
+            f"{sources[0].name} is the result of {calls}, and a join measures its errors anew; "
+            "combine the datasets that it came from, and call that on the join"
+        )
+    sources, versions = with_versions_apart(sources)
+    target, renamed = outer_join(sources)
     matches = [Match.find(target, source, by_code=True) for source in sources]
     notes = [*_disagreements(target, matches), *_machines(sources)]
-    if rows.renamed:
+    if renamed:
         notes.append(
-            f"different cases have one label, so {len(rows.renamed):,} of the later ones are "
-            f"renamed, as in {rows.renamed[0]!r}"
+            f"different cases have one label, so {len(renamed):,} of the later ones are "
+            f"renamed, as in {renamed[0]!r}"
         )
+    notes += [f"two versions of a class have one label, so the later is {v!r}" for v in versions]
     for note in notes:
         warnings.warn(note, stacklevel=2)
     cells = Cells(target, matches)
     declared = ["status", *(each.name for each in OUTPUTS), *(each.name for each in ERRORS)]
     names = [name for name in declared if any(name in source.ds for source in sources)]
-    ds = target.ds.assign({name: lazy(cells, name) for name in names})
+    variables = {name: lazy(cells, name) for name in names}
+    for name in names if calls else ():
+        variables[name].attrs = next(s.ds[name].attrs for s in sources if name in s.ds)
+    ds = target.ds.assign(variables).assign_coords(target.columns)
+    ds.attrs |= _attributes(target, sources) | ({"derived": calls} if calls else {})
+    chunks = _chunks(target.sizes(target.dims))
+    return ds.assign(ds[names].drop_vars(ds.coords).chunk(chunks, token=uuid.uuid4().hex).variables)
+
+
+def _attributes(target: Source, sources: Sequence[Source]) -> dict[str, Any]:
     title = " + ".join(dict.fromkeys(s.ds.attrs.get("name", s.name) for s in sources))
-    methods = {m["label"]: m for s in reversed(sources) for m in s.record.get("methods", ())}
-    ds.attrs |= {
+    runs = [source.record.get("run", {}) for source in sources]
+    repeats = sorted({int(n) for run in runs for n in np.ravel(run.get("repeats", ()))})
+    run = {
+        "repeats": repeats[0] if len(repeats) == 1 else repeats,
+        "greeks": all(run.get("greeks") for run in runs),
+    }
+    found = {
         "format_version": FORMAT_VERSION,
         "name": title,
-        "study": json.dumps({"name": title, "methods": list(methods.values())}),
+        "study": json.dumps({"name": title, **target.record, "run": run}),
+        IDENTIFYING: " ".join(target.having(*IDENTIFYING_ROLES)),
         "sources": [source.name for source in sources],
         **{k: sorted({t for s in sources for t in s.texts(k)}) for k in (*MACHINES, "versions")},
     }
-    chunks = _chunks(target.sizes(target.dims))
-    return ds.assign(ds[names].drop_vars(ds.coords).chunk(chunks, token=uuid.uuid4().hex).variables)
+    for key in ("books", "warnings"):
+        each = [entry for source in sources for entry in json.loads(source.ds.attrs.get(key, "[]"))]
+        if distinct := list({json.dumps(entry): entry for entry in each}.values()):
+            found[key] = json.dumps(distinct)
+    return found
 
 
 def _chunks(sizes: dict[str, int]) -> dict[str, int]:
@@ -92,13 +125,15 @@ def _disagreements(target: Source, matches: Sequence[Match]) -> Iterator[str]:
         if not cases.any():
             continue
         box, winners = occupied(cases, schemes), Cells(target, matches[:number])
+        if not len(box["process"]):
+            continue
         pieces = math.ceil(math.prod(map(len, box.values())) / _CHUNK_CELLS)
         count, worst = 0, 0.0
         for rows in np.array_split(box["process"], min(pieces, len(box["process"]))):
             part = box | {"process": rows}
             sizes, own = winners.sizes("price", part), match.within(part)
-            both = priced(own.read("status", sizes, Status.PENDING))
-            gap = np.abs(own.read("price", sizes, np.nan) - winners.read("price", part))
+            both = priced(read(own, "status", sizes, Status.PENDING))
+            gap = np.abs(read(own, "price", sizes, np.nan) - winners.read("price", part))
             size = target.size_of_cases.isel(part, missing_dims="ignore").set_dims(sizes)
             beyond = gap[both & (gap > TOLERANCE * size.values)]
             count, worst = count + beyond.size, beyond.max(initial=worst)

@@ -6,9 +6,10 @@ from sweep.store.dataset import open_dataset
 from sweep.store.integrity import listed
 from sweep.store.metadata import SEARCH
 from sweep.store.reader import Stored
+from sweep.store.resuming import statuses
 from sweep.store.reuse import Donor, Reuse, open_donors
 from sweep.store.status import Census, Failure, census, failures
-from sweep.store.writer import Writer, open_writer, statuses
+from sweep.store.writer import Writer, open_writer
 
 open = open_dataset
 

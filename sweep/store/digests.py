@@ -1,186 +1,234 @@
-"""Telling whether a user's own process, filter or method is still the one that made a store.
+"""Whether a user's own process, filter or method is still the one that made a store's prices.
 
-A study's record has only a class's name and numbers. An edit to its code, or to a field that is
-not a number, would otherwise pass old prices off as new ones.
+A digest has two parts: a hash of the class's code and fields, and after a point a hash of how it
+behaves, which is a process's exponent or a filter's values at fixed points. A method has no such
+hash, and nor has anything in an older format. There an equal digest leaves a doubt, which is
+settled by pricing a few of the stored cells again.
 """
 
-import dataclasses
-import dis
 import hashlib
+import itertools
 import json
-import re
-import sys
-from collections.abc import Callable, Iterator, Mapping, Set
-from contextlib import suppress
-from enum import Enum
-from functools import cache, cached_property, partial
-from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sweep.study import Study
+from pricers import Filter
+from sweep import forked
+from sweep.model.identity import MIXED, TOLERANCE
+from sweep.outcomes import Index, Outcomes, priced
+from sweep.plan import Cells, Reprice, Work
+from sweep.store.descriptions import Describer, Format2, format_1, hashed, is_users, state
+from sweep.study import Study, schemes
 
-MIXED = "mixed"
-"""In place of a digest, once cells have been computed with more than one version."""
+Prices = Callable[[Work], Iterable[tuple[Index, Outcomes]]]
+"""Gives the stored prices of one kind, a part at a time, with their positions in the study."""
 
-UNVOUCHED = "unvouched:"
-"""Before a digest, if some cells are from a time when an edit would have gone unseen."""
+_XI = np.array([*np.geomspace(0.07, 7e3, 16), -1.3, -1j, -0.5j, 2.1 - 0.5j])
+_ETA = np.sin(np.linspace(-1.5, 1.56, 41))
+# The last bits of a value differ between machines.
+_BITS = 36
+# Each class that hangs costs a wait. After so many, the rest are judged by their prices.
+_MOST_UNANSWERED = 3
 
-# What Python keeps in a class for itself, and methods that cannot move a price.
-_IDLE = re.compile(r"_abc_\w+|__(repr|str|eq|hash|annotate\w*|[gs]etstate|replace)__")
-_CHANGING = {"append", "setdefault"}
-_WRAPPED = ("fget", "func", "__func__", "py_func", "pyfunc", "__wrapped__")
-
-
-def digests(study: Study) -> dict[str, str]:
-    """A digest for each process, filter and method of a user's own, under keys like "filter/x"."""
-    of_class: Callable[[Any], str] = cache(lambda cls: _hashed(_Describer(cls).describe(cls)))
-    found = {}
-    for dim, items in (("process", study.processes), ("filter", study.filters)):
-        for label, item in items.items():
-            if _is_users(cls := type(item)):
-                state = _Describer(cls).describe(_state(item))
-                found[f"{dim}/{label}"] = _hashed([of_class(cls), state])
-    methods = study.methods
-    return found | {f"method/{n}": of_class(cls) for n, cls in methods.items() if _is_users(cls)}
-
-
-def _hashed(description: Any) -> str:
-    return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:16]
+# Where the prices that are computed again lie among a class's, from the first to the last.
+_SAMPLE = {"process": (0, 1), "filter": (0, 0.38, 0.62, 1), "method": (0, 0.38, 0.62, 1)}
+_QUICK_SECONDS = 10.0
+# Differentiating magnifies rounding.
+_OTHER_TOLERANCE = 1e-7
 
 
-def _package(module: str | None) -> str:
-    return (module or "").partition(".")[0]
+class Verdict(NamedTuple):
+    """Why the stored prices of a class cannot be kept. It is not `certain` if a check failed."""
+
+    reason: str
+    certain: bool = True
 
 
-def _is_users(cls: type) -> bool:
-    return _package(cls.__module__) not in ("abc", "builtins", "pricers", "sweep")
+class Digests:
+    """Those of a study's own classes, under keys such as ``method/Mine`` and ``process/label``."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        dims = (("process", study.processes), ("filter", study.filters))
+        self._items = {
+            f"{dim}/{label}": item
+            for dim, items in dims
+            for label, item in items.items()
+            if is_users(type(item))
+        }
+        self._methods = {f"method/{n}": cls for n, cls in study.methods.items() if is_users(cls)}
+
+    @cached_property
+    def current(self) -> dict[str, str]:
+        """The digests to store."""
+        codes, behaviours = self._codes(Describer), self._behaviours()
+        for key, cls in self._methods.items():
+            # An instance may give fields that no setting shows, such as a function.
+            given = getattr(self._study, "defaults", {}).get(cls.__name__, {})
+            own = {name: value for name, value in given.items() if name not in schemes.fields(cls)}
+            codes[key] = hashed([codes[key], Describer(cls).describe(own)])
+        return {key: f"{code}.{behaviours.get(key, '')}" for key, code in codes.items()}
+
+    def translate(self, stored: Mapping[str, str]) -> tuple[dict[str, str], set[str]]:
+        """A store's digests, with today's in place of any that may be of the same class.
+
+        Also returns the keys of this study's classes about which that leaves a doubt.
+        """
+        current = self.current
+        sure = {digest for digest in current.values() if not digest.endswith(".")}
+        aliases = {key: [digest.partition(".")[0] + "."] for key, digest in current.items()}
+        if any("." not in digest for digest in stored.values()):
+            for older in (self._codes(Format2), self._format_1()):
+                for key, digest in older.items():
+                    aliases[key].append(digest)
+        named = {alias: current[key] for key, each in aliases.items() for alias in each}
+        unsampled = {digest for digest in current.values() if digest not in sure}
+        found, doubtful = dict(stored), set()
+        for key, digest in stored.items():
+            # Format 2 marked the filters of a store that it had converted from format 1.
+            digest = digest.removeprefix("unvouched:")
+            if digest not in sure and (code := digest.partition(".")[0] + ".") in unsampled:
+                digest = code
+            if digest in named:
+                found[key] = current[key] if digest in aliases.get(key, ()) else named[digest]
+                doubtful.add(found[key])
+        return found, {key for key, digest in current.items() if digest in doubtful}
+
+    def verdict(self, key: str, stored: str | None) -> Verdict:
+        """How a class differs from the one with a `stored` digest."""
+        if stored == MIXED:
+            return Verdict(f"the prices of {_named(key)} come from several versions of its code")
+        if stored and stored.partition(".")[0] == self.current[key].partition(".")[0]:
+            return Verdict(f"the values of {_named(key)} have changed")
+        return Verdict(f"the code or fields of {_named(key)} have changed")
+
+    def _codes(self, describer: type[Format2]) -> dict[str, str]:
+        of_class: Callable[[Any], str] = cache(lambda cls: hashed(describer(cls).describe(cls)))
+        found = {
+            key: hashed([of_class(type(item)), describer(type(item)).describe(state(item))])
+            for key, item in self._items.items()
+        }
+        return found | {key: of_class(cls) for key, cls in self._methods.items()}
+
+    def _format_1(self) -> dict[str, str]:
+        return {key: hashed(format_1(item)) for key, item in self._items.items()}
+
+    def _behaviours(self) -> dict[str, str]:
+        items, answers = list(self._items.values()), list[str]()
+        for _ in range(_MOST_UNANSWERED):
+            if len(answers) < len(items):
+                answers += [*forked.ask(_behaviour, items[len(answers) :], self._study.timeout), ""]
+        return dict(zip(self._items, answers, strict=False))
 
 
-def _state(item: Any) -> dict[str, Any]:
-    """An object's fields and attributes, without those that it has cached or does not compare."""
-    fields = dataclasses.fields(item) if dataclasses.is_dataclass(item) else ()
-    found = {
-        name: value
-        for name, value in getattr(item, "__dict__", {}).items()
-        if not fields and not isinstance(getattr(type(item), name, None), cached_property)
-    }
-    return found | {f.name: getattr(item, f.name, None) for f in fields if f.compare}
+def kept(attributes: Mapping[str, Any]) -> dict[str, str]:
+    """The digests among a store's attributes."""
+    return dict(json.loads(attributes.get("digests", "{}")))
 
 
-class _Describer:
-    """Gives JSON data that does not depend on addresses, file names or line numbers.
+def _behaviour(item: Any) -> str:
+    try:
+        with np.errstate(all="ignore"):
+            values = (
+                [item(_ETA.copy())]
+                if isinstance(item, Filter)
+                else [item.exponent(_XI.copy()), item.strip]
+            )
+            flat = np.concatenate([np.ravel(each) for each in values]).astype(complex)
+            flat = np.nan_to_num(flat, nan=-1e300, posinf=1e300, neginf=-2e300)
+            # Each is rounded to so many bits, or to so many binary places if it is small.
+            powers = np.frexp(np.maximum(np.abs(flat), 1e-3) * 1.1)[1]
+            digits = np.round(flat * 2.0 ** (_BITS - powers)) + 0.0
+    except Exception:
+        return ""
+    return hashlib.sha256(digits.tobytes() + powers.tobytes()).hexdigest()[:16]
 
-    It follows all that the user's code refers to. An installed library's code goes by its name,
-    unless it is in the package of `owner` itself.
+
+def _named(key: str) -> str:
+    return key.replace("/", " ", 1)
+
+
+def summary(verdicts: Mapping[str, Verdict]) -> str:
+    """The first reason, and how many more there are."""
+    more = f" (and so for {len(verdicts) - 1:,} more)" if len(verdicts) > 1 else ""
+    return next(iter(verdicts.values())).reason + more
+
+
+def involving(work: Work, index: Index, keys: Collection[str]) -> NDArray[np.bool_]:
+    """Which of these prices depend on one of the classes with these keys."""
+    found = np.zeros(len(index), bool)
+    for dim in {key.partition("/")[0] for key in keys}.intersection(work.grid.dims):
+        chosen = np.array([f"{dim}/{label}" in keys for label in work.grid.axes[dim]])
+        own = chosen[work.grid.along(dim, index)]
+        if dim == "filter":
+            filtered = ["filter" in schemes.fields(cls) for cls in work.study.methods.values()]
+            own &= np.array(filtered)[work.grid.along("method", index)]
+        found |= own
+    return found
+
+
+def settle(
+    works: Collection[Work], doubtful: Collection[str], stored: Prices, reprice: Reprice
+) -> tuple[set[str], dict[str, Verdict]]:
+    """Price a few of each doubtful class's `stored` prices again, from the first work that has any.
+
+    Returns the keys of the classes that gave the same prices, and the verdicts on the others.
     """
-
-    def __init__(self, owner: type) -> None:
-        self._home = _package(owner.__module__)
-        self._seen: dict[int, Any] = {}
-
-    def describe(self, value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-            return [value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()]
-        if isinstance(value, int | float | complex | str | bytes | range | Enum | None):
-            return repr(value)
-        if isinstance(value, tuple):
-            return [self.describe(item) for item in value]
-        if isinstance(value, Set):
-            return sorted(map(self.describe, value), key=str)
-        if isinstance(value, CodeType):
-            return [value.co_code.hex(), value.co_names, self.describe(value.co_consts)]
-        if id(value) in self._seen:
-            return ["as before", getattr(value, "__name__", None) if callable(value) else None]
-        self._seen[id(value)] = value
-        return self._object(value)
-
-    def _object(self, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return [[str(key), self.describe(value[key])] for key in sorted(value, key=str)]
-        if isinstance(value, list | np.ndarray):
-            return self.describe(tuple(value))
-        if isinstance(value, ModuleType):
-            return "a module" if self._follows(value.__name__) else value.__name__
-        if isinstance(value, type):
-            return [
-                self._class(base) for base in value.__mro__ if self._follows(base.__module__)
-            ] or [value.__name__]
-        if isinstance(value, FunctionType) and self._follows(value.__globals__.get("__name__")):
-            return self._function(value)
-        if isinstance(value, partial):
-            return self.describe((value.func, value.args, value.keywords))
-        if isinstance(value, MethodType):
-            return self.describe((value.__func__, value.__self__))
-        if self._follows(type(value).__module__) or dataclasses.is_dataclass(value):
-            return self.describe((type(value), _state(value)))
-        # A property, a decorated function, or some other thing of a library's.
-        inner = tuple(getattr(value, name) for name in _WRAPPED if hasattr(value, name))
-        return [type(value).__name__, str(getattr(value, "__name__", "")), self.describe(inner)]
-
-    def _follows(self, name: str | None) -> bool:
-        if _package(name) == self._home:
-            return True
-        if _package(name) in sys.stdlib_module_names or _package(name) == "pricers":
-            return False
-        file = getattr(sys.modules.get(name or ""), "__file__", None) or ""
-        return "site-packages" not in file and "dist-packages" not in file
-
-    def _class(self, cls: type) -> Any:
-        return self.describe({n: value for n, value in vars(cls).items() if _matters(n, value)})
-
-    def _function(self, function: FunctionType) -> Any:
-        names = list(dict.fromkeys(_names(function.__code__)))
-        constants = function.__globals__.keys() - _changed(function.__code__)
-        outside = [function.__globals__[name] for name in names if name in constants]
-        for cell in function.__closure__ or ():
-            with suppress(ValueError):
-                outside.append(cell.cell_contents)
-        modules = set()
-        # The list grows as it is read, to reach `package.module.name`.
-        for each in outside:
-            if (
-                isinstance(each, ModuleType)
-                and each not in modules
-                and self._follows(each.__name__)
-            ):
-                modules.add(each)
-                outside += [vars(each)[name] for name in names if name in vars(each)]
-        defaults = function.__defaults__, function.__kwdefaults__
-        return self.describe((function.__code__, defaults, *outside))
+    same, verdicts = set[str](), dict[str, Verdict]()
+    # One kind of class at a time, so that a method is not blamed for a process that has changed.
+    for dim, work in itertools.product(_SAMPLE, works):
+        left = {key for key in doubtful if key.startswith(f"{dim}/")} - same - verdicts.keys()
+        parts = []
+        for index, outcomes in stored(work) if left and dim in work.grid.dims else ():
+            if (own := involving(work, index, left) & ~involving(work, index, verdicts)).any():
+                parts.append(_few(work, dim, index[own], outcomes[own]))
+        if parts:
+            index, before = _few(work, dim, *map(np.concatenate, zip(*parts, strict=True)))
+            keys = [f"{dim}/{work.grid.axes[dim][at]}" for at in work.grid.along(dim, index)]
+            verdicts |= _judged(work, index, keys, before, reprice(work, index))
+            same |= set(keys) - verdicts.keys()
+    return same, verdicts
 
 
-def _matters(name: str, value: Any) -> bool:
-    if _IDLE.fullmatch(name):
-        return False
-    if not (name.startswith("__") and name.endswith("__")):
-        return True
-    if isinstance(value, FunctionType):
-        return "__create_fn__" not in value.__code__.co_qualname
-    return callable(value)
+def _judged(
+    work: Work, index: Index, keys: list[str], before: Outcomes, after: Outcomes
+) -> dict[str, Verdict]:
+    sizes = np.array([job.option.size(job.market) for job in work.jobs(index)])
+    agrees, verdicts = _agree(before, after, sizes, isinstance(work, Cells)), dict[str, Verdict]()
+    for key, old, new, agreed in zip(keys, before, after, agrees, strict=True):
+        if not priced(new["status"]):
+            cause = f"a stored price of {_named(key)} could not be checked ({new['message']})"
+            verdicts.setdefault(key, Verdict(cause, certain=False))
+        elif not agreed:
+            verdicts[key] = Verdict(
+                f"the results of {_named(key)} have changed, or are random: a price of "
+                f"{old['price']:.12g} came out as {new['price']:.12g}"
+            )
+    return verdicts
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    """The names that code looks up, with those of its lambdas and comprehensions."""
-    yield from (name for name in code.co_names if not name.startswith("__"))
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+def _few(work: Work, dim: str, index: Index, outcomes: Outcomes) -> tuple[Index, Outcomes]:
+    """For each place along `dim`, a spread of its quick prices, or else its quickest."""
+    places, seconds = work.grid.along(dim, index), np.nan_to_num(outcomes["cpu_time"])
+    slowness = np.where(seconds > min(_QUICK_SECONDS, work.timeout / 10), seconds, 0)
+    order = np.lexsort((index, slowness, places))
+    starts = np.unique(places[order], return_index=True)[1]
+    quick = np.maximum(np.add.reduceat((slowness[order] == 0).astype(int), starts), 1)
+    rows = order[np.unique(starts + np.round(np.outer(_SAMPLE[dim], quick - 1)).astype(int))]
+    return index[rows], outcomes[rows]
 
 
-def _changed(code: CodeType) -> Iterator[str]:
-    """The globals that code writes to, such as a cache or a count of calls: they vary with use."""
-    loaded = {}
-    for step in dis.get_instructions(code):
-        # An expression like `cache[key]` starts where its name does.
-        start = step.positions and (step.positions.lineno, step.positions.col_offset)
-        if step.opname == "LOAD_GLOBAL":
-            loaded[start] = step.argval
-        elif step.opname == "STORE_GLOBAL":
-            yield step.argval
-        elif start in loaded and (
-            step.opname == "STORE_SUBSCR"
-            or (step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in _CHANGING)
-        ):
-            yield loaded[start]
+def _agree(old: Outcomes, new: Outcomes, sizes: NDArray[Any], cells: bool) -> NDArray[np.bool_]:
+    margin = TOLERANCE * np.maximum(sizes, np.abs(old["price"]))
+    if not cells:
+        margin += old["uncertainty"] + new["uncertainty"]
+    found: NDArray[np.bool_] = np.abs(new["price"] - old["price"]) <= margin
+    for name in ("delta", "gamma", "uncertainty") if cells else ():
+        near = np.abs(new[name] - old[name]) <= _OTHER_TOLERANCE * (1 + np.abs(old[name]))
+        # Only one of the two studies may have asked for it.
+        found &= near | np.isnan(old[name]) | np.isnan(new[name])
+    return found

@@ -143,9 +143,7 @@ def recover(
         if chunk.faults:
             faults += dict.fromkeys(chunk.faults)
             chunk.errors = errors.of(chunk) if errors else {}
-            # The status goes first here, to disown the values that are about to be blanked.
-            table.stage(table.layout.status, chunk.region, chunk.status)
-            table.write([chunk])
+            table.rewrite(chunk)
         elif errors:
             errors.mend(chunk, faults)
             stored.files.commit()

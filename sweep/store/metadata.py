@@ -14,11 +14,12 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
+from sweep.model.identity import IDENTIFYING, IDENTIFYING_ROLES
 from sweep.plan import Grid
 from sweep.store import schema
 from sweep.store.backends.base import ROOT, Place
 from sweep.store.chunks import ZSTD_LEVEL, Files, encode
-from sweep.store.digests import digests
+from sweep.store.digests import Digests
 from sweep.study import Study
 from sweep.study.coordinates import Coordinate
 
@@ -133,7 +134,7 @@ def create(place: Place, study: Study, extra: Mapping[str, Any] | None = None) -
     files = variables(study, coordinates)
     for name, (dims, values, attrs) in coordinates.items():
         files |= array(name, dims, values, attrs)
-    found = attributes(study) | dict(extra or {})
+    found = attributes(study, coordinates) | dict(extra or {})
     files[MANIFEST] = encoded(manifest(files, coordinates, found))
     files |= groups(files)
     place.create(files | {ROOT: root(files, found)})
@@ -169,13 +170,14 @@ def manifest(
     }
 
 
-def attributes(study: Study) -> dict[str, Any]:
+def attributes(study: Study, coordinates: Coordinates) -> dict[str, Any]:
     """The attributes of a new store."""
     return {
         "format_version": FORMAT_VERSION,
         "name": study.name,
         "study": json.dumps(study.to_dict()),
-        "digests": json.dumps(digests(study)),
+        "digests": json.dumps(Digests(study).current),
+        IDENTIFYING: identifying(coordinates),
         "created": now(),
         "updated": now(),
         "wall_time": 0.0,
@@ -183,6 +185,14 @@ def attributes(study: Study) -> dict[str, Any]:
         "cpu_models": [],
         "fft_libraries": [],
     } | remarks(study)
+
+
+def identifying(coordinates: Coordinates) -> str:
+    """The names of the coordinates that tell cells apart."""
+    names = [
+        name for name, each in coordinates.items() if each.attrs.get("role") in IDENTIFYING_ROLES
+    ]
+    return " ".join(name.removeprefix(f"{schema.LONG_TEXT}/") for name in names)
 
 
 def remarks(study: Study) -> dict[str, str]:

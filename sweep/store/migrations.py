@@ -19,11 +19,10 @@ from pricers.processes.lattices import revives
 from pricers.processes.vetting import vet
 from sweep.errors import InputError
 from sweep.model.coordinates import ABSENT_COORDINATES, usual_role
+from sweep.model.identity import IDENTIFYING
 from sweep.outcomes import OUTPUTS, priced
 from sweep.store import metadata, schema
 from sweep.store.backends.base import ROOT
-from sweep.store.digests import UNVOUCHED, digests
-from sweep.store.old_digests import format_1_digests
 from sweep.store.reader import Stored
 from sweep.store.table import Errors, Table
 from sweep.study import Study
@@ -99,22 +98,6 @@ def _filter_fields(labels: "xarray.DataArray", record: dict[str, Any]) -> dict[s
     return found
 
 
-def vouched_digests(stored: Stored, study: Study) -> dict[str, str]:
-    """A store's digests, in a form that can be compared with those of `study`.
-
-    Format 1's left out methods like ``__call__``, which is all that a filter is.
-    """
-    kept: dict[str, str] = json.loads(stored.attributes.get("digests", "{}"))
-    if stored.version > 1:
-        return kept
-    then, now = format_1_digests(study), digests(study)
-    today = {digest: now[key] for key, digest in then.items()}
-    return {
-        key: (UNVOUCHED if key.startswith("filter/") else "") + today.get(digest, digest)
-        for key, digest in kept.items()
-    }
-
-
 def has_sound_references(stored: Stored) -> bool:
     """Whether the references are of a version that knew the cases in `warn_of_references`."""
     return bool(stored.attributes.get(ORIGIN, stored.version) > 1)
@@ -171,7 +154,7 @@ def migrate(stored: Stored, study: Study) -> None:
     attributes = stored.attributes | {
         "format_version": metadata.FORMAT_VERSION,
         ORIGIN: stored.attributes.get(ORIGIN, stored.version),
-        "digests": json.dumps(vouched_digests(stored, study)),
+        IDENTIFYING: metadata.identifying(coordinates),
     }
     manifest = metadata.manifest(new, coordinates, attributes)
     new |= metadata.groups(new)

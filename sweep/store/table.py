@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.outcomes import Index, Outcomes, Status, priced
+from sweep.outcomes import Index, Outcomes, Status, blank, priced
 from sweep.store.chunks import Chunks, DamageError, Files, Region
 from sweep.store.schema import TEXT, Layout
 
@@ -45,6 +45,22 @@ class Chunk:
         if self.messages is not None:
             self.messages[where] = outcomes["message"].astype(TEXT)
 
+    def outcomes(self, where: tuple[Index, ...] | None = None) -> Outcomes:
+        """The outcomes at some places, or else all of them in order."""
+        parts = {"status": self.status, **self.values, "message": self.messages}
+        found = blank(self.status.size if where is None else len(where[0]))
+        for name, column in parts.items():
+            if column is not None:
+                found[name] = column.ravel() if where is None else column[where]
+        return found
+
+    def forget(self, where: NDArray[np.bool_]) -> None:
+        """Make some prices pending again."""
+        self.status[where] = Status.PENDING
+        for column in (*self.values.values(), self.messages):
+            if column is not None:
+                column[where] = np.nan if column.dtype.kind == "f" else ""
+
 
 class Table:
     """Values, the status that vouches for them, and the messages of what is not ok.
@@ -78,6 +94,11 @@ class Table:
             starts = range(start // step * step, stop, step)
             axes.append([slice(first, min(first + step, size)) for first in starts])
         return itertools.product(*axes)
+
+    def positions(self, region: Region) -> Index:
+        """The flat position of each price in a region."""
+        axes = np.ix_(*(np.arange(axis.start, axis.stop) for axis in region))
+        return np.asarray(np.ravel_multi_index(axes, self.shape)).ravel()
 
     def group(self, index: Index) -> Iterator[tuple[Region, Index, tuple[Index, ...]]]:
         """Sort positions by chunk: its region, which of `index` lie in it, and where within it."""
@@ -149,6 +170,11 @@ class Table:
             self.stage(layout.status, chunk.region, chunk.status)
             chunk.is_new, chunk.faults, chunk.errors = False, [], {}
         self._files.commit()
+
+    def rewrite(self, chunk: Chunk) -> None:
+        """Store a chunk that has lost prices. Its status goes first, to disown their values."""
+        self.stage(self.layout.status, chunk.region, chunk.status)
+        self.write([chunk])
 
     def stage(self, array: str, region: Region, values: Any) -> None:
         """Encode one chunk of one array, for the next commit of the store's files."""

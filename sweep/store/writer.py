@@ -1,31 +1,29 @@
-"""The one writer of a store, and whether a study may go on in a store that exists."""
+"""The one writer of a store."""
 
 import json
 import time
 import warnings
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.errors import InputError, SweepError
-from sweep.model.coordinates import ABSENT_COORDINATES
+from sweep.errors import SweepError
 from sweep.outcomes import Environment, Index, Outcomes
-from sweep.plan import Cells, Grid, Work
-from sweep.store import integrity, metadata, migrations, schema
+from sweep.plan import Cells, Reprice, Work
+from sweep.store import digests, integrity, metadata, migrations
 from sweep.store.backends import locate
-from sweep.store.backends.base import ROOT, Place, StorePath
-from sweep.store.chunks import DamageError, Region
-from sweep.store.digests import MIXED, UNVOUCHED, digests
-from sweep.store.integrity import differing, rebuilt_root
+from sweep.store.backends.base import Place, StorePath
+from sweep.store.chunks import Region
 from sweep.store.metadata import FORMAT_VERSION, create, now
-from sweep.store.reader import DamagedRootError, LostStudyError, Stored
+from sweep.store.reader import Stored
+from sweep.store.resuming import Outdated, Statuses, admit
 from sweep.store.table import Chunk, Errors, Table
-from sweep.study import Study, differences
+from sweep.study import Study
 
 # A run fills a few neighbouring chunks at a time. Each takes about a megabyte.
 _CHUNKS_KEPT = 32
@@ -86,6 +84,7 @@ class Writer:
         self._kept: OrderedDict[tuple[Table, str], Chunk] = OrderedDict()
         self._waiting: dict[Table, list[tuple[Index, Outcomes]]] = {}
         self._attributes: dict[str, Any] = {}
+        self._checked: set[str] = set()
         self._opened = time.monotonic() - float(self.attribute("wall_time"))
 
     def recover(self) -> tuple[NDArray[np.int8], NDArray[np.int8], list[str]]:
@@ -105,29 +104,30 @@ class Writer:
         """Store, at once, a study that has the same axes as the last and new values along them."""
         self.study = study
         # A row that was drawn earlier keeps the digest of the code that priced it.
-        known = digests(study) | json.loads(self.attribute("digests"))
+        known = digests.Digests(study).current | json.loads(self.attribute("digests"))
         self.annotate(study=json.dumps(study.to_dict()), digests=json.dumps(known))
         self.flush()
         with self._writing():
             integrity.restore(self._stored, study)
 
-    def compare_classes(self, *, stored: bool, computing: bool) -> None:
-        """Warn if a user's own class has changed since the `stored` prices were computed."""
-        before, current = json.loads(self.attribute("digests")), digests(self.study)
-        changed = {
-            key: MIXED if stored else digest
-            for key, digest in current.items()
-            if before.get(key) not in (digest, UNVOUCHED + digest)
-        }
-        if changed and stored:
-            warnings.warn(
-                f"the code or fields of {next(iter(changed)).replace('/', ' ', 1)} have changed "
-                "since this store's prices were computed. They are kept; if the change moves "
-                "prices, start a new store",
-                stacklevel=2,
-            )
-        if changed and computing:
-            self.annotate(digests=json.dumps(before | changed))
+    def outdated(self, statuses: Statuses, reprice: Reprice) -> Outdated:
+        """Which of the user's classes did not make the stored prices. Nothing is written."""
+        return Outdated(self._stored, self.study, statuses, reprice, self._checked)
+
+    def disown(self, outdated: Outdated) -> None:
+        """Make the prices of outdated classes pending, and then take on today's digests."""
+        with self._writing():
+            for table, region, where in outdated.chunks():
+                chunk = table.read(region)
+                chunk.forget(where)
+                if self._errors and table is self._cells:
+                    chunk.errors = self._errors.of(chunk)
+                table.rewrite(chunk)
+                self._kept.clear()
+        self._checked = set(outdated.digests)
+        if outdated.digests != digests.kept(self._stored.attributes):
+            self.annotate(digests=json.dumps(outdated.digests))
+            self.flush()
 
     def add(self, work: Work, index: Index, outcomes: Outcomes) -> None:
         """Keep outcomes for the next flush."""
@@ -221,94 +221,3 @@ class Writer:
                 table.write(chunks)
                 chunks = []
         table.write(chunks)
-
-
-_WAY_OUT = (
-    "Give this one a new store with -o, and keep the cells that they share by naming the old "
-    "store with --reuse."
-)
-
-
-def admit(place: Place, study: Study, *, writable: bool = False) -> tuple[Stored, Study]:
-    """Open the store of `study`, and refuse anything else. Nothing is written.
-
-    The study that is returned has the defaults of the version that made the store.
-    """
-    try:
-        stored = Stored(place, writable=writable)
-    except DamagedRootError:
-        stored = Stored(place, writable=writable, root=rebuilt_root(place))
-    except LostStudyError:
-        stored = _adopted(place, study, writable)
-    if stored.is_copy:
-        raise InputError(
-            f"{place} is a copy saved with xarray, and has no log of its run, so it cannot be "
-            "resumed. Give the run a new store with -o, and name this one with --reuse."
-        )
-    study = study.resuming(stored.record)
-    if changes := differences(stored.record, study.to_dict()) or _moved_axes(stored, study):
-        if metadata.SEARCH in stored.attributes and "generation" not in study.columns:
-            raise InputError(f"{place} holds a search, which only `sweep search` can resume")
-        lines = [f"{place} holds a different study:", *(f"  {each}" for each in changes), _WAY_OUT]
-        raise InputError("\n".join(lines))
-    return stored, study
-
-
-def statuses(store: StorePath, study: Study) -> tuple[Study, NDArray[np.int8], NDArray[np.int8]]:
-    """The study as a run would resume it, and the status of its cells and its references."""
-    place = locate(store)
-    grid = Grid(study.axes)
-    shapes = grid.shape if study.scheme_dims else 0, grid.without(study.scheme_dims).shape
-    found = [np.zeros(shape, np.int8) for shape in shapes]
-    if not place.is_vacant():
-        stored, study = admit(place, study)
-        for status, table in zip(found, (stored.cells, stored.references), strict=True):
-            for chunk in place.map(table.read, table.regions()) if table else ():
-                status[chunk.region] = chunk.status
-    return study, found[0], found[1]
-
-
-def _moved_axes(stored: Stored, study: Study) -> list[str]:
-    """How the stored axes differ from the study's. One that is damaged or missing does not."""
-    table = stored.tables[0]
-    if table.dims != tuple(study.axes):
-        return [f"its dimensions are {', '.join(table.dims)}"]
-    found = []
-    for (dim, values), size in zip(study.axes.items(), table.shape, strict=True):
-        same = size == len(values)
-        with suppress(DamageError):
-            same &= stored.values(dim).tolist() == list(values) or (
-                stored.first_file(dim) in stored.files.absent
-            )
-        if not same:
-            found.append(f"its coordinate {dim} has other values, or another order")
-    return found
-
-
-def _adopted(place: Place, study: Study, writable: bool) -> Stored:
-    """A format 1 store that has lost its attributes, with those of `study` if it fits."""
-    study = study.resuming({"run": {}})
-    record = study.to_dict()
-    # Nothing is left to vouch for the code of a user's classes.
-    attributes = metadata.attributes(study) | {
-        "format_version": 1,
-        "digests": json.dumps(dict.fromkeys(digests(study), MIXED)),
-        "versions": ["levy-sweep 0.1.0"],
-    }
-    root = metadata.with_attributes(place.read(ROOT) or b"", attributes)
-    stored = Stored(place, writable=writable, root=root)
-    coordinates = schema.coordinates(study)
-    linked = stored.arrays[schema.CELLS.status].attrs.get("coordinates", "").split()
-    names = {*linked, *stored.tables[0].dims, *record["scalars"], *record["axes"]}
-    implied = {
-        name
-        for name, value in ABSENT_COORDINATES.items()
-        if study.scalars.get(name, value) == value
-    } - set(study.axes)
-    if wrong := differing(stored, coordinates, sorted(names - implied)) + ["greeks"] * study.greeks:
-        raise InputError(
-            f"{place} has lost its attributes, and with them its study, as happens when a variable "
-            'is added with to_zarr(mode="a"). Running the very study that made it puts them back, '
-            f"but this one differs in {', '.join(wrong)}."
-        )
-    return stored

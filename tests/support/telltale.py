@@ -9,6 +9,7 @@ import xarray as xr
 import sweep
 from pricers import NIG, Gaussian
 from support.published import MARKET, paper_option
+from sweep.model.coordinates import owners
 from sweep.store import schema
 
 PROCESSES = {"low": Gaussian(0.1), "high": Gaussian(0.3), "nig": NIG(15, -5, 0.5)}
@@ -29,7 +30,7 @@ def expected(ds):
 
 
 def _has(ds, setting):
-    return xr.DataArray(ds["method"].isin(setting.attrs["methods"].split()).variable)
+    return xr.DataArray(ds["method"].isin(owners(setting.attrs)).variable)
 
 
 def _code(name, value):

@@ -7,7 +7,7 @@ import sweep
 from pricers import Gaussian
 from support.published import MARKET
 from support.telltale import telltale
-from sweep.joining.summary import summarise
+from sweep.joining.comparison import summarise
 from sweep.outcomes import Status
 
 
@@ -57,6 +57,21 @@ def test_the_worst_come_first_and_a_lost_price_does_not_pass():
     assert not found["passed"]
     assert found["status_changes"] == [{"old": "ok", "new": "timed_out", "cells": 2}]
     assert summarise(sweep.compare(new, old), 1e-5, 5)["passed"]
+
+
+def test_each_scheme_has_a_line_of_its_own():
+    old = telltale(filter=["none", "exp(12)"], M=[64, 128], tol=[1e-10, 1e-8])
+    new = old.copy(deep=True)
+    new["error"].loc[{"method": "FL", "filter": "exp(12)"}] /= 22
+    found = summarise(sweep.compare(old, new), 1e-10, 5)
+    assert found["error_ratio"]["median"] == 1
+    assert [(list(each["scheme"].values()), each["matched"]) for each in found["schemes"]] == [
+        (["FL", "none"], 2),
+        (["FL", "exp(12)"], 2),
+        *((["FGM", filter, tol], 2) for filter in ("none", "exp(12)") for tol in (1e-10, 1e-8)),
+    ]
+    medians = [each["error_ratio"]["median"] for each in found["schemes"]]
+    assert medians == pytest.approx([1, 1 / 22, 1, 1, 1, 1])
 
 
 @pytest.mark.parametrize(

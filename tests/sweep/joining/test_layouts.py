@@ -89,6 +89,67 @@ def test_the_users_columns_are_kept():
     np.testing.assert_array_equal(ds["size"], [5, 6, np.nan])
 
 
+def trades(**columns):
+    frame = pd.DataFrame({"model": "gaussian", "sigma": 0.1, **columns})
+    return of_study(sweep.Study(cases=frame, market=MARKET, option=paper_option(4), M=64))
+
+
+@pytest.mark.filterwarnings("ignore:different cases have one label")
+@pytest.mark.parametrize("labelled", [False, True])
+def test_equal_trades_stay_apart_with_their_columns(labelled):
+    def part(*desks):
+        return trades(desk=list(desks), **{"label": list(desks)} if labelled else {})
+
+    ds = sweep.combine([part("FX"), part("Rates", "FX"), part("Credit")])
+    assert ds["desk"].values.tolist() == ["FX", "Rates", "Credit"]
+    assert ds["price"].notnull().all()
+
+
+@pytest.mark.parametrize("name", ["nig_alpha", "width"])
+def test_a_column_gives_way_to_another_stores_parameter_or_axis(name):
+    parts = [trades(**{name: [7]}), telltale(["nig"], method=Mine, vary={"width": [8, 10]})]
+    for ordered in (parts, parts[::-1]):
+        check_is_the_join(ds := sweep.combine(ordered), parts)
+        assert ds[f"case_{name}"].sel(process="book[0]") == 7
+
+
+def test_two_versions_of_a_method_are_both_kept():
+    parts = [
+        telltale(method=["FL", Mine], M=M).assign_attrs(digests=f'{{"method/Mine": "{code}."}}')
+        for M, code in ((64, "a"), (128, "b"), (256, "a"))
+    ]
+    with pytest.warns(UserWarning, match=r"two versions.*'Mine \(2\)'"):
+        ds = sweep.combine(parts)
+    for joined in (ds, sweep.combine([ds, parts[1]])):
+        assert joined["label"].values.ravel().tolist() == ["FL", "Mine", "Mine (2)"]
+        assert joined["status"].squeeze().values.tolist() == [[1, 1, 1], [1, 0, 1], [0, 1, 0]]
+    assert sweep.compare(parts[1], ds.sel(pricer=["Mine (2)"]))["price_change"] == 0
+
+
+def test_a_default_that_differs_is_named():
+    old = telltale(method=Mine)
+    new = old.assign_attrs(study=old.attrs["study"].replace('"width": 10.0', '"width": 12.0'))
+    with pytest.warns(UserWarning, match="Mine's width is 10.0 in the old dataset and 12.0 in"):
+        assert sweep.compare(old, new)["matched"].all()
+    assert sweep.combine([old, new])["width"].values.tolist() == [10, 12]
+
+
+@pytest.mark.parametrize(("upper", "count"), [(None, 1), (1.2, 0)])
+def test_a_tolerance_counts_only_where_it_moves_a_price(upper, count):
+    old, new = (telltale(option=paper_option(4, upper=upper), tol=tol) for tol in (1e-8, 1e-10))
+    assert sweep.compare(old, new)["matched"].sum() == 1 + count
+
+
+def test_derived_datasets_are_not_mixed_with_others():
+    ds = telltale()
+    relative = ds.sweep.relative_to("spot")
+    for call in (lambda: sweep.combine([ds, relative]), lambda: sweep.compare(relative, ds)):
+        with pytest.raises(sweep.InputError, match=r"relative_to.*different kinds"):
+            call()
+    with pytest.raises(sweep.InputError, match="call that on the join"):
+        sweep.combine([relative, relative])
+
+
 @pytest.mark.parametrize(
     ("method", "field", "values"), [("FGM", "contour_gamma", [5, 6]), (Mine, "width", [8, 10])]
 )

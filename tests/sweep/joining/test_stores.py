@@ -63,7 +63,8 @@ def test_the_command_passes_or_fails_by_the_tolerance(stores, tmp_path, capsys):
     command = ["compare", stores[0], str(tmp_path / "moved.zarr")]
     assert main([*command, "--tolerance", "2e-7"]) == 0
     assert main(command) == 1
-    assert "M=36" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "M=36" in printed and "    FL: 1 of 8 moved, error 1 (1 to 1), time 1" in printed
     assert main([*command, "--json"]) == 1
     found = json.loads(capsys.readouterr().out)
     assert (found["matched"], found["moved"]) == (8, 1)

@@ -1,7 +1,6 @@
 """Bringing stores of older formats up to date, and what they can no longer vouch for."""
 
 import itertools
-import json
 import runpy
 import shutil
 import sys
@@ -16,7 +15,8 @@ import xarray
 
 import sweep
 from benchmarks import audit
-from sweep.plan import Cells, References
+from sweep.dry_run import reprice
+from sweep.plan import Cells, References, Remainder
 from sweep.store import census
 from sweep.store.backends.folder import Folder
 from sweep.store.reuse import open_donors
@@ -35,9 +35,8 @@ def own_study(tmp_path, old="", new=""):
 
 def resume(store, study):
     with open_writer(store, study) as writer:
-        faults = writer.recover()[2]
-        writer.compare_classes(stored=True, computing=True)
-        writer.flush()
+        *statuses, faults = writer.recover()
+        writer.disown(writer.outdated(statuses, reprice))
     return faults
 
 
@@ -45,6 +44,8 @@ def reusable(store, study, kind):
     work = kind(study)
     found = np.zeros(work.grid.shape, bool)
     (donor,) = open_donors(store, store.with_name("new.zarr"), study)
+    pending = (np.zeros(each(study).grid.shape, np.int8) for each in (Cells, References))
+    donor.vouch(Remainder(study, *pending, retry=False), reprice)
     for index, _ in donor.find(work, np.arange(work.grid.size)):
         found.flat[index] = True
     return found
@@ -116,12 +117,12 @@ def test_resuming_warns_of_doubtful_references_and_of_nothing_else(tmp_path):
 @same_bytecode
 @pytest.mark.filterwarnings("ignore:this store keeps references")
 @pytest.mark.parametrize("migrated", [False, True])
-def test_neither_references_nor_cells_of_a_users_filter_are_reused(tmp_path, migrated):
+def test_references_are_not_reused_nor_the_cells_of_an_edited_class(tmp_path, migrated):
     store, study = shutil.copytree(OWN / "store", tmp_path / "s.zarr"), own_study(tmp_path)
     if migrated:
         resume(store, study)
-    assert json.loads(sweep.open(store).attrs["digests"])
-    cells = reusable(store, study, Cells)
+    assert reusable(store, study, Cells)[:2].all()
+    cells = reusable(store, own_study(tmp_path, "eta / 2", "eta / 3"), Cells)
     assert study.axes["filter"] == ("none", "cosine(2)", "exp(12)")
     assert cells[:2, :, ::2].all() and not cells[:, :, 1].any()
     assert not reusable(store, study, References).any()

@@ -131,7 +131,10 @@ def test_a_saved_copy_is_matched_on_its_own_coordinates(tmp_path, dates, save):
         (lambda ds: ds.isel(N=1, drop=True), "without the coordinate N"),
         (lambda ds: ds.drop_vars("M"), "without the coordinate M"),
         (lambda ds: ds.drop_vars("cpu_time"), "without cpu_time"),
-        (lambda ds: ds.rename(N="dates"), "its dimensions"),
+        (lambda ds: ds.rename(N="dates"), "without the coordinate N"),
+        (lambda ds: ds.drop_vars("rebate"), "without the coordinate rebate"),
+        (lambda ds: ds.sweep.relative_to("spot"), r"saved after relative_to\(.spot.\)"),
+        (lambda ds: ds.assign_attrs(derived='of("delta")'), "saved after of"),
     ],
 )
 def test_a_copy_that_cannot_be_matched_is_refused(tmp_path, save, cause):
@@ -139,6 +142,15 @@ def test_a_copy_that_cannot_be_matched_is_refused(tmp_path, save, cause):
     save(sweep.open(fill_made_up(tmp_path / "old.zarr", new))).to_zarr(tmp_path / "copy.zarr")
     with pytest.raises(sweep.InputError, match=f"cannot be reused: .*{cause}"):
         sweep.run(new, tmp_path / "new.zarr", reuse=tmp_path / "copy.zarr")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:.*Zarr V3 specification")
+def test_a_saved_join_is_reused(tmp_path):
+    parts = [fill_made_up(tmp_path / str(N), small_study(N=N, M=[N * 8, 64])) for N in (4, 12)]
+    sweep.combine(parts).to_zarr(tmp_path / "both.zarr")
+    found = copied(tmp_path, tmp_path / "both.zarr", small_study(N=[4, 12], M=[32, 64, 96]))
+    np.testing.assert_array_equal(found["price"].squeeze(), [[0, 1, np.nan], [np.nan, 0, 1]])
 
 
 def test_a_store_whose_axis_was_turned_round_in_place_is_not_resumed(tmp_path):
