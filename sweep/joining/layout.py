@@ -38,7 +38,7 @@ from sweep.model.identity import (
     plain,
 )
 from sweep.study import values
-from sweep.study.ceilings import MAX_CELLS
+from sweep.study.values import MAX_CELLS
 
 _ALWAYS = ("M", "tol")
 # The coordinates that together hold one term of a contract.

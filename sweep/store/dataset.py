@@ -95,5 +95,5 @@ def _presented(dataset: "xarray.Dataset") -> "xarray.Dataset":
     dataset = migrations.shown(dataset.assign_coords(plain))
     # xarray saves in the stored type, even after a `concat` has brought longer labels, or NaN.
     for each in dataset.variables.values():
-        each.encoding.pop("dtype", None)
+        each.encoding = {k: v for k, v in each.encoding.items() if k not in ("dtype", "serializer")}
     return dataset

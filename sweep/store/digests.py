@@ -22,7 +22,8 @@ from sweep.model.identity import MIXED, TOLERANCE
 from sweep.outcomes import Index, Outcomes, priced
 from sweep.plan import Cells, Reprice, Work
 from sweep.store.descriptions import Describer, Format2, format_1, hashed, is_users, state
-from sweep.study import Study, schemes
+from sweep.study import Study
+from sweep.study.methods import fields
 
 Prices = Callable[[Work], Iterable[tuple[Index, Outcomes]]]
 """Gives the stored prices of one kind, a part at a time, with their positions in the study."""
@@ -68,8 +69,8 @@ class Digests:
         codes, behaviours = self._codes(Describer), self._behaviours()
         for key, cls in self._methods.items():
             # An instance may give fields that no setting shows, such as a function.
-            given = getattr(self._study, "defaults", {}).get(cls.__name__, {})
-            own = {name: value for name, value in given.items() if name not in schemes.fields(cls)}
+            given = self._study.defaults[cls.__name__]
+            own = {name: value for name, value in given.items() if name not in fields(cls)}
             codes[key] = hashed([codes[key], Describer(cls).describe(own)])
         return {key: f"{code}.{behaviours.get(key, '')}" for key, code in codes.items()}
 
@@ -165,7 +166,7 @@ def involving(work: Work, index: Index, keys: Collection[str]) -> NDArray[np.boo
         chosen = np.array([f"{dim}/{label}" in keys for label in work.grid.axes[dim]])
         own = chosen[work.grid.along(dim, index)]
         if dim == "filter":
-            filtered = ["filter" in schemes.fields(cls) for cls in work.study.methods.values()]
+            filtered = ["filter" in fields(cls) for cls in work.study.methods.values()]
             own &= np.array(filtered)[work.grid.along("method", index)]
         found |= own
     return found

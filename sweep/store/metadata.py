@@ -144,7 +144,7 @@ def variables(study: Study, coordinates: Coordinates) -> dict[str, bytes]:
     """The metadata of each array that a run fills in."""
     files: dict[str, bytes] = {}
     cells, references = schema.layouts(study.greeks)
-    grids = [(cells, Grid(study.axes))] if study.scheme_dims else []
+    grids = [(cells, Grid(study.axes))] if study.has_grid else []
     for layout, grid in [*grids, (references, Grid(study.axes).without(study.scheme_dims))]:
         linked = " ".join(
             name
@@ -197,7 +197,7 @@ def identifying(coordinates: Coordinates) -> str:
 
 def remarks(study: Study) -> dict[str, str]:
     """The attributes that say how a study was read, and that are no part of what it is."""
-    found = {"books": getattr(study, "readings", ()), "warnings": getattr(study, "warnings", ())}
+    found = {"books": study.readings, "warnings": study.warnings}
     return {name: json.dumps(value) for name, value in found.items() if value}
 
 

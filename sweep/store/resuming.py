@@ -62,7 +62,7 @@ def statuses(
     """The study as a run would resume it, and the status of its cells and its references."""
     place = locate(store)
     grid = Grid(study.axes)
-    shapes = grid.shape if study.scheme_dims else 0, grid.without(study.scheme_dims).shape
+    shapes = grid.shape if study.has_grid else 0, grid.without(study.scheme_dims).shape
     found = [np.zeros(shape, np.int8) for shape in shapes]
     if not place.is_vacant():
         stored, study = admit(place, study)

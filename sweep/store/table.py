@@ -13,6 +13,20 @@ from sweep.store.chunks import Chunks, DamageError, Files, Region
 from sweep.store.schema import TEXT, Layout
 
 
+class Waiting(dict[str, NDArray[Any]]):
+    """Batches of outcomes as one column for each field, joined when it is first asked for.
+
+    NumPy would join whole outcomes row by row, because they hold text.
+    """
+
+    def __init__(self, batches: Sequence[Outcomes]) -> None:
+        self._batches = batches
+
+    def __missing__(self, field: str) -> NDArray[Any]:
+        self[field] = np.concatenate([batch[field] for batch in self._batches])
+        return self[field]
+
+
 @dataclasses.dataclass
 class Chunk:
     """A chunk as far as it can be trusted.
@@ -32,18 +46,19 @@ class Chunk:
     is_new: bool
     errors: dict[str, NDArray[np.float64]] = dataclasses.field(default_factory=dict)
 
-    def merge(self, where: tuple[Index, ...], outcomes: Outcomes) -> None:
-        """Add outcomes. No price is replaced."""
-        if not (fresh := ~priced(self.status[where])).all():
-            where, outcomes = tuple(axis[fresh] for axis in where), outcomes[fresh]
+    def merge(self, where: tuple[Index, ...], waiting: Waiting, rows: Index) -> None:
+        """Put some `rows` of the waiting outcomes at these places. No price is replaced."""
         places = np.ravel_multi_index(where, self.status.shape)
-        self.status.put(places, outcomes["status"])
+        if not (fresh := ~priced(self.status.take(places))).all():
+            places, rows = places[fresh], rows[fresh]
+        self.status.put(places, status := waiting["status"][rows])
         for name, column in self.values.items():
-            column.put(places, outcomes[name].astype(column.dtype))
-        if self.messages is None and (outcomes["status"] > Status.OK).any():
+            column.put(places, waiting[name][rows].astype(column.dtype, copy=False))
+        if self.messages is None and (status > Status.OK).any():
             self.messages = np.zeros(self.status.shape, TEXT)
         if self.messages is not None:
-            self.messages[where] = outcomes["message"].astype(TEXT)
+            at = np.unravel_index(places, self.status.shape)
+            self.messages[at] = waiting["message"][rows].astype(TEXT)
 
     def outcomes(self, where: tuple[Index, ...] | None = None) -> Outcomes:
         """The outcomes at some places, or else all of them in order."""

@@ -22,7 +22,7 @@ from sweep.store.chunks import Region
 from sweep.store.metadata import FORMAT_VERSION, create, now
 from sweep.store.reader import Stored
 from sweep.store.resuming import Outdated, Statuses, admit
-from sweep.store.table import Chunk, Errors, Table
+from sweep.store.table import Chunk, Errors, Table, Waiting
 from sweep.study import Study
 
 # A run fills a few neighbouring chunks at a time. Each takes about a megabyte.
@@ -46,8 +46,9 @@ def open_writer(
         with _explained(place):
             if place.is_vacant():
                 create(place, study, attributes)
-            # Even a lock is not left in what belongs to someone else.
-            admit(place, study)
+            else:
+                # Even a lock is not left in what belongs to someone else.
+                admit(place, study)
             stack.enter_context(place.locked())
             stored, study = admit(place, study, writable=True)
             if stored.version < FORMAT_VERSION:
@@ -165,9 +166,10 @@ class Writer:
 
     def sign(self) -> None:
         """Record, at the next flush, when and for how long the store has been worked on."""
+        if self.study.timeout != self._stored.record["run"]["timeout"]:
+            self.annotate(study=json.dumps(self.study.to_dict()))
         self.annotate(
             **metadata.remarks(self.study),
-            study=json.dumps(self.study.to_dict()),
             updated=now(),
             wall_time=round(time.monotonic() - self._opened, 3),
         )
@@ -209,11 +211,12 @@ class Writer:
         """Store what is waiting for a table, and yield each chunk with the places it gained."""
         if table not in self._waiting:
             return
-        index, outcomes = map(np.concatenate, zip(*self._waiting[table], strict=True))
+        positions, batches = zip(*self._waiting[table], strict=True)
+        index, waiting = np.concatenate(positions), Waiting(batches)
         chunks = []
         for region, rows, where in table.group(index):
             chunks.append(chunk := self._chunk(table, region))
-            chunk.merge(where, outcomes[rows])
+            chunk.merge(where, waiting, rows)
             if self._errors and table is self._cells:
                 chunk.errors = self._errors.of(chunk)
             yield chunk, where
