@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from sweep.cli import _text
     from sweep.joining.comparison import compare, summarise
-    from sweep.model.identity import TOLERANCE
+    from sweep.model.attributes import TOLERANCE
 
     tolerance = TOLERANCE if args.tolerance is None else args.tolerance
     if not 0 <= tolerance < math.inf:

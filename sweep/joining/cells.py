@@ -11,7 +11,8 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from sweep.errors import InputError
-from sweep.model.identity import Match, Source, derivation
+from sweep.model.attributes import derivation
+from sweep.model.identity import Match, Source
 from sweep.outcomes import ERRORS, OUTPUTS, Status, failed, priced
 from sweep.store import StorePath, open_dataset, schema
 from sweep.store.migrations import shown

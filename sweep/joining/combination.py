@@ -15,14 +15,8 @@ import xarray as xr
 from sweep.errors import InputError
 from sweep.joining.cells import MACHINES, Cells, Given, lazy, occupied, open_sources, read
 from sweep.joining.layout import outer_join, with_versions_apart
-from sweep.model.identity import (
-    IDENTIFYING,
-    IDENTIFYING_ROLES,
-    TOLERANCE,
-    Match,
-    Source,
-    derivation,
-)
+from sweep.model.attributes import IDENTIFYING, IDENTIFYING_ROLES, TOLERANCE, derivation
+from sweep.model.identity import Match, Source
 from sweep.outcomes import ERRORS, OUTPUTS, Status, priced
 from sweep.store.metadata import FORMAT_VERSION
 

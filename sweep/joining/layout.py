@@ -397,7 +397,7 @@ class _Rows:
                 [c if isinstance(c, str) else values.plain(c) for c in cells] if is_text else cells
             )
         if is_text:
-            return xr.Variable("process", text.array(column.tolist()))
+            return text.wrapped("process", text.array(column.tolist()))
         exact = kinds in ({"b"}, {"i"}) and not np.isnan(column).any()
         return xr.Variable("process", column.astype(parts[0][1].dtype if exact else float))
 
@@ -433,4 +433,4 @@ def _term_by_row(source: Source, name: str) -> xr.Variable:
 def _flat(source: Source, variable: xr.Variable) -> xr.Variable:
     """One value for each of a store's rows, even if it has one row and no such dimension."""
     count = source.coordinate("model").size
-    return xr.Variable("process", np.broadcast_to(variable.values.ravel(), count))
+    return text.wrapped("process", np.broadcast_to(variable.values.ravel(), count))

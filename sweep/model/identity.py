@@ -23,10 +23,10 @@ from numpy.typing import NDArray
 from pricers import BarrierOption
 from pricers.catalogue import methods
 from sweep.model import coordinates, terms
+from sweep.model.attributes import IDENTIFYING, MIXED, stored_digests
 from sweep.model.coordinates import (
     ABSENT_COORDINATES,
     COLUMN,
-    CONTRACT,
     METHOD,
     OPTIONAL,
     PARAMETER,
@@ -36,33 +36,15 @@ from sweep.model.coordinates import (
     TERMS,
     owners,
 )
+from sweep.model.text import wrapped
 
 Columns = dict[str, xr.Variable]
-
-MIXED = "mixed"
-"""In place of a digest, if cells were computed by more than one version of a class."""
-
-TOLERANCE = 1e-10
-"""Relative to a case's size, how far two prices may differ and still agree."""
-
-IDENTIFYING = "identifying"
-"""The attribute that names the coordinates without which a dataset's cells cannot be told apart."""
-IDENTIFYING_ROLES = (PARAMETER, CONTRACT, SHOCK, SETTING)
 
 CODE = "the code"
 
 _ABSENT = ABSENT_COORDINATES | OPTIONAL | {"times": ""}
 # `combine` marks a second version of a class with the number of its store.
 _VERSION = re.compile(r"( \(\d+\))+$")
-
-
-def derivation(ds: xr.Dataset) -> str:
-    """The calls that made a dataset's prices or errors other than the stored ones, if any."""
-    if "derived" in ds.attrs or "error" not in ds:
-        return str(ds.attrs.get("derived", ""))
-    # Version 0.2.0 marked only the errors.
-    marks = ds["error"].attrs
-    return ", ".join(f'{call}("{marks[call]}")' for call in ("of", "relative_to") if call in marks)
 
 
 class Source:
@@ -110,7 +92,7 @@ class Source:
     @cached_property
     def digests(self) -> dict[str, str]:
         """Those of the user's classes, under keys such as ``method/Mine``."""
-        return dict(json.loads(self.ds.attrs.get("digests", "{}")))
+        return stored_digests(self.ds.attrs)
 
     def having(self, *roles: str) -> list[str]:
         """The coordinates with one of these roles."""
@@ -383,17 +365,17 @@ def _positions(
 def plain(variable: xr.Variable) -> xr.Variable:
     """A coordinate's values in memory, in a type that pandas takes."""
     values = np.asarray(variable.values)
-    return xr.Variable(variable.dims, values.astype(object) if values.dtype.kind == "T" else values)
+    return wrapped(variable.dims, values.astype(object) if values.dtype.kind == "T" else values)
 
 
 def _like(variable: xr.Variable, values: list[Any]) -> xr.Variable:
-    return xr.Variable(variable.dims, np.array(values, object).reshape(variable.shape))
+    return wrapped(variable.dims, np.array(values, object).reshape(variable.shape))
 
 
 def _where(condition: xr.Variable, values: xr.Variable, otherwise: Any) -> xr.Variable:
     sizes = {**values.sizes, **condition.sizes}
     chosen, given = condition.set_dims(sizes).values, values.set_dims(sizes).values
-    return xr.Variable(tuple(sizes), np.where(chosen, given.astype(object), otherwise))
+    return wrapped(tuple(sizes), np.where(chosen, given.astype(object), otherwise))
 
 
 def _effective(

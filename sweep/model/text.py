@@ -1,10 +1,13 @@
 """How a column of text is held in memory."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import xarray
 
 _NARROW = 64
 _FEW_CHARACTERS = 2**16
@@ -25,3 +28,10 @@ def array(texts: Sequence[str]) -> NDArray[Any]:
         return np.array(texts, str)
     distinct: dict[str, str] = {}
     return np.array([distinct.setdefault(text, text) for text in texts], object)
+
+
+def wrapped(dims: Any, values: NDArray[Any], attrs: Any = None) -> "xarray.Variable":
+    """An xarray variable of these very values. The usual way gives each row a copy of its text."""
+    import xarray
+
+    return xarray.Variable(dims, values, attrs, fastpath=True)

@@ -57,7 +57,9 @@ def as_dataset(stored: Stored, chunks: Any = None) -> "xarray.Dataset":
         if (rows := stored.arrays.get(table + schema.ROWS)) is not None:
             values = stored.values(table).astype(object)[stored.values(table + schema.ROWS)]
             about = dict(stored.arrays[table].attrs)
-            shared[table.partition("/")[2]] = rows.metadata.dimension_names or (), values, about
+            shared[table.partition("/")[2]] = text.wrapped(
+                rows.metadata.dimension_names, values, about
+            )
     return _presented(dataset.assign_coords(shared))
 
 
@@ -91,7 +93,7 @@ def _presented(dataset: "xarray.Dataset") -> "xarray.Dataset":
         ):
             texts = each.values.ravel().tolist()
             values = np.array(texts, str) if name in dataset.dims else text.array(texts)
-            plain[name] = (each.dims, values.reshape(each.shape), each.attrs)
+            plain[name] = text.wrapped(each.dims, values.reshape(each.shape), each.attrs)
     dataset = migrations.shown(dataset.assign_coords(plain))
     # xarray saves in the stored type, even after a `concat` has brought longer labels, or NaN.
     for each in dataset.variables.values():

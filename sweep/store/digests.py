@@ -8,7 +8,6 @@ settled by pricing a few of the stored cells again.
 
 import hashlib
 import itertools
-import json
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ from numpy.typing import NDArray
 
 from pricers import Filter
 from sweep import forked
-from sweep.model.identity import MIXED, TOLERANCE
+from sweep.model.attributes import MIXED, TOLERANCE
 from sweep.outcomes import Index, Outcomes, priced
 from sweep.plan import Cells, Reprice, Work
 from sweep.store.descriptions import Describer, Format2, format_1, hashed, is_users, state
@@ -27,6 +26,9 @@ from sweep.study.methods import fields
 
 Prices = Callable[[Work], Iterable[tuple[Index, Outcomes]]]
 """Gives the stored prices of one kind, a part at a time, with their positions in the study."""
+
+UNVOUCHED = "unvouched:"
+"""Before a digest, if prices from an older format could not be checked against the class."""
 
 _XI = np.array([*np.geomspace(0.07, 7e3, 16), -1.3, -1j, -0.5j, 2.1 - 0.5j])
 _ETA = np.sin(np.linspace(-1.5, 1.56, 41))
@@ -90,11 +92,13 @@ class Digests:
         unsampled = {digest for digest in current.values() if digest not in sure}
         found, doubtful = dict(stored), set()
         for key, digest in stored.items():
-            # Format 2 marked the filters of a store that it had converted from format 1.
-            digest = digest.removeprefix("unvouched:")
+            marked, digest = digest.startswith(UNVOUCHED), digest.removeprefix(UNVOUCHED)
             if digest not in sure and (code := digest.partition(".")[0] + ".") in unsampled:
                 digest = code
-            if digest in named:
+            if marked and digest in sure:
+                found[key] = digest
+                doubtful.add(digest)
+            elif digest in named:
                 found[key] = current[key] if digest in aliases.get(key, ()) else named[digest]
                 doubtful.add(found[key])
         return found, {key for key, digest in current.items() if digest in doubtful}
@@ -124,11 +128,6 @@ class Digests:
             if len(answers) < len(items):
                 answers += [*forked.ask(_behaviour, items[len(answers) :], self._study.timeout), ""]
         return dict(zip(self._items, answers, strict=False))
-
-
-def kept(attributes: Mapping[str, Any]) -> dict[str, str]:
-    """The digests among a store's attributes."""
-    return dict(json.loads(attributes.get("digests", "{}")))
 
 
 def _behaviour(item: Any) -> str:
@@ -182,16 +181,19 @@ def settle(
     same, verdicts = set[str](), dict[str, Verdict]()
     # One kind of class at a time, so that a method is not blamed for a process that has changed.
     for dim, work in itertools.product(_SAMPLE, works):
-        left = {key for key in doubtful if key.startswith(f"{dim}/")} - same - verdicts.keys()
-        parts = []
+        # A check that failed on cells is tried again on references.
+        settled = same | {key for key, verdict in verdicts.items() if verdict.certain}
+        left = {key for key in doubtful if key.startswith(f"{dim}/")} - settled
+        parts, others = [], verdicts.keys() - left
         for index, outcomes in stored(work) if left and dim in work.grid.dims else ():
-            if (own := involving(work, index, left) & ~involving(work, index, verdicts)).any():
+            if (own := involving(work, index, left) & ~involving(work, index, others)).any():
                 parts.append(_few(work, dim, index[own], outcomes[own]))
         if parts:
             index, before = _few(work, dim, *map(np.concatenate, zip(*parts, strict=True)))
             keys = [f"{dim}/{work.grid.axes[dim][at]}" for at in work.grid.along(dim, index)]
-            verdicts |= _judged(work, index, keys, before, reprice(work, index))
-            same |= set(keys) - verdicts.keys()
+            found = _judged(work, index, keys, before, reprice(work, index))
+            same |= set(keys) - found.keys()
+            verdicts = {key: each for key, each in (verdicts | found).items() if key not in same}
     return same, verdicts
 
 
@@ -204,12 +206,23 @@ def _judged(
         if not priced(new["status"]):
             cause = f"a stored price of {_named(key)} could not be checked ({new['message']})"
             verdicts.setdefault(key, Verdict(cause, certain=False))
+        elif not agreed and not key.startswith("method/") and _grids_differ(old, new):
+            cause = (
+                f"a stored price of {_named(key)} could not be checked (its grid is now another)"
+            )
+            verdicts.setdefault(key, Verdict(cause, certain=False))
         elif not agreed:
             verdicts[key] = Verdict(
                 f"the results of {_named(key)} have changed, or are random: a price of "
                 f"{old['price']:.12g} came out as {new['price']:.12g}"
             )
     return verdicts
+
+
+def _grids_differ(old: Any, new: Any) -> bool:
+    """Another version of ours may choose another automatic grid, and so give another price."""
+    names = ("x_max_used", "damping_used")
+    return not np.allclose([old[n] for n in names], [new[n] for n in names], equal_nan=True)
 
 
 def _few(work: Work, dim: str, index: Index, outcomes: Outcomes) -> tuple[Index, Outcomes]:

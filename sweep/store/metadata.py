@@ -14,7 +14,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
-from sweep.model.identity import IDENTIFYING, IDENTIFYING_ROLES
+from sweep.model.attributes import IDENTIFYING, IDENTIFYING_ROLES
 from sweep.plan import Grid
 from sweep.store import schema
 from sweep.store.backends.base import ROOT, Place

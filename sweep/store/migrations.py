@@ -18,8 +18,8 @@ from pricers import LevyProcess
 from pricers.processes.lattices import revives
 from pricers.processes.vetting import vet
 from sweep.errors import InputError
+from sweep.model.attributes import IDENTIFYING
 from sweep.model.coordinates import ABSENT_COORDINATES, usual_role
-from sweep.model.identity import IDENTIFYING
 from sweep.outcomes import OUTPUTS, priced
 from sweep.store import metadata, schema
 from sweep.store.backends.base import ROOT

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError, SweepError
+from sweep.model.attributes import stored_digests
 from sweep.model.coordinates import ABSENT_COORDINATES
 from sweep.outcomes import Index, Outcomes, Status, priced
 from sweep.plan import Cells, Grid, References, Reprice, Work
@@ -142,7 +143,7 @@ class Outdated:
         reprice: Reprice,
         checked: Collection[str] = (),
     ) -> None:
-        ours, before = digests.Digests(study), digests.kept(stored.attributes)
+        ours, before = digests.Digests(study), stored_digests(stored.attributes)
         self.digests = ours.current
         self._chunks: list[tuple[Work, Table, Region]] = []
         self._verdicts: dict[str, digests.Verdict] = {}
@@ -157,10 +158,12 @@ class Outdated:
         doubtful -= {*checked, *self._verdicts}
         _, verdicts = digests.settle(self._tables, doubtful, self._prices, reprice)
         failed = {key: each for key, each in verdicts.items() if not each.certain}
-        # This version may refuse a class that an older one priced, and the store must still resume.
-        if older := {key: each for key, each in failed.items() if "." not in before[key]}:
+        # This version may not price a cell as an older one did, and the store must still resume.
+        if older := {key: each for key, each in failed.items() if _is_older(before[key])}:
             note(f"Kept from an older version, though {digests.summary(older)}.")
-            self.digests = self.digests | {key: before[key] for key in older}
+            self.digests = self.digests | {
+                key: digests.UNVOUCHED + ours.current[key] for key in older
+            }
         if failed := {key: each for key, each in failed.items() if key not in older}:
             raise SweepError(
                 f"{stored.place} is not resumed, because {digests.summary(failed)}. Its prices are "
@@ -198,3 +201,7 @@ class Outdated:
         if count:
             reason = digests.summary(self._verdicts)
             warnings.warn(f"{reason}, so {count:,} stored prices are computed again", stacklevel=2)
+
+
+def _is_older(digest: str) -> bool:
+    return "." not in digest or digest.startswith(digests.UNVOUCHED)

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
-from sweep.model.identity import Match, Source, derivation
+from sweep.model.attributes import derivation
+from sweep.model.text import wrapped
 from sweep.outcomes import Environment, Index, Outcomes, priced
 from sweep.plan import Cells, Grid, References, Remainder, Reprice, Work
-from sweep.plan.batching import windows
+from sweep.plan.positions import windows
 from sweep.store import digests, integrity, migrations, schema
 from sweep.store.backends import locate
 from sweep.store.backends.base import Place, StorePath
@@ -20,6 +20,11 @@ from sweep.store.chunks import DamageError
 from sweep.store.dataset import as_dataset
 from sweep.store.reader import Stored
 from sweep.study import Study
+
+if TYPE_CHECKING:
+    import xarray
+
+    from sweep.model.identity import Match, Source
 
 Reuse = StorePath | list[StorePath] | tuple[StorePath, ...] | None
 
@@ -108,15 +113,21 @@ class Donor:
         return self._study.greeks and not {"delta", "reference_delta"} & set(self._source.ds)
 
     @cached_property
-    def _match(self) -> Match:
+    def _match(self) -> "Match":
+        import xarray
+
+        from sweep.model.identity import Match, Source
+
         study = self._study
-        coordinates = {name: tuple(each) for name, each in schema.coordinates(study).items()}
-        target = Source(xr.Dataset(coords=coordinates), "the study", study.axes)
+        coordinates = {name: wrapped(*each) for name, each in schema.coordinates(study).items()}
+        target = Source(xarray.Dataset(coords=coordinates), "the study", study.axes)
         target.record, target.digests = study.to_dict(), self._digests.current
         return Match.find(target, self._source, by_code=True)
 
-    def _checked(self, stored: Stored) -> Source:
+    def _checked(self, stored: Stored) -> "Source":
         """The store as a source of cells, unless they cannot be told apart or are no prices."""
+        from sweep.model.identity import Source
+
         refusal = f"{self.place} cannot be reused"
         variables = {name for table in stored.tables for name in table.files(next(table.regions()))}
         hurt = {key.rpartition("/")[0] for key in self.damaged if not key.endswith(".json")}
@@ -149,7 +160,7 @@ class Donor:
         return enough
 
 
-def _at(positions: xr.Variable, grid: Grid, index: Index) -> Index:
+def _at(positions: "xarray.Variable", grid: Grid, index: Index) -> Index:
     """The values, on some of the grid's dimensions, at flat positions of the whole grid."""
     places = tuple(grid.along(str(dim), index) for dim in positions.dims)
     return np.asarray(positions.values[places], np.int64)

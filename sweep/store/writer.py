@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError
+from sweep.model.attributes import stored_digests
 from sweep.outcomes import Environment, Index, Outcomes
 from sweep.plan import Cells, Reprice, Work
 from sweep.store import digests, integrity, metadata, migrations
@@ -126,7 +127,7 @@ class Writer:
                 table.rewrite(chunk)
                 self._kept.clear()
         self._checked = set(outdated.digests)
-        if outdated.digests != digests.kept(self._stored.attributes):
+        if outdated.digests != stored_digests(self._stored.attributes):
             self.annotate(digests=json.dumps(outdated.digests))
             self.flush()
 

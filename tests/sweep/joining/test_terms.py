@@ -58,7 +58,7 @@ def test_a_book_joins_a_grid_whatever_terms_each_has(swept):
     stores = [swept(each) for each in (STUDIES["dividend"], BOOK, STUDIES["late step"])]
     ds = sweep.combine(stores).compute()
     assert prices(ds) == set().union(*(prices(sweep.open(store)) for store in stores))
-    np.testing.assert_array_equal(ds["extremum"], [np.nan, 110, np.nan, np.nan])
+    np.testing.assert_array_equal(ds["extremum"], [np.nan, 110, np.nan])
     assert sweep.compare(stores[1], swept(STUDIES["axis"]))["matched"].sum() == 1
 
 

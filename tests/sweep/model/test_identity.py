@@ -56,7 +56,7 @@ STUDIES = {
 
 
 def value(job):
-    option, market, process, how, _ = job
+    option, market, process, how = job[:4]
     if isinstance(how, float):
         how = None
     else:

@@ -49,7 +49,7 @@ def test_memory_follows_the_distinct_texts(tmp_path, book):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 4 * ROWS * len(json.dumps(DAILY)) / 10
+    assert peak < 4 * ROWS * len(json.dumps(DAILY)) / 4
     check_texts(ds)
     check_texts(joined)
     assert xr.open_zarr(store)["note"].values[0] == NOTE

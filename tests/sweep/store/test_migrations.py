@@ -117,12 +117,12 @@ def test_resuming_warns_of_doubtful_references_and_of_nothing_else(tmp_path):
 @same_bytecode
 @pytest.mark.filterwarnings("ignore:this store keeps references")
 @pytest.mark.parametrize("migrated", [False, True])
-def test_references_are_not_reused_nor_the_cells_of_an_edited_class(tmp_path, migrated):
+def test_references_are_not_reused_nor_cells_that_cannot_be_checked(tmp_path, migrated):
     store, study = shutil.copytree(OWN / "store", tmp_path / "s.zarr"), own_study(tmp_path)
     if migrated:
         resume(store, study)
-    assert reusable(store, study, Cells)[:2].all()
-    cells = reusable(store, own_study(tmp_path, "eta / 2", "eta / 3"), Cells)
+    # Today's automatic grid for this filter is another, so its prices cannot be checked.
+    cells = reusable(store, study, Cells)
     assert study.axes["filter"] == ("none", "cosine(2)", "exp(12)")
     assert cells[:2, :, ::2].all() and not cells[:, :, 1].any()
     assert not reusable(store, study, References).any()

@@ -1,2 +1,0 @@
-# FORWARD: use sweep.store
-from sweep.store import Stored as Stored
