@@ -44,6 +44,7 @@ MESSY = {
     "quoted decimal commas": saved(cell=_comma),
     "german": saved(delimiter=";", cell=lambda cell: _GERMAN.get(cell, _comma(cell))),
     "grouped": saved(cell=_replacing({"4500": "$4,500.00", "4600.5": "4'600.5", "-5": "(5)"})),
+    "minus after": saved(cell=_replacing({"-5": "5-", "-0.005": "0.005-"})),
     "title": saved(above='Model; spot check, "May"\nspot,4500\n\n,,,\n'),
     "separator line": saved(above="sep=;\n", delimiter=";"),
     "empty rows": saved([ROWS[0], [], ROWS[1], [""] * 16, *ROWS[2:]], below=" \n,,\n\x1a"),

@@ -256,7 +256,7 @@ class Calendar:
 
     def _schedule(self, expiry: dt.date, monitoring: Monitoring) -> Any:
         if monitoring in (CONTINUOUS, AT_EXPIRY):
-            return monitoring.count(0)
+            return monitoring.dates_in(0)
         if monitoring == DAILY:
             count = self._count(expiry)
             return count if self._business_time or count == 1 else tuple(self._times[:count])

@@ -200,7 +200,9 @@ def read_key(column: Column, key: str) -> list[Any]:
         return parsed(column, lambda cell: read(products.paid(as_text(cell))), optional=True)
     if key == "knocked":
         return parsed(column, lambda cell: read(products.yes_or_no(as_text(cell))), optional=True)
-    optional = key in (*NO_BARRIER, "strike", "extremum", "cash_dividends") or not column.firm
+    optional = (
+        key in (*NO_BARRIER, "strike", "rebate", "extremum", "cash_dividends") or not column.firm
+    )
     plain = (
         KEYS[key].kind is float and _plain(column, numerals, number, read) if key in KEYS else []
     )

@@ -183,7 +183,7 @@ def _schedule(trades: Trades, row: int, kind: Monitoring, columns: list[Column])
                 "dates", "with no barrier, American means early exercise, which cannot be priced"
             )
     if kind in (CONTINUOUS, AT_EXPIRY):
-        return kind.count(0)
+        return kind.dates_in(0)
     life = trades.lives[row]
     if life is None:
         raise RowFault(

@@ -61,7 +61,7 @@ _USUAL = {
     "|up(?:or)?down|downup|ud",
     "quantity": "(?:trade|position|signed)?(?:quantity|qty)"
     "|(?:no|num|number)(?:of)?(?:options|units)",
-    "side": "side|bs|buy(?:or)?sell|boughtsold|ls|long(?:or)?short",
+    "side": "(?:side|bs|buy(?:or)?sell|boughtsold|ls|long(?:or)?short)(?:flag|ind|indicator)?",
     "pv": "(?:desk|trade|position|book|fo|system)?"
     "(?:pv|npv|mtm|mv|marktomarket|(?:present|market|mkt|fair|mtm)value)",
     "currency": "(?:trade|pv|settlement|settle|payout|pay)?"
@@ -77,6 +77,7 @@ _POSSIBLE = {
     "maturity": "t",
     "expiry": "tenor|term",
     "quantity": "position|pos|units",
+    "side": "position|pos|action|way",
     "sigma": "(?:implied|impl|atm|bs)vol(?:atility)?|iv",
 }
 _OF_SIDE_TABLES = {

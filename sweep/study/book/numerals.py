@@ -35,6 +35,8 @@ _LONGEST = 100
 def _bare(cell: str) -> str:
     """A cell without its percent or currency sign, and with a plain minus."""
     text = _CURRENCY.sub("", cell.translate(_SIGNS).removesuffix("%").rstrip())
+    if text.endswith("-") and text[:1].isdigit():  # As accounting systems write it.
+        return f"-{text[:-1]}"
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
 

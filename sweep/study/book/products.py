@@ -158,7 +158,7 @@ class Monitoring(NamedTuple):
     days: int = 0
     months: int = 0
 
-    def count(self, maturity: float) -> float:
+    def dates_in(self, maturity: float) -> float:
         """About how many dates that makes."""
         if self == AT_EXPIRY:
             return 1

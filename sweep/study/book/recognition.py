@@ -31,6 +31,7 @@ _GIVES = {"expiry": "maturity", "monitoring": "dates"}
 TABLE_GIVES = {"curves": "rate", "dividends": "cash_dividends"}
 
 _UNPRICED = "asian|autocall.*|bermudan|cliquet|parisian|kiko|accumulator|tarf|chooser|compound"
+_KNOCKED = {"knocked", "knockedin", "knockedout", "barrierhit"}
 _OF_BARRIERS = "barriers?|barr|trigger|hurdle|knock.*|ko|ki|touch.*|breach.*"
 _OF_HITS = "knock.*|ko|ki|hit|touch.*|breach.*|type|kind|style|dir|direction|state|status|event"
 # A header with one of these words is about a term, and does not give it.
@@ -167,9 +168,15 @@ def sort_out(layout: Layout, names: Sequence[str], givens: Givens, faults: Fault
     for key in sorted(found, key=lambda key: key not in first):
         _choose(key, found[key], layout, givens, faults)
     _check_once(layout, options, faults)
+    _check_unread(layout, names, givens, faults)
+
+
+def _check_unread(layout: Layout, names: Sequence[str], givens: Givens, faults: Faults) -> None:
+    """Refuse the columns left over that may be a misspelt key, or a term in unknown words."""
+    options = givens.options
     shadows = dict(layout.shadows)
     given = {_GIVES.get(column.key, column.key) for column in layout.columns}
-    given |= {TABLE_GIVES.get(kind) for kind in options.tables}
+    given |= {term for kind, term in TABLE_GIVES.items() if kind in options.tables}
     given |= {"payoff", "knock"} if "type" in given else set()
     lacking = [name for name in names if name not in given and name not in OPTIONAL]
     for column in layout.unread:
@@ -177,7 +184,7 @@ def sort_out(layout: Layout, names: Sequence[str], givens: Givens, faults: Fault
             continue
         key = headers.misspelt(column.header, lacking)
         if column in shadows:
-            if key == shadows[column]:
+            if key and key == shadows[column]:
                 faults.refuse(column, _overridden(column, key, f"the study's {key}"))
                 layout.shadows.remove((column, key))
         elif key:
@@ -330,7 +337,7 @@ def _choose(
     elif key in POSITION and exact:
         chosen = [c for c in sure if c is exact[0] or c.sheet is not exact[0].sheet]
     elif key in POSITION and len(sure) > 1 and not givens.options.strict:
-        faults.notes.append(f"{_both(*sure[:2], key)}, so neither is used for positions")
+        faults.notes.append(f"{_both(sure[0], sure[1], key)}, so neither is used for positions")
         chosen = []
     else:
         chosen = sure or [column for column, _ in rivals[:1]]
@@ -388,22 +395,27 @@ def _suspicion(column: Column, layout: Layout, givens: Givens) -> tuple[str, str
     numbers = [number for number in column.numbers if number]
     has_levels = bool(layout.having(*LEVEL_KEYS)) or "barriers" in givens.options.tables
     has_knock = bool(layout.having("knock", "type")) or any(c.implied.knock for c in layout.columns)
+    words = {headers.squashed(text) for text in texts[:1000]}
+    if not words.isdisjoint(_KNOCKED) and not layout.first("knocked"):
+        return "a barrier that was hit", "knocked"
+    if strict and words <= {"buy", "sell", "long", "short", "bought", "sold"}:
+        return None if layout.first("side") else ("the side of the position", "side")
     if has_word(header, "exercise|style") and any(has_word(t, "american|bermudan") for t in texts):
         return (
             "early exercise, which cannot be priced, or else a barrier's monitoring",
             "monitoring",
         )
-    if (key := re.sub("steps$", "", headers.squashed(header))) in TERMS and texts[0][0] == "{":
-        return f"the steps of {key}, which belong in its own column", key
+    if (term := re.sub("steps$", "", headers.squashed(header))) in TERMS and texts[0][0] == "{":
+        return f"the steps of {term}, which belong in its own column", term
     if has_word(header, "rebates?|reb|rbt") and not has_word(header, "date|dt"):
         key = "rebate" if numbers else "rebate_at"
         if not layout.first(key) and (numbers or layout.first("rebate")):
             return "a term of the rebate", key
     elif has_word(header, "window|win") and has_levels and any(map(calendars.is_date, texts)):
         return "one end of a barrier's window", "window_end"
-    elif numbers and (key := _barrier_key(header)):
-        if strict or not has_levels or (key in NO_BARRIER and not layout.first(key)):
-            return "a barrier", key
+    elif numbers and (side := _barrier_key(header)):
+        if strict or not has_levels or (side in NO_BARRIER and not layout.first(side)):
+            return "a barrier", side
     elif not column.numbers and has_word(header, _OF_BARRIERS):
         flags = all(products.yes_or_no(t) == "yes" or calendars.is_date(t) for t in texts)
         if flags and has_word(header, "hit|knocked|touched|breach.*|event|date"):
@@ -582,7 +594,7 @@ def _is_monitoring(kind: Any, priced: Callable[[str, int], tuple[Any, ...]], row
     counts = [count for count in counts if isinstance(count, int | float)]
     if kind == products.DISCRETE or kind == products.CONTINUOUS:
         return any(math.isinf(count) == (kind == products.CONTINUOUS) for count in counts)
-    wanted = [kind.count(t) for t in priced("maturity", row) if isinstance(t, float)]
+    wanted = [kind.dates_in(t) for t in priced("maturity", row) if isinstance(t, float)]
     # A year has from 250 to 366 daily dates.
     slack = 0.5 if kind == products.DAILY else 0.1
     return any(abs(count - n) < 1 + slack * n for count in counts for n in wanted)

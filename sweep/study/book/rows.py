@@ -144,19 +144,19 @@ def _open(
         for column in matching(name, columns):
             column.kept = True
     claim(columns, options, allowed)
-    complete = True
     for table in options.join:
         joined = side_tables.join(table, columns, allowed, known, options, faults)
         for name in options.keep:
             for column in matching(name, joined or ()) if not matching(name, columns) else ():
                 column.key, column.kept = "", True
-        columns += joined or []
-        complete &= joined is not None
+        if joined is None:
+            return None  # The other tables may be linked by one of its columns.
+        columns += joined
     tables = {
         kind: side_tables.grouped(table, columns, known, options, faults)
         for kind, table in options.tables.items()
     }
-    if not complete or None in tables.values():
+    if None in tables.values():
         return None
     opened = {kind: table for kind, table in tables.items() if table}
     sheets = [*(c.sheet for c in columns), *(table.columns[0].sheet for table in opened.values())]
@@ -303,9 +303,9 @@ def _processes(
     made: dict[tuple[Any, ...], tuple[Any, dict[str, str], dict[str, Any]]] = {}
     found = []
     for kind, *cells in zip(kinds, *columns.values(), strict=True):
-        if (row := (kind, *cells)) not in made:
-            made[row] = _process(kind, dict(zip(columns, cells, strict=True)), shared)
-        found.append(made[row])
+        if (same := (kind, *cells)) not in made:
+            made[same] = _process(kind, dict(zip(columns, cells, strict=True)), shared)
+        found.append(made[same])
     good = {type(process): given for process, _, given in made.values() if process is not BAD}
     for row, (process, causes, given) in enumerate(found):
         if process is BAD and kinds[row] in good:

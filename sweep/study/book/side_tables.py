@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -95,6 +96,10 @@ def _names(column: Column) -> list[str]:
         else as_text(cell).casefold()
         for cell in column.cells
     ]
+
+
+def _loosely(name: str) -> str:
+    return headers.squashed(unicodedata.normalize("NFKC", name)).lstrip("0")
 
 
 def _lacking(link: Linked, row: int, what: str) -> str:
@@ -195,11 +200,21 @@ class Groups:
                 self._groups[name].append(Entry(day, {c.key: found[c][row] for c in others}, row))
         for entries in self._groups.values():
             entries.sort(key=lambda entry: entry.day)
-        if unused and self._kind != "curves":
+        self._check_unused(unused)
+
+    def _check_unused(self, unused: dict[str, str]) -> None:
+        """A row under a mistyped name would be dropped, and with it a pillar or a dividend."""
+        theirs, file = self._link.theirs, self._link.theirs.sheet.short_name
+        alike = {_loosely(name): name for name in set(self._names)} if unused else {}
+        for name, typed in unused.items():
+            if name and (meant := alike.get(_loosely(name))):
+                spelt = as_text(self._link.ours.cells[self._names.index(meant)])
+                self._faults.refuse(theirs, f"has {shown(typed)}; did you mean {shown(spelt)}?")
+        if unused:
             listed = ", ".join(map(shown, list(unused.values())[:5])) + ", …" * (len(unused) > 5)
-            self._faults.notes.append(
-                f"{theirs.sheet.short_name} has rows for {listed}, which no trade has"
-            )
+            self._faults.notes.append(f"{file} has rows for {listed}, which no trade has")
+        if not theirs.cells:
+            self._faults.notes.append(f"{file} has no rows")
 
     def entries(self, row: int) -> list[Entry]:
         """Those of one of the book's rows, by date. `BAD` if any has a fault."""

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from sweep.model import terms
@@ -61,6 +62,11 @@ class Trades:
             self._read_products(column)
         for column in layout.having(*set(TERMS) - {*PRODUCT_KEYS, "maturity"}):
             self._read_term(column)
+
+    @cached_property
+    def says_knock(self) -> bool:
+        """Whether any row says that it knocks in or out."""
+        return any(product is not BAD and product.knock for product in self.products)
 
     def own(self, key: str, row: int) -> Any:
         """What the book gives a row for a term, or None."""
@@ -124,9 +130,10 @@ class Trades:
 
     def _read_products(self, column: Column) -> None:
         # A book of our own keys may have a column of types with words that are not products too.
-        lenient = all(map(self.layout.names, ("payoff", "knock"))) and not self.options.strict
+        strict = self.options.strict
+        lenient = all(map(self.layout.names, ("payoff", "knock"))) and not strict
         strikes = self.layout.first("strike")
-        found = parsed(column, _product_reader(column, lenient), optional=not column.firm)
+        found = parsed(column, _product_reader(column, strict, lenient), strict or not column.firm)
         for row, product in enumerate(checked(column, found, self.faults)):
             if product is BAD or self.products[row] is BAD:
                 self.products[row] = BAD
@@ -169,7 +176,7 @@ def _says(column: Column | None, row: int) -> bool:
     return column is not None and bool(as_text(column.cells[row]).strip("0.,-–— "))
 
 
-def _product_reader(column: Column, lenient: bool) -> Callable[[Any], Product]:
+def _product_reader(column: Column, strict: bool, lenient: bool) -> Callable[[Any], Product]:
     is_key = column.firm and column.key != "type"
 
     def read(cell: Any) -> Product:
@@ -182,8 +189,10 @@ def _product_reader(column: Column, lenient: bool) -> Callable[[Any], Product]:
                 return UNSAID
             hint = "" if column.firm else f". {how_to_settle(column, None)}"
             raise ValueError(f"{error}{hint}") from None
-        if is_key and not (
-            product.knock if column.key == "knock" else product.right or product.shape
+        if (
+            is_key
+            and not strict
+            and not (product.knock if column.key == "knock" else product.right or product.shape)
         ):
             keys.read(column.key, cell)
         column.words[as_text(cell)] = product.knock if column.key == "knock" else str(product)
@@ -248,7 +257,7 @@ def _check_knock(trades: Trades, row: int) -> None:
         return
     if trades.own("knocked", row) is True:
         raise RowFault("knocked", "the trade was hit, but its type is no knock-in or knock-out")
-    if trades.options.strict and trades.has_barrier(row) is True:
+    if trades.options.strict and trades.says_knock and trades.has_barrier(row) is True:
         raise RowFault("type", "does not say whether the barrier knocks in or out")
 
 

@@ -1,6 +1,7 @@
 """The rows of one sheet of an .xlsx workbook."""
 
 import datetime as dt
+import importlib
 import io
 import re
 import warnings
@@ -82,8 +83,9 @@ def _rows(
     data: bytes, sheet: str | None, most_cells: int, stored: bool
 ) -> Iterator[tuple[int, tuple[Any, ...]]]:
     try:
-        import defusedxml  # noqa: F401  With it, openpyxl refuses XML that expands without end.
         import openpyxl
+
+        importlib.import_module("defusedxml")  # With it, openpyxl refuses entities in the XML.
     except ImportError:
         raise _Refused(f"{_NEEDS_EXTRA}; or save its sheet as CSV") from None
     book = openpyxl.load_workbook(

@@ -179,6 +179,8 @@ def test_discount_factors_give_the_same_curve(desk, tmp_path):
             "line 9, column Barrier: the trade has an upper barrier",
         ),
         ({"curves": ("2027-03-18", "2026-03-18")}, "line 2, column Pillar: 2026-03-18 is before"),
+        ({"curves": ("USD,2027-03", "USD.,2027-03")}, "has 'USD.'; did you mean 'USD'?"),
+        ({"trades": ("B/S", "Verb")}, 'columns = { "Verb" = "side" }'),
         ({"curves": ("Zero Rate", "Par")}, "no column gives zero_rate or discount_factor"),
         ({"dividends": ("0.68", "-0.68")}, "dividends.csv: line 4, column Amount: must not be neg"),
         ({"dividends": ("0.68", "2%")}, "is a percentage; give the amount itself"),

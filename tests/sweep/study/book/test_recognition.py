@@ -131,6 +131,7 @@ def test_and_so_is_the_market(columns, market):
         {"lower": 90, "Art": "KI"},
         {"lower": 90, "KO Rebate Paid (EUR k)": 3},
         {"Exercise": "American"},
+        {"lower": 90, "Status": ["Live", "Knocked Out"]},
         {"lower_steps": "{0.5: 90, 1: 80}"},
     ],
 )
