@@ -56,7 +56,8 @@ _USUAL = {
     "calendar": "(?:holiday|trading|business|exchange)?(?:calendar|cal)(?:code|name)?|holidays",
     "payoff": "(?:cp|pc|call(?:or)?put|put(?:or)?call)(?:flag|ind|indicator|type)?|right",
     "knock": "in(?:or)?out|outin|io|koki|kiko|knockinout|knockoutin",
-    "type": f"(?:product|prod|instrument|structure|option|opt|trade|deal|contract|payoff|exotic"
+    "type": "(?!(?:name|code|trade|deal)$)"
+    f"(?:product|prod|instrument|structure|option|opt|trade|deal|contract|payoff|exotic"
     f"|{_BARRIER}|knock|ko|touch)?(?:sub)?(?:type|typ|kind|style|name|code|direction|dir|side)?"
     "|up(?:or)?down|downup|ud",
     "quantity": "(?:trade|position|signed)?(?:quantity|qty)"

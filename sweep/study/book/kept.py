@@ -114,15 +114,14 @@ def kept_columns(
 ) -> tuple[dict[str, list[Any]], dict[Column, str]]:
     """The values of the kept columns in these `rows` by name, and the name of each column.
 
-    A position's column is there under its key as well, if its header is another.
+    In a desk's export, a position's column is there under its key as well. Any other book has just
+    the columns that version 0.2.0 gave it, so that its store from that version still resumes.
     """
     layout, strict = trades.layout, trades.options.strict
-    columns = _staying(layout)
-    taken = {
-        *reserved,
-        *(c.key for c in layout.having(*POSITION) if _plain_name(c.header) != c.key),
-    }
-    if not strict:  # Version 0.2.0 let a column have the name of a term that it did not know.
+    columns, taken = _staying(layout), set(reserved)
+    if strict:
+        taken |= {c.key for c in layout.having(*POSITION) if _plain_name(c.header) != c.key}
+    else:
         taken -= {key for key in OPTIONAL if key in TERMS and key not in trades.found}
     names = _named(columns, taken, trades.faults)
     found = {}
@@ -138,12 +137,12 @@ def kept_columns(
             found[names[column]] = _as_numbers(_read_position(part))
         else:
             found[names[column]] = _own_values(part)
-        if column.key == "side" and names[column] != "side":
-            found["side"] = [column.words.get(as_text(c), as_text(c)) for c in part.cells]
-        elif column.key in POSITION:
-            found[column.key] = found[names[column]]
-        if column.key == "currency" and strict:
+        if strict and column.key == "currency":
             found["currency"] = [t.upper() if t.islower() else t for t in map(as_text, part.cells)]
+        elif strict and column.key == "side" and names[column] != "side":
+            found["side"] = [column.words[as_text(cell)] for cell in part.cells]
+        elif strict and column.key in POSITION:
+            found[column.key] = found[names[column]]
     return found, names
 
 

@@ -102,6 +102,7 @@ _PHRASES = re.compile(
 )
 _LONGEST = 100
 
+UNPRICED = "asian|autocall.*|bermudan|cliquet|parisian|kiko|accumulator|tarf|chooser|compound"
 EXAMPLES = "Down-and-Out, UOC, KI, DKO, DNT, One Touch, Digital Call, Lookback Put or Vanilla"
 
 
@@ -127,6 +128,13 @@ def product(text: str) -> Product:
         except ValueError as error:
             raise ValueError(f"{shown(text)} cannot be priced: {error}") from None
     return found
+
+
+def is_other_word(text: str) -> bool:
+    """Whether a text is surely about something other than a product, as Hedge is."""
+    words = words_of(text)
+    known = (word for word in words if _WORDS.get(_parts(word)[0], UNSAID).telling)
+    return len(text) > 4 and not any(known) and not any(re.fullmatch(UNPRICED, w) for w in words)
 
 
 def _parts(word: str) -> list[str]:

@@ -8,6 +8,7 @@ from sweep.model.coordinates import NO_BARRIER
 from sweep.study import keys, values
 from sweep.study.book.calendars import WEEKDAYS
 from sweep.study.book.columns import BAD, Column, Faults, as_text, where
+from sweep.study.book.headers import POSITION
 from sweep.study.book.recognition import Layout
 from sweep.study.book.side_tables import shared_column
 from sweep.study.book.trades import Trades
@@ -44,6 +45,9 @@ def record(trades: Trades, labels: list[Any], names: Mapping[Column, str]) -> di
         "day_count": options.date and options.day_count,
         "read_as": read_as,
         "own": [_entry(c) | {"name": n} for c, n in names.items() if not c.key and c not in links],
+        "position": {
+            c.key: c.key if options.strict else names[c] for c in layout.having(*POSITION)
+        },
         "defaults": _defaults(trades),
         "notes": [*dict.fromkeys(faults.notes), *remarks],
         "skipped": skipped,

@@ -18,7 +18,16 @@ from sweep.model import sides
 from sweep.model.coordinates import NO_BARRIER, OPTIONAL, TERMS
 from sweep.study import keys, values
 from sweep.study.book import calendars, headers, products
-from sweep.study.book.columns import BAD, Column, Faults, as_text, is_gap, parsed, read_key
+from sweep.study.book.columns import (
+    BAD,
+    Column,
+    Faults,
+    as_text,
+    is_gap,
+    is_percent,
+    parsed,
+    read_key,
+)
 from sweep.study.book.headers import GREEKS, POSITION, has_word
 from sweep.study.book.options import Options
 from sweep.study.faults import shown
@@ -30,7 +39,6 @@ _IN_PARTS = (*PRODUCT_KEYS, "barrier", "monitoring")
 _GIVES = {"expiry": "maturity", "monitoring": "dates"}
 TABLE_GIVES = {"curves": "rate", "dividends": "cash_dividends"}
 
-_UNPRICED = "asian|autocall.*|bermudan|cliquet|parisian|kiko|accumulator|tarf|chooser|compound"
 _KNOCKED = {"knocked", "knockedin", "knockedout", "barrierhit"}
 _OF_BARRIERS = "barriers?|barr|trigger|hurdle|knock.*|ko|ki|touch.*|breach.*"
 _OF_HITS = "knock.*|ko|ki|hit|touch.*|breach.*|type|kind|style|dir|direction|state|status|event"
@@ -276,7 +284,8 @@ def _fits(column: Column, key: str, layout: Layout, givens: Givens) -> bool:
     if key == "extremum":
         return _has_lookbacks(layout, givens)
     if key == "barrier" and not strict and layout.having("lower", "upper"):
-        return not set(column.numbers) <= {0, 1, 2}  # Those would count the barriers.
+        # Beside the levels, it may count them, or give them as a share of the spot.
+        return not (set(column.numbers) <= {0, 1, 2} or is_percent(column.header))
     if key == "cash_dividends":
         return strict or any(column.numbers) or any(text.startswith("{") for text in texts)
     return bool(column.numbers) or any(t[0] in "{[#" or t.lower() == "continuous" for t in texts)
@@ -298,7 +307,7 @@ def _are_products(column: Column, has_payoff: bool, strict: bool) -> bool:
     said = _said(column)
     if any(product.knock and len(text) > 3 for text, product in said.items()):
         return True
-    if not has_payoff and any(has_word(text, _UNPRICED) for text in column.texts[:1000]):
+    if not has_payoff and any(has_word(text, products.UNPRICED) for text in column.texts[:1000]):
         return True
     # In a book that has its payoffs, a lone C is likelier a client than a call.
     telling = any(p.telling and (len(text) > 1 or not has_payoff) for text, p in said.items())
@@ -433,7 +442,10 @@ def _suspicion(column: Column, layout: Layout, givens: Givens) -> tuple[str, str
             return "the type of the trade, in words that are not known", "type"
     if strict and any(u.key == "monitoring" for u in headers.usual(header)[:1]):
         return "the monitoring, in words that are not known", "monitoring"
-    if any(p.telling for p in _said(column).values()) and _are_products(column, True, False):
+    said = _said(column)
+    # Among other codes, IN and DO are likelier countries.
+    sure = len(said) == len(column.texts[:1000]) or any(len(text) > 3 for text in said)
+    if sure and any(p.telling for p in said.values()) and _are_products(column, True, False):
         layout.shadows.append((column, "type"))
     elif any(t.lower() == "continuous" for t in texts) and all(
         _reads(products.monitoring, text) for text in texts

@@ -129,9 +129,9 @@ class Trades:
             self.found[key] = found
 
     def _read_products(self, column: Column) -> None:
-        # A book of our own keys may have a column of types with words that are not products too.
         strict = self.options.strict
-        lenient = all(map(self.layout.names, ("payoff", "knock"))) and not strict
+        # A book in our own names may have a column of types in which only some are products.
+        lenient = self.layout.names("payoff") and not strict
         strikes = self.layout.first("strike")
         found = parsed(column, _product_reader(column, strict, lenient), strict or not column.firm)
         for row, product in enumerate(checked(column, found, self.faults)):
@@ -185,7 +185,7 @@ def _product_reader(column: Column, strict: bool, lenient: bool) -> Callable[[An
         except ValueError as error:
             if is_key:
                 keys.read(column.key, cell)  # Its error says what the key may be.
-            if lenient and not column.firm:
+            if lenient and not column.firm and products.is_other_word(as_text(cell)):
                 return UNSAID
             hint = "" if column.firm else f". {how_to_settle(column, None)}"
             raise ValueError(f"{error}{hint}") from None

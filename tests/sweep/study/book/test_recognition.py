@@ -203,6 +203,8 @@ def test_terms_that_contradict_each_other_are_refused(columns, expected):
         {"type": ["A", "C"], "side": ["Buy", "Sell"], "expiry": ["2027-06-18", "2027-09-17"]},
         {"type": ["vanilla", "hedge"], "monitoring": ["weekly", "daily"], "pv": ["high", "low"]},
         {"type": ["down-and-out", "KO"], "monitoring": ["ops", "risk"], "pv": [1.5, 2.5]},
+        {"type": ["knock-out", "hedge"], "qty": [1, 2], "ccy": ["usd", "EUR"], "b_s": ["B", "S"]},
+        {"name": ["DO", "IN"], "region": ["UK", "IN"], "barrier_pct": [0.9, 0.9]},
         {"barrier": [90, 90], "barrier_distance": [0.1, 0.1], "has_barrier": ["Y", "Y"]},
         {
             "ticker": ["KO", "KI"],
@@ -227,6 +229,14 @@ def test_the_reading_lists_own_columns_and_defaults():
         "  Left at their defaults: dividend = 0, upper = none, knock = out, rebate = 0",
         "  Note: 'monitoring' has 'continuous', but the column 'dates' is what is priced",
     ]
+
+
+def test_the_reading_says_where_a_position_is():
+    columns = {"Qty": 5, "side": "client", "B/S": "Sell"}
+    assert study(columns).readings[0]["position"] == {"quantity": "qty", "side": "b_s"}
+    dated = study(columns, {"date": TODAY, "keep": "side"})
+    assert dated.readings[0]["position"] == {"quantity": "quantity", "side": "side"}
+    assert (dated.columns["side"], dated.columns["case_side"]) == (["sell"], ["client"])
 
 
 def test_a_greek_is_not_taken_for_a_parameter():
