@@ -1,13 +1,14 @@
-"""What ladders, Greeks, rebates and a calendar cost beside one plain price; and COS beside FL."""
+"""What ladders, Greeks, rebates, a calendar and whole laws cost beside one price; and COS."""
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
-from pricers import COS, FGM, FL, Exponential, Galerkin, price, price_ladder
+from pricers import COS, FGM, FL, Exponential, Extrema, Galerkin, price, price_ladder
 from pricers.runtime import fft_library
 from tests.support.published import MARKET, PROCESSES, exact, paper_option
 
@@ -41,6 +42,22 @@ def extras() -> None:
         row(name, *(other / plain for other in others), *["–"] * ("FGM" in name))
 
 
+def laws() -> None:
+    """The time for a hundred levels or a whole curve, over that for the last one alone."""
+    heading("`Extrema`", "Dates", "Maximum", "Minimum", "End, in a corridor", "Survival")
+    above, below = np.linspace(1.01, 1.5, 100), np.linspace(0.99, 0.7, 100)
+    for name, dates in product(PROCESSES, (252, "continuous")):
+        law = Extrema(MARKET, PROCESSES[name], 1.0, dates, accuracy=1e-9)
+        questions = (
+            (law.maximum_below, above),
+            (law.minimum_above, below),
+            (partial(law.ends_below, lower=0.8, upper=1.2), np.linspace(0.85, 1.15, 100)),
+            (partial(law.survival, lower=0.8), np.arange(1, 253) / 252),
+        )
+        pairs = (side_by_side(partial(f, x), partial(f, x[-1]), seconds=0.3) for f, x in questions)
+        row(name, dates, *(many / one for many, one in pairs))
+
+
 def cos_beside_fl() -> None:
     """The least M, a power of 2, that prices the paper's call with 52 dates to 1e-11."""
     heading("Process", "Barriers", "FL's M", "COS's M", "COS's time over FL's")
@@ -63,4 +80,5 @@ def cos_beside_fl() -> None:
 if __name__ == "__main__":
     print(fft_library())
     extras()
+    laws()
     cos_beside_fl()

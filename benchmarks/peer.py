@@ -1,7 +1,7 @@
-"""`price(accuracy=1e-10)` beside the FL pricer of the package `fourier-option-pricer`.
+"""`price(accuracy=)` beside `fourier-option-pricer` and QuantLib, at equal accuracy.
 
-The contract is the paper's down-and-out call. The peer gets the cheapest grid on which it is within
-1e-10, found by a search that is not timed and that knows the answer.
+A peer gets the cheapest grid on which it is within that accuracy, found by a search that is not
+timed and that knows the answer. Our time includes finding our own grid, and an error estimate.
 """
 
 import math
@@ -10,19 +10,24 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import QuantLib as ql
 from foureng import ForwardSpec, KouParams, NigParams
-from foureng.pricers.hilbert_exotics import hilbert_barrier_price
+from foureng.pricers.hilbert_exotics import hilbert_barrier_price, hilbert_lookback_price
 
 from benchmarks.speed import MARKET, PROCESSES, SINGLE
 from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
-from pricers import NIG, LevyProcess, price
+from pricers import NIG, BarrierOption, Gaussian, LevyProcess, LookbackOption, Market, price
+from pricers.contracts import Option
 from pricers.runtime import fft_library
 
 ACCURACY = 1e-10
+# QuantLib's finite differences are of low order, so they are met at this accuracy.
+GRID_ACCURACY = 1e-6
+SIGMA, TODAY, YEAR = 0.2, ql.Date(1, 1, 2025), 360
 
 
-def peer_pricer(process: LevyProcess, dates: int) -> Callable[..., float]:
+def fourier_peer(option: Option, process: LevyProcess) -> Callable[..., float]:
     if isinstance(process, NIG):
         # The peer describes NIG as a Brownian motion on an inverse Gaussian clock.
         gamma = math.sqrt(process.alpha**2 - process.beta**2)
@@ -32,17 +37,13 @@ def peer_pricer(process: LevyProcess, dates: int) -> Callable[..., float]:
         )
     else:
         params = KouParams(**process.parameters)
-    return partial(
-        hilbert_barrier_price,
-        type(process).__name__.lower(),
-        ForwardSpec(MARKET.spot, MARKET.rate, MARKET.dividend, SINGLE.maturity),
-        params,
-        strike=SINGLE.strike,
-        barrier=SINGLE.lower,
-        maturity=SINGLE.maturity,
-        barrier_type="down_out",
-        n_monitor=dates,
-    )
+    forward = ForwardSpec(MARKET.spot, MARKET.rate, MARKET.dividend, option.maturity)
+    model = type(process).__name__.lower(), forward, params
+    terms = {"maturity": option.maturity, "n_monitor": option.count}
+    if isinstance(option, LookbackOption):
+        return partial(hilbert_lookback_price, *model, **terms)
+    barrier = {"strike": option.strike, "barrier": option.lower, "barrier_type": "down_out"}
+    return partial(hilbert_barrier_price, *model, **terms, **barrier)
 
 
 def cheapest_grid(peer: Callable[..., float], exact: float) -> dict[str, float]:
@@ -58,20 +59,69 @@ def cheapest_grid(peer: Callable[..., float], exact: float) -> dict[str, float]:
     raise RuntimeError("the peer does not reach the accuracy on any grid tried")
 
 
+def quantlib(option: Option, market: Market, points: int = 0) -> float:
+    """A continuous down-and-out call or floating put: in closed form, or on so many points."""
+    ql.Settings.instance().evaluationDate = TODAY
+    rate, dividend = (
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, each, ql.Actual360()))
+        for each in (market.rate, market.dividend)
+    )
+    flat = ql.BlackConstantVol(TODAY, ql.NullCalendar(), SIGMA, ql.Actual360())
+    spot, volatility = (
+        ql.QuoteHandle(ql.SimpleQuote(market.spot)),
+        ql.BlackVolTermStructureHandle(flat),
+    )
+    process = ql.BlackScholesMertonProcess(spot, dividend, rate, volatility)
+    exercise = ql.EuropeanExercise(TODAY + round(YEAR * option.maturity))
+    if isinstance(option, LookbackOption):
+        payoff = ql.FloatingTypePayoff(ql.Option.Put)
+        theirs = ql.ContinuousFloatingLookbackOption(market.spot, payoff, exercise)
+        theirs.setPricingEngine(ql.AnalyticContinuousFloatingLookbackEngine(process))
+        return theirs.NPV()
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call, option.strike)
+    theirs = ql.BarrierOption(ql.Barrier.DownOut, option.lower, 0.0, payoff, exercise)
+    engine = ql.AnalyticBarrierEngine(process)
+    if points:
+        days = [TODAY + round(YEAR * t) for t in market.cash_dividends]
+        paid = ql.DividendVector(days, list(market.cash_dividends.values()))
+        engine = ql.FdBlackScholesBarrierEngine(process, paid, points, points)
+    theirs.setPricingEngine(engine)
+    return theirs.NPV()
+
+
+def compare(
+    name: str, ours: Callable, accuracy: float, peer: Callable, exact: float, how: str
+) -> None:
+    own, theirs = side_by_side(partial(ours, accuracy=accuracy), peer, seconds=1.5)
+    errors = (f"{abs(value - exact):.0e}" for value in (ours(accuracy=accuracy).value, peer()))
+    row(name, how, f"{accuracy:.0e}", *errors, own * 1e3, f"{theirs / own:.2g}")
+
+
 def main() -> None:
     print(fft_library())
-    tuned_columns = "Peer's cheapest M", "Speed-up"
-    default_columns = "Speed-up on its defaults", "Their error"
-    heading("Process", "N", "Ours, ms", "Our error", *tuned_columns, *default_columns)
-    for name, process in PROCESSES.items():
-        for dates in (52, 252):
-            ours = partial(price, replace(SINGLE, dates=dates), MARKET, process)
-            peer, exact = peer_pricer(process, dates), ours(accuracy=1e-13).value
+    heading(
+        "Contract", "Peer", "Accuracy", "Our error", "Theirs", "Ours, ms", "Their time over ours"
+    )
+    lookback = LookbackOption("put", None, 1.0, 252)
+    for kind, option in (("Down-and-out call", SINGLE), ("Floating put", lookback)):
+        for name, process in PROCESSES.items():
+            ours, peer = partial(price, option, MARKET, process), fourier_peer(option, process)
+            exact = ours(accuracy=1e-13).value
             grid = cheapest_grid(peer, exact)
-            quick = partial(ours, accuracy=ACCURACY)
-            own, tuned, default = side_by_side(quick, partial(peer, **grid), peer, seconds=3)
-            error, theirs = (f"{abs(value - exact):.0e}" for value in (quick().value, peer()))
-            row(name, dates, own * 1e3, error, grid["N"], tuned / own, round(default / own), theirs)
+            how = f"fourier-option-pricer, M = {grid['N']}"
+            compare(f"{kind}, 252 dates, {name}", ours, ACCURACY, partial(peer, **grid), exact, how)
+    barrier = BarrierOption("call", 1.1, 1.0, "continuous", lower=0.8)
+    for kind, option in (("Down-and-out call", barrier), ("Floating put", lookback)):
+        case = replace(option, dates="continuous"), MARKET
+        ours, peer = partial(price, *case, Gaussian(SIGMA)), partial(quantlib, *case)
+        name = f"{kind}, continuous, Gaussian"
+        compare(name, ours, ACCURACY, peer, peer(), "QuantLib, closed form")
+    case = barrier, replace(MARKET, cash_dividends={0.5: 0.03})
+    ours = partial(price, *case, Gaussian(SIGMA))
+    exact, sizes = ours(accuracy=ACCURACY).value, (m << k for k in range(4, 12) for m in (2, 3))
+    points = next(n for n in sizes if abs(quantlib(*case, n) - exact) <= GRID_ACCURACY)
+    name, how = "That call, with a cash dividend", f"QuantLib, {points}² finite differences"
+    compare(name, ours, GRID_ACCURACY, partial(quantlib, *case, points), exact, how)
 
 
 if __name__ == "__main__":

@@ -28,6 +28,10 @@ MARKET = Market(spot=1.0, rate=0.05, dividend=0.02)
 PROCESSES = {"Kou": Kou(0.1, 3, 0.3, 40, 12), "NIG": NIG(15, -5, 0.5)}
 DOUBLE = BarrierOption("call", strike=1.1, maturity=1.0, dates=252, lower=0.8, upper=1.2)
 SINGLE = replace(DOUBLE, upper=None)
+SHELL = (
+    "--process kou(0.1,3,0.3,40,12) --spot 1 --rate 0.05 --dividend 0.02 "
+    "--payoff call --strike 1.1 --maturity 1 --lower 0.8 --upper 1.2 --N 252"
+)
 METHODS: dict[str, Callable[[int], FL | FGM]] = {
     "FGM-E": partial(FGM, filter=Exponential(12)),
     "FL": FL,
@@ -72,6 +76,24 @@ def against_baseline() -> None:
         row(label, 2 if option.upper else 1, name, M, f"{ours * 1e3:.2f}", *ratios)
 
 
+def small_work() -> None:
+    """The least speed-up over one barrier and two, under Kou and NIG: automatic grid, and pinned."""
+    sizes = (64, 128, 256, 1024)
+    heading("Method", "N", *(f"M = {M}" for M in sizes))
+    for label, dates in product(METHODS, (4, 12, 52)):
+        cells = []
+        for M in sizes:
+            ratios = []
+            for option, process in product((DOUBLE, SINGLE), PROCESSES.values()):
+                inputs, method = (replace(option, dates=dates), MARKET, process), METHODS[label](M)
+                used = price(*inputs, method).method
+                jobs = (price, method), (price, used), (baseline, used)
+                *ours, plain = side_by_side(*(partial(f, *inputs, m) for f, m in jobs), seconds=0.2)
+                ratios.append([plain / each for each in ours])
+            cells.append("{:.1f}, {:.1f}".format(*np.min(ratios, axis=0)))
+        row(label, dates, *cells)
+
+
 def kou(label: str, M: int, dates: int = 52) -> Callable[[], Result]:
     return partial(price, replace(DOUBLE, dates=dates), MARKET, PROCESSES["Kou"], METHODS[label](M))
 
@@ -102,19 +124,25 @@ def memory() -> None:
 
 
 def start_up() -> None:
-    heading("Seconds to a new process's first price", "SciPy alone", "Compiling", "Compiled before")
-    command, seconds = [sys.executable, "-m", "benchmarks.speed", "FL", "64"], []
-    with tempfile.TemporaryDirectory() as cache:
-        for fast in "011":
-            settings = os.environ | {"LEVY_SWEEP_FAST": fast, "NUMBA_CACHE_DIR": cache}
-            start = time.perf_counter()
-            subprocess.check_output(command, env=settings)
-            seconds.append(time.perf_counter() - start)
-    row("", *seconds)
+    """Wall time of one price from the shell, over that with Numba switched off."""
+    heading("`sweep price`", "Seconds without Numba", "Empty cache", "Warm cache")
+    usual = {name: value for name, value in os.environ.items() if name != "LEVY_SWEEP_FAST"}
+    for how in ("--accuracy 1e-10", "--method FGM --M 1024"):
+        command, rounds = [sys.executable, "-m", "sweep", "price", *f"{SHELL} {how}".split()], []
+        for _ in range(7):
+            with tempfile.TemporaryDirectory() as empty:
+                rounds.append([])
+                for extra in ({"LEVY_SWEEP_FAST": "0"}, {"NUMBA_CACHE_DIR": empty}, {}):
+                    start = time.perf_counter()
+                    subprocess.check_output(command, env=usual | extra)
+                    rounds[-1].append(time.perf_counter() - start)
+        plain, *others = np.transpose(rounds)
+        row(how, *(f"{np.median(each):.2f}" for each in (plain, *(others / plain))))
 
 
 def peak_megabytes(label: str, M: int) -> int:
     """Linux only. `getrusage` will not do: its peak starts from the parent's."""
+    fft_library()
     kou(label, M)()
     with open("/proc/self/status") as status:
         return next(int(line.split()[1]) // 1024 for line in status if line.startswith("VmHWM"))
@@ -126,6 +154,7 @@ if __name__ == "__main__":
     else:
         print(f"{fft_library()}, N = 252")
         against_baseline()
+        small_work()
         against_dates()
         against_points()
         memory()
