@@ -29,7 +29,7 @@ PROCESSES = {"Kou": Kou(0.1, 3, 0.3, 40, 12), "NIG": NIG(15, -5, 0.5)}
 DOUBLE = BarrierOption("call", strike=1.1, maturity=1.0, dates=252, lower=0.8, upper=1.2)
 SINGLE = replace(DOUBLE, upper=None)
 SHELL = (
-    "--process kou(0.1,3,0.3,40,12) --spot 1 --rate 0.05 --dividend 0.02 "
+    "--process kou(sigma=0.1,lam=3,p=0.3,eta1=40,eta2=12) --spot 1 --rate 0.05 --dividend 0.02 "
     "--payoff call --strike 1.1 --maturity 1 --lower 0.8 --upper 1.2 --N 252"
 )
 METHODS: dict[str, Callable[[int], FL | FGM]] = {
@@ -77,7 +77,7 @@ def against_baseline() -> None:
 
 
 def small_work() -> None:
-    """The least speed-up over one barrier and two, under Kou and NIG: automatic grid, and pinned."""
+    """The least speed-up over one barrier and two, under Kou and NIG: automatic, and pinned."""
     sizes = (64, 128, 256, 1024)
     heading("Method", "N", *(f"M = {M}" for M in sizes))
     for label, dates in product(METHODS, (4, 12, 52)):
