@@ -44,7 +44,9 @@ def to_accuracy(request: Request, accuracy: float, effort: float = 1.0) -> Ladde
     attempts = _Attempts(request, accuracy, effort)
     if request.option.continuous:
         attempts.ask("contours", lambda part: contours(part, accuracy, effort))
-        attempts.ask_galerkin(effort)
+        # Better Greeks alone are worth no more than a modest try.
+        priced = attempts.best is not None and attempts.best.converged
+        attempts.ask_galerkin(effort * (_MODEST_EFFORT if priced else 1.0))
         return attempts.result()
     usual = typical_seconds(request)
     attempts.ask_fourier(min(usual, effort * _MODEST_SECONDS), declines=True)

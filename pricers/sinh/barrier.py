@@ -143,8 +143,9 @@ class KnockOut(Transform):
             for n in range(0, spots.size, _CELLS):
                 cells = spots[n : n + _CELLS], strikes[n : n + _CELLS]
                 part = self._european(contours[side], velocity, ahead[cells], *cells)
-                for whole, each in zip(result, part, strict=True):
-                    whole[:, *cells] += each
+                result.value[:, *cells] += part.value
+                result.size[:, *cells] += part.size
+                result.noise[:, *cells] += part.noise
         return result
 
     def _european(

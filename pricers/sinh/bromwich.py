@@ -68,7 +68,7 @@ def on_the_line(transform: Transform, times: Real, tolerance: float, budget: Bud
         settled = transform.suffices(best, tolerance) | (3 * truncation <= floor + error)
         if settled.all():
             return best
-        spare -= settled[:, 0].all()
+        spare -= bool(settled[:, 0].all())
         if spare < 0:
             return best._replace(cause=_ROUGH)
         try:
@@ -139,7 +139,8 @@ class _Series:
         return self.c + 2j * math.pi / self.period * n
 
     def _weights(self, n: Real) -> Complex:
-        return np.exp(self.times[:, None] * self._lam(n)) * np.where(n, 2, 1) / self.period
+        growth: Complex = np.exp(self.times[:, None] * self._lam(n))
+        return growth * np.where(n, 2.0, 1.0) / self.period
 
     def extend(self) -> None:
         """Add a block of terms. Raises OutOfWorkError if the budget does not allow it."""
@@ -200,4 +201,4 @@ def _filter(size: int, start: int, end: int, sharpness: float) -> Real:
     window = np.zeros(size)
     window[start:end] = i0(sharpness * np.sqrt(1 - across**2))
     tail: Real = np.cumsum(window[::-1])[::-1]
-    return tail / tail[0]
+    return tail / float(tail[0])

@@ -73,7 +73,7 @@ class Corridor:
 
     def _solve(self, start: Pair, via: Pair) -> tuple[Pair, Real]:
         def to(side: int, z: Complex) -> Complex:
-            return via[side] * times(z, self._inner[side])
+            return np.asarray(via[side] * times(z, self._inner[side]))
 
         upper, residual = _fixed_point(
             lambda z: to(RIGHT, to(LEFT, z)), start[RIGHT] - to(RIGHT, start[LEFT]), self._tolerance
@@ -123,4 +123,5 @@ def _dot(first: Complex, second: Complex) -> Complex:
 def _norm(z: Complex) -> Real:
     """Each row's length, kept off 0 so that it can divide."""
     parts = np.ascontiguousarray(z).view(np.float64)
-    return np.sqrt(np.einsum("...n,...n", parts, parts))[..., None] + 1e-150
+    squares: Real = np.einsum("...n,...n", parts, parts)
+    return np.sqrt(squares)[..., None] + 1e-150

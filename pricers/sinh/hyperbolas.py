@@ -98,12 +98,8 @@ class Hyperbolas:
         self.transform, self.times = transform, times
         self._first, self._last = float(times.min()), float(times.max())
         self._fans = fans = {side: self._fan(side) for side in SIDES}
-        angles = {
-            side: np.minimum(
-                _ANGLES[np.maximum((fan.leans >= _LEANS[:, None]).sum(axis=1) - 1, 0)], widest
-            )
-            for side, fan in fans.items()
-        }
+        allowed = {side: fan.leans >= _LEANS[:, None] for side, fan in fans.items()}
+        angles = {side: np.minimum((allowed[side] * _ANGLES).max(axis=1), widest) for side in SIDES}
         usable = min(fan.strip for fan in fans.values()) >= 2 * _LEANS
         merit = usable * _LEANS * (angles[LEFT] * angles[RIGHT]) ** thrift
         if not merit.any():

@@ -39,7 +39,7 @@ class Overshoot(Transform):
 
     def on(self, kernel: Kernel, depth: float) -> Callable[[Factors], Sums]:
         side, orders, d = self.claim.side, self.claim.orders, self.claim.d
-        s, positive = kernel.near[side].nodes, (d > 0)[:, None]
+        s = kernel.near[side].nodes
         sums = Exponentials(side * (1 - s), d, orders)
         # S belongs left of the pole at 0. Where it cannot be, the residue makes up for it.
         residue = np.exp(-d) * (-1.0) ** np.arange(orders)[:, None]
@@ -51,9 +51,10 @@ class Overshoot(Transform):
             terms = factors.leaving[side] * scale / (s * (s - 1))
             integral = sums(terms[:, None], factors.defect)
             result = added(integral, exact(residue / factors.lam[:, :, None, None]))
-            if positive.all():
+            if d[0] > 0:
                 return result
-            value, size, noise = (each * positive for each in result)
+            value, size, noise = result
+            value[:, :, 0] = size[:, :, 0] = noise[:, :, 0] = 0
             mean, one = scale / at_poles[:, 1:], 1 / factors.lam
             value[:, 0, 0] = side * (mean - one)
             size[:, 0, 0] = np.abs(mean) + np.abs(one)

@@ -68,7 +68,7 @@ class Sinh(ClaimMethod):
 
     def solve_lookback(self, claim: LookbackClaim) -> Values:
         found, transform = self._inverse(Overshoot(claim), self.M), approach(claim)
-        approaching = transform and self._inverse(transform, _LONGER * self.M)
+        approaching = self._inverse(transform, _LONGER * self.M) if transform else None
         value, _, missing = with_limits(claim, found, approaching)
         return Values(value, converged=not found.cause, message=found.cause or missing)
 

@@ -220,7 +220,9 @@ def exact(value: Complex, size: Real | None = None) -> Sums:
 
 def weighted(weights: Complex, sums: Sums) -> Sums:
     """Σ over λ with a row of weights for each result."""
-    shape = len(weights), *sums.value.shape[1:]
-    value, size, noise = (each.reshape(len(each), -1) for each in sums)
     moduli = np.abs(weights)
-    return Sums(*(each.reshape(shape) for each in (weights @ value, moduli @ size, moduli @ noise)))
+    return Sums(
+        np.tensordot(weights, sums.value, 1),
+        np.tensordot(moduli, sums.size, 1),
+        np.tensordot(moduli, sums.noise, 1),
+    )
