@@ -61,6 +61,8 @@ class Bounded(ABC):
     """The side of the strike where the payoff is in the money, or 0 if it has no strike."""
     touches = 0
     """The side of a barrier beyond which the value is 1 and not 0, if there is one."""
+    mass = 1.0
+    """The most that the paths which start today weigh."""
     rebate, on_hit = 0.0, False
     horizons: Whole | None = None
     """If given, the claim has no payoff, and each column pays 1 at the end of such a step."""
@@ -214,6 +216,10 @@ class Bounded(ABC):
         return mesh
 
     @abstractmethod
+    def part(self, rows: Whole, columns: Whole) -> "Bounded":
+        """The claim at some of its spots and strikes."""
+
+    @abstractmethod
     def first_step(self, kernel: Kernel, mesh: Mesh) -> Real:
         """Rows that give today's numbers from u on the first date: (orders, spots, unknowns)."""
 
@@ -276,7 +282,7 @@ class Knockout(Bounded):
         self, claim: Claim, tolerance: float, *, pays: bool = True, horizons: Whole | None = None
     ) -> None:
         super().__init__(claim, tolerance)
-        self.claim, self.x, self.horizons = claim, claim.x, horizons
+        self.claim, self.x, self.pays, self.horizons = claim, claim.x, pays, horizons
         self.k = np.zeros(1 if horizons is None else horizons.size)
         if pays and horizons is None:
             self.terms = (claim.stock, -claim.stock, float(claim.digital))
@@ -374,6 +380,12 @@ class Knockout(Bounded):
         jump = np.abs(paid - self.rebate).max() * np.exp(-self.law.tilt * x)
         return float(jump * self.growth)
 
+    def part(self, rows: Whole, columns: Whole) -> "Knockout":
+        if self.horizons is not None:
+            return Knockout(self.claim, self.tolerance, horizons=self.horizons[columns])
+        claim = replace(self.claim, x=self.x[rows], k=self.claim.k[columns])
+        return Knockout(claim, self.tolerance, pays=self.pays)
+
     def first_step(self, kernel: Kernel, mesh: Mesh) -> Real:
         return point_rows(kernel, mesh, self.x, self.orders - 1)
 
@@ -399,6 +411,7 @@ class Lookback(Bounded):
 
     def __init__(self, claim: LookbackClaim, tolerance: float) -> None:
         super().__init__(claim, tolerance)
+        self.claim = claim
         side = self.touches = claim.side
         self.x, self.k, self.barriers = -side * claim.d, np.zeros(1), {side: 0.0}
         self.law = Law(claim.process, self._plain.carry, 1.0) if side > 0 else self._plain
@@ -414,8 +427,9 @@ class Lookback(Bounded):
             far = min(far, -math.log(chance))
         # A cut-off is a barrier too, and its roughness must not reach a spot.
         clear = _CLEARANCE * self.spread + abs(self.law.velocity(self.T)) * self.T
-        self.ends = {side: 0.0, -side: -side * max(far, min(claim.d[-1], 4 * far) + clear)}
+        self.ends = {side: 0.0, -side: -side * max(far, min(claim.d.max(), 4 * far) + clear)}
         self.cut_off_error = 4 * chance * size
+        self.mass = max(-self.ends[-1], 1.0)
 
     def levels(self, side: int) -> Real:
         return np.full(len(self.table.rows), 0.0 if side == self.touches else side * math.inf)
@@ -448,6 +462,9 @@ class Lookback(Bounded):
             weights = (moments * mesh.widths[:, None])[mesh.used]
         inner = np.repeat(edges[1:] if side > 0 else edges[:-1], mesh.orders)
         return mesh, weights * (side * (self.x[:, None] - inner) >= 0)
+
+    def part(self, rows: Whole, columns: Whole) -> "Lookback":
+        return Lookback(replace(self.claim, d=self.claim.d[rows]), self.tolerance)
 
     def first_step(self, kernel: Kernel, mesh: Mesh) -> Real:
         onto, weights = self.integrals()

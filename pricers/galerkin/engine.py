@@ -12,9 +12,10 @@ from pricers.claim import Claim, LookbackClaim
 from pricers.contracts import BarrierOption
 from pricers.galerkin.claim import Bounded, Knockout
 from pricers.galerkin.fixed import FixedMesh
+from pricers.galerkin.mesh import Whole
 from pricers.galerkin.method import Galerkin, bounded, solver_for, summed
-from pricers.galerkin.moving import MovingMesh
-from pricers.galerkin.solver import MOST_UNKNOWNS, Answer, Budget, TooMuchWorkError
+from pricers.galerkin.moving import MovingMesh, least_seconds
+from pricers.galerkin.solver import MOST_UNKNOWNS, Answer, Budget, Solver, TooMuchWorkError
 from pricers.jit import is_available
 from pricers.request import Request
 from pricers.result import LadderResult
@@ -25,8 +26,12 @@ from pricers.table import Table
 _KNOCK_OUT, _EUROPEAN = 0.7, 0.25
 # Seconds on one core of a server, with the `fast` extra.
 _PER_MESH, _PER_STEP, _PER_COLUMN, _PER_DATE, _PER_MOVING_DATE = 4e-3, 4e-3, 1e-4, 2e-5, 3e-4
-# Beyond this size, a mesh that stands still is the slower way to keep spikes and fronts apart.
-_CROWDED = 1500
+# Beyond this size, a mesh that stands still may be the slower way to keep spikes and fronts apart.
+_CROWDED = 600
+# Refinement usually costs at most this many times its first mesh.
+_ROUNDS = 3.0
+# A ladder that takes more seconds than this is cut in so many pieces, if that gains this factor.
+_WORTH_CUTTING, _PIECES, _GAIN = 0.2, 3, 1.2
 _OUT_OF_WORK = "Galerkin used up its budget of work, which effort= raises"
 
 
@@ -81,7 +86,8 @@ def galerkin(request: Request, accuracy: float, effort: float = 1.0) -> LadderRe
     most = budget.unknowns
 
     def solve(claim: Claim | LookbackClaim, share: float = 1.0) -> Values:
-        answers.append(answer := _ladder(claim, share * accuracy / claim.scale, budget))
+        parts = bounded(claim, share * accuracy / claim.scale)
+        answers.append(answer := summed([_solve(part, budget) for part in parts]))
         value, error = answer.value, answer.error
         if isinstance(claim, LookbackClaim):
             value, error = value[:, :, 0], error[:, :, 0]
@@ -115,7 +121,7 @@ def survival(request: Request, times: Real, accuracy: float, effort: float = 1.0
         claim = replace(claim, table=_cut_at(claim.table, times))
     last = claim.table.times.searchsorted(times + SAME_DATE, side="right") - 1
     horizons, which = np.unique(np.maximum(last, 0), return_inverse=True)
-    answer = _best(Knockout(claim, accuracy, horizons=horizons), budget)
+    answer = _solve(Knockout(claim, accuracy, horizons=horizons), budget)
     value = np.where(last < 0, 1.0, np.clip(answer.value[0, 0, which], 0, 1))
     error = np.where(last < 0, 0.0, answer.error[0, 0, which])
     converged = bool(np.all(error <= accuracy))
@@ -147,53 +153,87 @@ def _budget(effort: float) -> Budget:
     return Budget.of((max(round(MOST_UNKNOWNS * min(effort, 1e6) ** 0.5), 2) / MOST_UNKNOWNS) ** 2)
 
 
-def _ladder(claim: Claim | LookbackClaim, tolerance: float, budget: Budget) -> Answer:
-    """One mesh serves a ladder. A price that it leaves unsettled gets a mesh of its own."""
-    answers = [_best(part, budget) for part in bounded(claim, tolerance)]
-    answer = summed(answers)
-    unsettled = sum(each.unsettled > 1 for each in answers) + np.zeros(answer.value.shape[1:])
-    if unsettled.size == 1:
-        return answer
-    with suppress(TooMuchWorkError):
-        for i, j in np.argwhere(unsettled):
-            alone: Claim | LookbackClaim
-            if isinstance(claim, Claim):
-                alone = replace(claim, x=claim.x[i : i + 1], k=claim.k[j : j + 1])
-            else:
-                alone = replace(claim, d=claim.d[i : i + 1])
-            single = _ladder(alone, tolerance, budget)
-            better = ~(answer.error[:, i, j] < single.error.ravel())
-            answer.value[better, i, j] = single.value.ravel()[better]
-            answer.error[better, i, j] = single.error.ravel()[better]
-    return answer
+def _solve(claim: Bounded, budget: Budget, *, moving: bool = False) -> Answer:
+    """One mesh serves a ladder, unless shorter ladders are cheaper.
 
-
-def _best(claim: Bounded, budget: Budget) -> Answer:
-    """The claim's own solver. Under constant terms a moving mesh may do better than a fixed one."""
-    solver = solver_for(claim, budget)
-    if isinstance(solver, MovingMesh) and solver.least_seconds() > budget.seconds:
-        raise TooMuchWorkError
-    if not isinstance(solver, FixedMesh) or claim.table.N == 1:
-        return solver.refined()
-    moving = MovingMesh(claim, budget) if budget.seconds > 1e-4 * claim.table.N else None
-    if moving is None or moving.least_seconds() > budget.seconds:
-        return solver.refined()
-    meetings, even = solver.stakes, claim.table.even
-    cured = bool(meetings.edges or meetings.stretches)
-    doubtful = (meetings.doubt[0] > claim.targets[0] / 4).any()
-    crowded = solver.unknowns > _CROWDED or (cured and not even)
-    if doubtful or crowded or (claim.horizons is not None and (cured or not even)):
-        with suppress(TooMuchWorkError):
-            return moving.refined()
-        return solver.refined()
+    What a fixed mesh leaves unsettled goes to a `moving` one, or else is priced one by one.
+    """
+    solvers = _solvers(claim, budget, moving)
+    _, rows, columns = claim.shape
+    alone = rows * columns == 1 or claim.horizons is not None
+    if not alone and (whole := solvers[0].first_seconds) > _WORTH_CUTTING:
+        pieces = _pieces(claim)
+        sample = _solvers(claim.part(*pieces[len(pieces) // 2]), budget, moving)[0]
+        if whole > budget.seconds or whole > _GAIN * len(pieces) * sample.first_seconds:
+            return _in_pieces(claim, pieces, budget, moving)
     try:
-        answer = solver.refined()
+        solver, answer = solvers[0], solvers[0].refined()
     except TooMuchWorkError:
-        return moving.refined()
-    if (answer.error[0] > claim.tolerance).any() and (answer.unsettled > 1).any():
-        with suppress(TooMuchWorkError):
-            return min(answer, moving.refined(), key=lambda each: each.error[0].max())
+        if len(solvers) == 1:
+            raise
+        return solvers[1].refined()
+
+    if isinstance(solver, MovingMesh):  # No other mesh would do better.
+        return answer
+    unsettled = answer.unsettled > 1
+    again = [(np.flatnonzero(unsettled.any(axis=1)), np.flatnonzero(unsettled.any(axis=0)))]
+    moving = isinstance(solvers[-1], MovingMesh)
+    if not moving:
+        again = [] if alone else [(i[None], j[None]) for i, j in np.argwhere(unsettled)]
+    with suppress(TooMuchWorkError):
+        for i, j in again if unsettled.any() else []:
+            better = _solve(claim.part(i, j), budget, moving=moving)
+            answer = answer.with_better(better, (slice(None), *np.ix_(i, j)))
     return answer
+
+
+def _pieces(claim: Bounded) -> list[tuple[Whole, Whole]]:
+    """A ladder as a few shorter ones, of neighbouring spots or else of neighbouring strikes."""
+    rows, columns = claim.x.argsort(), claim.k.argsort()
+    if rows.size > 1:
+        return [(piece, columns) for piece in np.array_split(rows, min(_PIECES, rows.size))]
+    return [(rows, piece) for piece in np.array_split(columns, min(_PIECES, columns.size))]
+
+
+def _in_pieces(
+    claim: Bounded, pieces: list[tuple[Whole, Whole]], budget: Budget, moving: bool
+) -> Answer:
+    """A piece that the budget does not reach is left at 0, with an infinite error."""
+    value, error, answers = np.zeros(claim.shape), np.full(claim.shape, np.inf), []
+    for i, j in pieces:
+        with suppress(TooMuchWorkError):
+            answers.append(answer := _solve(claim.part(i, j), budget, moving=moving))
+            value[:, *np.ix_(i, j)], error[:, *np.ix_(i, j)] = answer.value, answer.error
+    if not answers:
+        raise TooMuchWorkError
+    return max(answers, key=lambda each: each.unknowns)._replace(value=value, error=error)
+
+
+def _solvers(claim: Bounded, budget: Budget, moving: bool) -> list[Solver]:
+    """The solver to use, and perhaps one to fall back on."""
+    table = claim.table
+    may_move = budget.seconds > least_seconds(table.N, len({row.length for row in table.rows}))
+    if claim.empty or table.continuous or (table.constant and table.N == 1):
+        return [solver_for(claim, budget)]
+    if table.constant and not moving and (claim.horizons is None or table.even):
+        fixed = FixedMesh(claim, budget)
+        meetings = fixed.stakes
+        cured = bool(meetings.edges or meetings.stretches)
+        doubtful = (meetings.doubt > claim.targets[:, None, None] / 4)[~meetings.undefined].any()
+        # A fixed mesh watches only the fronts of the last date, and a survival curve has more.
+        if claim.horizons is None or not (cured or doubtful):
+            if not may_move:
+                return [fixed]
+            other = MovingMesh(claim, budget)
+            crowded = cured and (not table.even or fixed.unknowns > _CROWDED)
+            if doubtful or (crowded and other.first_seconds < _ROUNDS * fixed.first_seconds):
+                return [other, fixed]
+            if budget.seconds > _ROUNDS * table.N * _PER_MOVING_DATE:
+                fixed.patience = 2
+            return [fixed, other]
+    if not may_move:
+        raise TooMuchWorkError
+    return [MovingMesh(claim, budget)]
 
 
 def _cut_at(table: Table, times: Real) -> Table:

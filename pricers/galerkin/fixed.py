@@ -115,7 +115,9 @@ class FixedMesh(DateSolver):
         stride = self.stride(size)
         span = 1 << self.squarings(size, self.columns, stride)
         work += math.log2(span) * product_seconds(size, size)
-        return work + 2 * (N / span + 2 * math.log2(2 * stride)) * product_seconds(size, self.columns / 2)
+        return work + 2 * (N / span + 2 * math.log2(2 * stride)) * product_seconds(
+            size, self.columns / 2
+        )
 
     @property
     def columns(self) -> int:

@@ -92,6 +92,10 @@ class Continuous(Solver):
     def meshes(self) -> list[Mesh]:
         return self.meshes_of(1)
 
+    @property
+    def first_seconds(self) -> float:
+        return sum(map(self._seconds, range(3)))
+
     def raw(self) -> Answer:
         meshes = [mesh.fitted(self.budget.unknowns) for mesh in self.meshes]
         return self._finished(self.answer(meshes, self._value(meshes, 1)))
@@ -221,7 +225,7 @@ class Continuous(Solver):
                 if not (stake[:, usual] > SHARE * self.targets).any():
                     continue
                 least = max(stakes.width_for(stake) / 2, longest / most, 1e-13)
-                # A front that is still coming sends ripples ahead, and a cell takes a digit off them.
+                # A front that is still coming sends ripples ahead. A cell takes a digit off them.
                 digits = math.log10(np.max(stake[:, usual] / self.targets / SHARE))
                 cells = np.where(gaps * velocity > 0, 1 + digits, 1 + digits / 2)
                 widths = (np.abs(gaps) / cells).min(axis=1)
@@ -405,7 +409,7 @@ class Continuous(Solver):
         return np.reshape(value if forward else self._today(elements) @ state, claim.shape)
 
     def _paid(self, elements: Elements, n: int, coupons: Real, ruined: Real) -> Real:
-        """What is paid at the end of row n, as states. A dividend that ruins pays what 0 is worth."""
+        """What is paid at the end of row n, as states. Ruin by a dividend pays what 0 is worth."""
         claim, row, last = self.claim, self.claim.table.rows[n], n == self.claim.table.N - 1
         mesh, one = elements.cells, np.ones(1)
         ruins = bool(row.dividend) and not last and claim.levels(-1)[n : n + 2].max() == -math.inf

@@ -52,6 +52,8 @@ _STAGE_SECONDS = 2e-3
 _SPIKE_CELL, _SPIKE_SLOPE = 1 / 3, math.log(2.5)
 # A rough point of the density and one of the value get edges within this share of a usual cell.
 _NEAR = 0.3
+# They are blurred once −ln |Φ| has reached this.
+_BLURRED = 3.0
 
 
 class Points(NamedTuple):
@@ -93,6 +95,11 @@ class Stage:
     low: Real
     """For each of those, the lower end of what survives on its date."""
     high: Real
+
+
+def least_seconds(steps: int, lengths: int) -> float:
+    """Less than the work on any first meshes, for so many steps with so many distinct lengths."""
+    return lengths * (KERNEL_SECONDS + matrix_seconds(150, 200)) + steps * 1e-4
 
 
 class MovingMesh(DateSolver):
@@ -219,8 +226,10 @@ class MovingMesh(DateSolver):
             ends = real if real.size == places.size else np.append(real, cut_off)
             span[side] = side * float(np.max(side * ends))
             needed.append(real)
-            # A barrier that steps has a zone at each of its levels.
             own = self.before[side][steps]
+            if np.isinf(own).all() and real.size:
+                zones.append(barrier_zone(claim, real[0], real[0], step))
+            # A barrier that steps has a zone at each of its levels.
             for level in np.unique(np.round(own + self.offsets[steps], 9)[np.isfinite(own)]):
                 run = own[np.abs(own + self.offsets[steps] - level) < 1e-9]
                 zones.append(barrier_zone(claim, run.min(), run.max(), step))
@@ -250,11 +259,13 @@ class MovingMesh(DateSolver):
         spikes = []
         if not (past.place.size and fronts.place.size):
             return edges, spikes
-        for front in fronts.beside(past.place):
+        for side, front in enumerate(fronts.beside(past.place)):
             gap, age = np.abs(front.place - past.place), front.time - past.time
-            near = (age < self._lifetime) & (
-                gap < claim.path_width * np.where(past.given, 1, _NEAR)
-            )
+            near = (age < self._lifetime) & (gap < claim.path_width)
+            # A barrier's point counts if no other lies between, and both are sharper than the gap.
+            adjacent = past.beside(front.place)[1 - side].place == past.place
+            sharp = age * claim.law.decay[index_of(1 / np.maximum(gap, 1e-15))] > -_BLURRED
+            near &= past.given | (adjacent & sharp & (gap < _NEAR * claim.path_width))
             edges += [front.place[near], past.place[near & ~past.given]]
             for i in np.flatnonzero(near & past.given):
                 kind = stakes.strike() if front.given[i] else Front(0.0, claim.bound)
@@ -300,11 +311,6 @@ class MovingMesh(DateSolver):
 
     def fitted(self) -> list[Mesh]:
         return [mesh.fitted(self.budget.unknowns, keep) for mesh, keep in self._plans]
-
-    def least_seconds(self) -> float:
-        """Less than the work of any first mesh, and quick to count."""
-        steps = self.lengths.size
-        return self.kinds.size * (KERNEL_SECONDS + matrix_seconds(150, 200)) + steps * 1e-4
 
     def seconds(self, meshes: list[Mesh]) -> float:
         claim, nodes = self.claim, self.kernel(float(self.lengths[0])).size

@@ -11,7 +11,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,8 +40,8 @@ _MISFIT, _KERNEL, _ROUNDING = 4.0, 3.0, 3.0
 _KERNEL_SHARE, _FINEST_KERNEL, _COARSEST_KERNEL = 1 / 30, 1e-17, 1e-5
 _KERNEL_PER_DERIVATIVE = 3e-3
 _MOST_ROUNDS = 24
-# Refinement ends after this many rounds that do not halve the misfit.
-_PATIENCE = 4
+# A round for the derivatives alone may take this share of the work that is left.
+_FOR_GREEKS = 1 / 8
 # The share of the allowed misfit that may stay in the cells that refinement leaves as they are.
 _LEFT_ALONE = 0.1
 # A normal tail of 1e-18 falls by a factor of e in this many parts of its spread.
@@ -104,6 +104,14 @@ class Answer(NamedTuple):
     )
     """Why a derivative is NaN, if one is."""
 
+    def with_better(self, other: "Answer", where: Any = ...) -> "Answer":
+        """This answer, with each of the other's values that has a smaller estimate."""
+        value, error = self.value.copy(), self.error.copy()
+        better = ~(error[where] < other.error)
+        value[where] = np.where(better, other.value, value[where])
+        error[where] = np.where(better, other.error, error[where])
+        return self._replace(value=value, error=error)
+
     @property
     def message(self) -> str:
         return self.cause if np.isnan(self.value[1:]).any() else ""
@@ -119,6 +127,11 @@ class Solver(ABC):
     @abstractmethod
     def meshes(self) -> list[Mesh]:
         """The first mesh of each stretch of time that has its own."""
+
+    @property
+    @abstractmethod
+    def first_seconds(self) -> float:
+        """The work up to a first estimate."""
 
     @abstractmethod
     def raw(self) -> Answer:
@@ -161,6 +174,10 @@ class Hopeless(Solver):
     def meshes(self) -> list[Mesh]:
         return [Mesh(np.array([-1.0, 1.0]), np.zeros(1, np.int64))]
 
+    @property
+    def first_seconds(self) -> float:
+        return 0.0
+
     def raw(self) -> Answer:
         nothing = np.zeros(self.claim.shape)
         return self.answer(self.meshes, nothing, nothing + self.cut_off_error)
@@ -200,9 +217,12 @@ class Solution(NamedTuple):
 class DateSolver(Solver):
     """A solver that steps from date to date."""
 
+    patience = 4
+    """Refinement ends after this many rounds that do not halve the misfit."""
+
     def __init__(self, claim: Bounded, budget: Budget) -> None:
         super().__init__(claim, budget)
-        share = _KERNEL_SHARE * self.targets[0] / (claim.bound * claim.table.N)
+        share = _KERNEL_SHARE * self.targets[0] / (claim.bound * claim.mass * claim.table.N)
         share *= _KERNEL_PER_DERIVATIVE ** (claim.orders - 1)
         self.kernel_tolerance = min(max(share, _FINEST_KERNEL), _COARSEST_KERNEL)
         self._kernels: dict[float, Kernel] = {}
@@ -227,6 +247,10 @@ class DateSolver(Solver):
     @abstractmethod
     def _first_step_error(self) -> Real:
         """See `Stakes.first_step_error`."""
+
+    @property
+    def first_seconds(self) -> float:
+        return self.seconds(self.meshes)
 
     def kernel(self, step: float) -> Kernel:
         if step not in self._kernels:
@@ -258,31 +282,35 @@ class DateSolver(Solver):
             misfit = sum(np.tensordot(*each, 2) for each in solution.misfits)
             misfit = _MISFIT * np.reshape(misfit, claim.shape)
             noise = _KERNEL * self.kernel_tolerance * solution.exposure
-            floor = self._floor + (noise + _ROUNDING * EPS * solution.magnitude).reshape(
-                claim.shape
-            )
+            noise = (noise + _ROUNDING * EPS * solution.magnitude).reshape(claim.shape)
+            floor = self._floor + noise
             error = misfit + floor
             if best is not None:
-                # An earlier estimate still holds, once the move from its value is added.
-                error = np.fmin(error, best[2] + np.abs(value - best[1]))
+                # Smaller cells can add more rounding to a derivative than they take off its error.
+                worse = best[2] < error
+                value, error = np.where(worse, best[1], value), np.where(worse, best[2], error)
             best = meshes, value, error
             allowed = np.where(floor < 0.98 * targets, targets - floor, floor / 4)
+            allowed[1:] = np.maximum(allowed, noise)[1:]
             excess = np.where(self.stakes.undefined, 0, misfit / allowed)
+            unsettled = np.minimum(excess, error / targets).max(axis=0)
             if max(mesh.size for mesh in meshes) > MOST_FOR_GREEKS:
                 excess[1:] = 0
             worst = float(excess.max())
             stalled = 0 if worst < least / 2 else stalled + 1
             least = min(least, worst)
-            if not worst > 1 or stalled >= _PATIENCE:
+            if not worst > 1 or stalled >= self.patience:
                 break
             meshes = self._finer(meshes, solution.misfits, excess, allowed)
             if max(mesh.size for mesh in meshes) > budget.unknowns:
                 budget.refused = True
                 break
+            if excess[0].max() <= 1 and self.seconds(meshes) > _FOR_GREEKS * budget.seconds:
+                break
         if best is None:
             raise TooMuchWorkError
         doubtful = (4 * self.stakes.doubt / targets).max(axis=0)
-        answer = self.answer(*best, np.maximum(excess[0], doubtful))
+        answer = self.answer(*best, np.maximum(unsettled, doubtful))
         answer.value[self.stakes.undefined] = answer.error[self.stakes.undefined] = np.nan
         return answer
 
