@@ -6,9 +6,10 @@ from pathlib import Path
 from sweep.study.book import calendars, headers
 from sweep.study.book.columns import Column, Faults, columns_of, date_reader, parsed
 from sweep.study.book.options import Options
-from sweep.study.book.recognition import Givens, Layout, find_model, sort_out, valuation_date
+from sweep.study.book.recognition import Givens, Layout, find_model, sort_out
 from sweep.study.book.rows import key_names, recogniser
 from sweep.study.book.sheet import load
+from sweep.study.book.suspects import check_unread, valuation_date
 from sweep.study.faults import Problems
 from sweep.study.plugins import known_models, parse_model, required_names
 
@@ -38,12 +39,9 @@ def draft(book: Path, written_as: str) -> str:
     layout, faults = Layout(columns_of(sheet)), Faults(sheet, Problems())
     column = find_model(layout, False, faults)
     models = {m for m in parsed(column, parse_model) if isinstance(m, type)} if column else set()
-    sort_out(
-        layout,
-        key_names(models or [known_models()["gaussian"]]),
-        Givens(options, {}, set()),
-        faults,
-    )
+    names, givens = key_names(models or [known_models()["gaussian"]]), Givens(options, {}, set())
+    sort_out(layout, names, givens, faults)
+    check_unread(layout, names, givens, faults)
     label = None if layout.first("label") else _identifier(layout)
     greeks = [c.header for c in layout.unread if c.header.lower() in headers.GREEKS]
     lines = [f"name = {_quoted(book.stem[:100].strip() or 'book')}", "", "[process.book]"]

@@ -31,7 +31,7 @@ _USUAL = {
     "strike": f"(?:strike|strk){_LEVEL}?|exercise(?:price|px)",
     "rate": "(?:interest|int|riskfree|riskfreeinterest|zero|discount|domestic|dom)?rate"
     "|riskfree|rfr",
-    "dividend": f"(?:cont|continuous|annual)?{_DIVIDEND}(?:yield|yld|rate|y|pct)"
+    "dividend": f"(?:cont|continuous|annual|underlying)?{_DIVIDEND}(?:yield|yld|rate|y|pct)"
     "|(?:foreign|for|fgn)(?:interest|int)?rate",
     "cash_dividends": f"(?:cash|discrete){_DIVIDEND}",
     "lower": f"{_LOWER}{_BARRIER}{_LEVEL}?|{_BARRIER}{_LEVEL}?{_LOWER}|lower(?:level|lvl)?",

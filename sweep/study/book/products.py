@@ -102,7 +102,10 @@ _PHRASES = re.compile(
 )
 _LONGEST = 100
 
-UNPRICED = "asian|autocall.*|bermudan|cliquet|parisian|kiko|accumulator|tarf|chooser|compound"
+UNPRICED = (
+    "asian|autocall.*|bermudan|cliquet|parisian|kiko|accumulator|tarf|chooser|compound|spread"
+    "|straddle|strangle|collar|butterfly|forward|swap|quanto"
+)
 EXAMPLES = "Down-and-Out, UOC, KI, DKO, DNT, One Touch, Digital Call, Lookback Put or Vanilla"
 
 
@@ -232,5 +235,5 @@ def paid(text: str) -> str:
 
 def yes_or_no(text: str) -> str:
     """``Y``, ``Hit`` or ``Alive`` as "yes" or "no". Any other text is left as it is."""
-    word = re.sub(r"[\s_]|[.,]0+$", "", text.casefold())
+    word = re.sub(r"[\s_]|(?<=[a-z])-|[.,]0+$", "", text.casefold())
     return "yes" if word in _YES else "no" if word in _NO else text

@@ -29,7 +29,6 @@ from sweep.study.book.options import Book, Options, read_options
 from sweep.study.book.recognition import (
     Givens,
     Layout,
-    check_shadows,
     claim,
     find_model,
     matching,
@@ -37,6 +36,7 @@ from sweep.study.book.recognition import (
 )
 from sweep.study.book.sheet import SEPARATORS, TOTAL, TOTALS_ROW, Known, Sheet, load
 from sweep.study.book.side_tables import Groups
+from sweep.study.book.suspects import check_shadows, check_unread
 from sweep.study.book.trades import ABSENT, Trades, read_payoffs
 from sweep.study.faults import Problems, field_at_fault, shown, unknown
 from sweep.study.plugins import known_models, parameter_names, parse_model, required_names
@@ -184,6 +184,7 @@ def _cases(
         if column.key and column.key not in (*names, *headers.DESK_KEYS):
             faults.refuse(column, f"no row's model has the parameter {column.key}")
     sort_out(layout, names, givens, faults)
+    check_unread(layout, names, givens, faults)
     numeric = [c for c in layout.having(*names, "barrier") if c.key not in _WORDS]
     for sheet in {column.sheet for column in numeric}:
         sheet.numbers = Evidence(sheet.columns[c.position] for c in numeric if c.sheet is sheet)

@@ -13,8 +13,9 @@ from sweep.study.book import calendars, products
 from sweep.study.book.columns import BAD, Column, Faults, as_text, checked, parsed, read_key
 from sweep.study.book.options import NEEDS_DATE
 from sweep.study.book.products import UNSAID, Product
-from sweep.study.book.recognition import PRODUCT_KEYS, Givens, Layout, check_stated, how_to_settle
+from sweep.study.book.recognition import PRODUCT_KEYS, Givens, Layout, how_to_settle
 from sweep.study.book.side_tables import Groups
+from sweep.study.book.suspects import check_stated
 
 ABSENT: Any = object()
 """A strike that a trade surely has none of, which is no gap for the study to fill."""

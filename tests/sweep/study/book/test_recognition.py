@@ -41,7 +41,7 @@ def refusal(columns, table=None, **arguments):
     return str(raised.value)
 
 
-# The prices are from quadratures of the Gaussian density, computed without this package.
+# The prices were computed without this package, and are rounded to six decimals.
 @pytest.mark.parametrize(
     ("columns", "expected"),
     [
@@ -120,6 +120,8 @@ def test_and_so_is_the_market(columns, market):
         {"Div": 0.03},
         {"Dividends 12M": 2.5},
         {"Yield": "3%"},
+        {"Underlying Div": 0.03},
+        {"Foreign Ccy Rate": 0.03},
         {"Borrow Cost": 0.01},
         {"Barrier (bp)": 5},
         {"Hurdle": 115},
@@ -182,6 +184,8 @@ def test_the_line_to_paste_makes_the_column_win():
         ({"KO Level": 120, "KI Level": 90}, "both 'out' and 'in'"),
         ({"Barrier": 90, "Type": ["KO", "Parisian KO"]}, "'Parisian KO' is not a product"),
         ({"Barrier": 90, "Type": "Window KO"}, "speaks of window, but the trade has none"),
+        ({"lower": 90, "Upper Barrier": "115 USD"}, "'115 USD' is not a number"),
+        ({"lower": 90, "Knocked": "KO"}, "column Knocked"),
         ({"Barrier %": 1.15}, "is a percentage"),
         ({"Div Yield %": 0.03}, "may be a fraction or, as its header says, a percentage"),
         ({"Div Yield": "#N/A"}, "'#N/A' is not a number"),
