@@ -37,7 +37,7 @@ _FIRST_POINTS = 1.5
 TAPERED_RADIANS = 4000.0
 """A taper's effect stays near each jump only if ξ_max spans this many radians across the window."""
 # It leaves this share of ξ_max whole, and is used only for steps so many times shorter than others.
-_WHOLE, _WORTH_A_TAPER = 0.8, 2.5
+_WHOLE, _WORTH_A_TAPER = 0.8, 1.5
 # It is not used if the dividends between two dates leave less than this share of a barrier's level.
 _LEAST_LEFT = 0.5
 
@@ -87,10 +87,16 @@ def circle(leg: Leg, window: Window, tails: Tails, slack: float, terms: float = 
     # bounds on the payments on both sides of the tilt, which parity may not give.
     slowest, span = rates(kappa + window.c) if N == 1 else np.zeros(1), 0.0
     if not slowest.max() > 0:
-        excess, shares = kappa - kappa[usable, None], leg.dates.lengths / leg.T
-        step = np.maximum(shares[0] * excess, shares[-1] * excess)
+        excess, lengths = kappa - kappa[usable, None], leg.dates.lengths
+        step = np.maximum(lengths[0] / leg.T * excess, lengths[-1] / leg.T * excess)
         slowest = rates(size + math.log(N) + step)
         span = window.length + leg.dates.largest_shift if N > 1 else 2 * window.reach
+        if leg.dates.dividend_count and N > 1 and window.span < span:
+            # A path that wraps counts only if it is between the barriers on a watched date.
+            longest = leg.dates.between_watched(leg.table.lengths).max() / leg.T
+            whole = rates(size + math.log(N) + np.maximum(longest * excess, 0))
+            if window.span + 1 / whole.max() < span + 1 / slowest.max():
+                slowest, span = whole, window.span
     best = slowest.argmax()
     period = max(span + 1 / np.abs(slowest[best]), window.length)
     # An atom that just fails to wrap onto the window would still be smeared into it by a filter.
@@ -99,16 +105,17 @@ def circle(leg: Leg, window: Window, tails: Tails, slack: float, terms: float = 
 
 
 class Taper(NamedTuple):
-    """A way round the very short steps that a dividend near a date makes.
+    """A way round the short steps that a dividend between two watched dates makes.
 
-    Between two watched dates the longest step leaves nothing sharp, so the others need not resolve
-    their own Ψ. Those under the `least` of the longest steps have Ψ tapered off smoothly, which
-    keeps the barriers' jumps from ringing across the window.
+    A dividend maps the log-price smoothly, so the steps on its two sides blur a barrier's jump
+    together as one whole step would. The grid then need not resolve each one's Ψ. Instead Ψ is
+    tapered off smoothly, which keeps the jumps from ringing across the window.
     """
 
     first: float
-    """The longest step up to the first watched date."""
+    """The time to the first watched date."""
     least: float
+    """The least time between two. Shorter steps are tapered."""
     kept: float
     """The share of ξ_max that the taper, and the dividends' stretching of x, leave whole."""
 
@@ -118,14 +125,13 @@ class Taper(NamedTuple):
         dates, table = leg.dates, leg.table
         if not dates.dividend_count or leg.N == 1:
             return None
-        firsts = np.append(0, np.flatnonzero(table.column("observed")[:-1]) + 1)
-        longest = np.maximum.reduceat(table.lengths, firsts)
+        apart = dates.between_watched(table.lengths)
         levels = (y for row in table.rows for y in (row.lower, row.upper) if y > -math.inf)
-        lowest = math.exp(min(leg.starts[0], *levels))
-        left = 1 - np.add.reduceat(dates.dividends, firsts).max() / lowest
-        if left < _LEAST_LEFT or longest.min() < _WORTH_A_TAPER * dates.lengths[0]:
+        lowest = min([leg.starts[0], *levels]) + min(leg.drift * apart.max(), 0) + dates.lead[0]
+        left = 1 - dates.between_watched(dates.dividends).max() * np.exp(-lowest)
+        if left < _LEAST_LEFT or apart.min() < _WORTH_A_TAPER * dates.lengths[0]:
             return None
-        return cls(float(longest[0]), float(longest.min()), _WHOLE * left)
+        return cls(float(apart[0]), float(apart.min()), _WHOLE * float(left))
 
     @staticmethod
     def factor(M: int) -> Real:
@@ -141,7 +147,7 @@ class Truncation:
     The option's value keeps the payoff's variation, so its transform is at most 2/ξ. The first date
     then loses (2/π)∫|Ψ|/ξ beyond ξ_max, and each later one, by Cauchy-Schwarz against the density,
     2‖Ψ‖₂·((1/π)∫|Ψ|²/ξ²)^½. A derivative multiplies the first date's Ψ by ξ. The integrals are
-    upper sums. With a `taper`, they are those of the steps that it leaves whole.
+    upper sums. With a `taper`, they are those of whole steps between watched dates.
     """
 
     def __init__(self, leg: Leg, around: Circle, taper: Taper | None = None) -> None:

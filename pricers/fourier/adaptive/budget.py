@@ -16,7 +16,7 @@ KEPT = 8
 """Up to this many kinds of step each keep their Ψ and their product. Business days have four."""
 FUSED = 4
 """A run of this many equal steps repays a product of its own."""
-DIVIDEND_TRANSFORMS = 80
+DIVIDEND_TRANSFORMS = 120
 """The time of a cash dividend, in Hilbert transforms."""
 
 # Fitted to the compiled loops on one core: seconds for a grid point in one Hilbert transform, for

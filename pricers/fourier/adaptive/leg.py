@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.arrays import Real
 from pricers.claim import Claim
@@ -109,6 +110,15 @@ class Dates:
     def changes(self) -> int:
         """How often a barrier changes."""
         return sum((a.lower, a.upper) != (b.lower, b.upper) for a, b in pairwise(self.table.rows))
+
+    @cached_property
+    def watched(self) -> NDArray[np.intp]:
+        """The dates that have a barrier, and the last. The others have only a dividend."""
+        return np.flatnonzero(np.append(self.table.column("observed")[:-1], True))
+
+    def between_watched(self, by_date: Real) -> Real:
+        """For each watched date, the sum since the watched date before it."""
+        return np.add.reduceat(by_date, np.append(0, self.watched[:-1] + 1))
 
     def before_dividends(self, y: Real) -> Real:
         """For each date, the log-price that its dividend takes to `y`."""
@@ -215,6 +225,12 @@ class Leg(Claim):
 
     def paying(self, amounts: Real) -> Self:
         """Cash between the same barriers. It is a call if there is no upper one at maturity."""
+        if self.dates.dividend_count:
+            # No path ends on a date with no barrier, so the watched date before it can pay for it.
+            watched = self.dates.watched
+            moved = np.add.reduceat(amounts, watched)
+            amounts = np.append(amounts[: watched[0]], np.zeros(self.N - watched[0]))
+            amounts[watched] = moved
         call = math.isinf(self.upper)
         k = np.array([-math.inf if call else math.inf])
         return replace(self, k=k, call=call, digital=True, amounts=amounts)

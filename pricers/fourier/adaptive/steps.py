@@ -28,6 +28,8 @@ from pricers.processes.special import log1p
 _FEWEST_TO_FOLD = 4
 # The series' own error is kept this far under the rounding error.
 _SERIES_SHARE = 0.01
+# Sums of steps that are meant to be equal differ by less than this share.
+_SAME_LENGTH = 1e-9
 
 Step = Callable[[Complex, int], Complex]
 """A transform after so many equal steps."""
@@ -142,7 +144,7 @@ class Steps:
 
     def _unshifted(self, dt: float) -> Complex:
         Psi = exp(dt * self.exponent - dt * self.growth)
-        if self._taper and dt < self._taper.least:
+        if self._taper and dt < self._taper.least * (1 - _SAME_LENGTH):
             Psi *= self._tapered
         return Psi if self._sigma is None else Psi * self._sigma
 

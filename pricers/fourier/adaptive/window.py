@@ -91,6 +91,19 @@ class Window:
         return min(points, default=0.0), max(points, default=0.0)
 
     @property
+    def span(self) -> float:
+        """The furthest that the process has to move from one watched date to the next."""
+        leg = self.leg
+        assert leg is not None
+        dates = leg.dates
+        if not dates.dividend_count:
+            return self.length + dates.largest_shift
+        lower, upper = leg.corridors[:, dates.watched]
+        points = (*leg.starts, lower.min(), upper.max(), *(y for s in self.streams for y in s[:2]))
+        falls = np.log1p(dates.dividends * np.exp(-leg.floor)) + np.abs(dates.shifts)
+        return float(max(points) - min(points) + dates.between_watched(falls).max())
+
+    @property
     def length(self) -> float:
         a, b = self.ends
         return b - a
