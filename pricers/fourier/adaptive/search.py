@@ -47,6 +47,8 @@ _FEWEST_RADIANS = 100.0
 _LONG_SUM = 1e4
 # Filtered grids start at 256 points, or at 8 with more dates than this.
 _MANY_DATES = 10_000
+# They start later if they take so many seconds, and twice the points would cost hardly more.
+_DEAR, _MOSTLY_CALLS = 0.1, 1.25
 # For the derivatives' sake a bounded grid may grow, and filtered ones go on, by these factors.
 _FINER_BOUNDED, _FINER_FILTERED = 2, 8
 # All the filtered grids up to one cost this many times that one. Past the usual limit on a grid's
@@ -215,6 +217,8 @@ class Search:
         octaves = range(2 if leg.N > _MANY_DATES else 7, budget.finest.bit_length())
         for M in (odd << n for n in octaves for odd in (2, 3) if odd << n <= budget.finest):
             cost = self._seconds(M, filtered=True)
+            if not values and cost > _DEAR and self._seconds(2 * M, True) < _MOSTLY_CALLS * cost:
+                continue
             if cost > budget.left:
                 if budget.declines and math.isinf(settled_at):
                     raise OutOfPatience
