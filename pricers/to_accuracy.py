@@ -25,8 +25,11 @@ from pricers.sinh import contours
 
 # Before either engine is let run to its limits, each gets about a second.
 _MODEST_EFFORT, _MODEST_SECONDS = 0.1, 1.0
-# The Fourier engine's counted seconds at an effort of 1: after Galerkin's seven, or alone.
-_LAST_SECONDS, _ALONE_SECONDS = 5.0, 12.0
+# The counted seconds of all the Fourier engine's tries at an effort of 1, beside Galerkin's seven
+# or in their place.
+_BESIDE_SECONDS, _ALONE_SECONDS = 6.0, 12.0
+# Galerkin's time is far less sure where terms change, so the Fourier engine may then take longer.
+_PATIENCE_FOR_TERMS = 3.0
 # Within this factor of the accuracy a price gains nothing from a grid that falls short.
 _NEARLY = 1e3
 # An error under this share of the case's size, for each date and a few more, is mostly rounding.
@@ -48,15 +51,17 @@ def to_accuracy(request: Request, accuracy: float, effort: float = 1.0) -> Ladde
         priced = attempts.best is not None and attempts.best.converged
         attempts.ask_galerkin(effort * (_MODEST_EFFORT if priced else 1.0))
         return attempts.result()
-    usual = typical_seconds(request)
-    attempts.ask_fourier(min(usual, effort * _MODEST_SECONDS), declines=True)
-    attempts.ask_galerkin(effort * _MODEST_EFFORT)
+    changing, modest = set(request.features) - {"lookback"}, min(effort, 1.0)
+    usual = typical_seconds(request) * (_PATIENCE_FOR_TERMS if changing else 1.0)
+    usual = min(usual, effort * _BESIDE_SECONDS / 2)
+    attempts.ask_fourier(usual, declines=True)
+    attempts.ask_galerkin(modest * _MODEST_EFFORT)
     if "galerkin" not in attempts.finished:
-        attempts.ask_fourier(effort * _MODEST_SECONDS, declines=True)
+        attempts.ask_fourier(usual + modest * _MODEST_SECONDS, declines=True)
         attempts.ask_galerkin(effort)
-    seconds = _LAST_SECONDS if "galerkin" in attempts.heard else _ALONE_SECONDS
+    seconds = effort * (_BESIDE_SECONDS if "galerkin" in attempts.heard else _ALONE_SECONDS)
     nearly = attempts.best is not None and _error(attempts.best).max() <= _NEARLY * accuracy
-    attempts.ask_fourier(effort * seconds, declines=nearly)
+    attempts.ask_fourier(seconds - attempts.fourier_seconds, declines=nearly)
     return attempts.result()
 
 
@@ -69,6 +74,7 @@ class _Attempts:
         self.heard: set[str] = set()
         self.finished: set[str] = set()
         """The engines that more work would not help."""
+        self.fourier_seconds = 0.0
         self._open: NDArray[np.bool_] | None = np.ones(request.shape, bool)
         self._failures: list[Exception] = []
         self._ran_out = False
@@ -101,17 +107,22 @@ class _Attempts:
         return True
 
     def ask_fourier(self, seconds: float, declines: bool) -> None:
+        if self._open is None:
+            return
         budget = Budget(seconds, self.effort, declines)
         if self.ask("fourier", lambda part: fourier(part, self.accuracy, budget)):
             self._ran_out = budget.ran_out
             if not budget.ran_out:
                 self.finished.add("fourier")
+        self.fourier_seconds += seconds - budget.left
 
     def ask_galerkin(self, effort: float) -> None:
         # Each jump of a lattice law makes a spike of its own, which Galerkin does not watch.
         # Under continuous monitoring no other engine is left, and it refuses what it cannot do.
         request = self.request
-        if self._open is not None and not request.option.continuous and revives(request.process):
+        if self._open is None:
+            return
+        if not request.option.continuous and revives(request.process):
             self.finished.add("galerkin")
 
         def engine(part: Request) -> LadderResult:

@@ -1,9 +1,15 @@
 """Which engine `accuracy=` takes, and what it says of it."""
 
+
 import numpy as np
 import pytest
 
-from pricers import Galerkin, LadderResult, price, to_accuracy
+from pricers import (
+    Galerkin,
+    LadderResult,
+    price,
+    to_accuracy,
+)
 from support.published import MARKET, PROCESSES, exact, paper_option
 
 

@@ -40,6 +40,8 @@ _LINE = _XI.astype(np.complex128)
 # At an effort of 1: the finest grid, which takes about 700 MB; and the most points times transforms
 # on a grid that may not be the last.
 _FINEST, _MOST_WORK = 2**21, 2**26
+# A budget that declines still allows this many seconds for sums over atoms.
+_ATOM_SECONDS = 2.0
 
 
 class OutOfPatience(Exception):
@@ -57,6 +59,7 @@ class Budget:
         self.left, self.declines = seconds, declines
         self.finest = int(min(max(_FINEST * effort, 2**12), MAX_M))
         self.most_work = _MOST_WORK * effort
+        self._for_atoms = _ATOM_SECONDS * effort
         self.ran_out = False
         """Whether more time or memory might have given a better value."""
 
@@ -77,12 +80,13 @@ class Budget:
 
     def allows(self, seconds: float) -> bool:
         """Spend so much on a sum over atoms, which no other engine could do, if there is room."""
-        if self.declines:
-            return seconds <= self.most_work * _PER_POINT_AND_DATE * _ALL_GRIDS
-        if seconds > self.left / 2:
+        if seconds > (self._for_atoms if self.declines else self.left / 2):
             self.ran_out = True
             return False
-        self.left -= seconds
+        if self.declines:
+            self._for_atoms -= seconds
+        else:
+            self.left -= seconds
         return True
 
     def expect(self, leg: Leg, target: float, legs: int = 1) -> None:

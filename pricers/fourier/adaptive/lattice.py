@@ -8,6 +8,7 @@ off the lattice, so each becomes the start of a lattice of its own.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -49,6 +50,10 @@ class TooMuchWork(Exception):
     """The positions are too many for the budget."""
 
 
+class TooManyStates(TooMuchWork):
+    """They are too many to hold at once, which fewer starts might cure."""
+
+
 class Walk:
     """A leg's law as drift, jumps and noise, where what is left out has at most this `chance`."""
 
@@ -79,8 +84,10 @@ class Walk:
     def positions(self, years: float, starts: int, dates: int, share: float = 1.0) -> Real:
         """The sums of jumps within so long. Following them is charged to the budget."""
         positions = _positions(self.sizes, _most_jumps(years * self._rate, share * self.chance))
-        if positions is None or positions.size * starts > self.budget.finest:
+        if positions is None:
             raise TooMuchWork
+        if positions.size * starts > self.budget.finest:
+            raise TooManyStates
         each = _PER_CHANCE + _PER_PRODUCT * self.sizes.size * self._in_a_step
         if not self.budget.allows(each * positions.size * starts * dates):
             raise TooMuchWork
@@ -130,6 +137,17 @@ class _States(NamedTuple):
 
 def on_atoms(leg: Leg, target: float, atoms: Atoms, budget: Budget) -> Answer:
     """A leg's value with a bound on its error, or else `TooMuchWork`."""
+    try:
+        return _summed(leg, target, atoms, budget)
+    except TooManyStates:
+        if leg.x.size == 1:
+            raise
+    halves = [on_atoms(replace(leg, x=x), target, atoms, budget) for x in np.array_split(leg.x, 2)]
+    values, errors, settings = zip(*halves, strict=True)
+    return Answer(np.concatenate(values, axis=1), np.concatenate(errors, axis=1), settings[0])
+
+
+def _summed(leg: Leg, target: float, atoms: Atoms, budget: Budget) -> Answer:
     most = 1.0 if leg.amounts is None else float(np.abs(leg.amounts).sum())
     if not leg.digital:
         most = math.exp(leg.x[-1] + leg.dates.carry * leg.T) + math.exp(leg.k[-1])
