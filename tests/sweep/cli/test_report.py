@@ -1,13 +1,16 @@
 """``sweep report`` and ``sweep export``, on a real store with a failed cell."""
 
 import csv
+import re
 import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 import sweep
+from support import desks
 from support.sweeps import BAD_M, Faulty, contents, small_study
 from sweep.cli.main import main
 from sweep.report.export import export
@@ -115,3 +118,28 @@ def test_a_saved_subset_will_do(command, suffix, store, tmp_path):
     output = tmp_path / f"part{suffix}"
     assert main([command, str(tmp_path / "part.zarr"), "-o", str(output)]) == 0
     assert output.stat().st_size
+
+
+def test_a_desks_export_comes_out_as_a_validation(client, tmp_path):
+    study = desks.edited(tmp_path, 'bad_rows = "skip"\n', market=("EU50,", "EU51,"))
+    ds = sweep.run(study, store := str(tmp_path / "desk.zarr"), client, progress=False)
+    trades = pd.read_csv(desks.FOLDER / "trades.csv", index_col=0).query("Underlying != 'EU50'")
+    prices = pd.read_csv(desks.FOLDER / "expected.csv", index_col=0)["price"][trades.index]
+    values = trades["Quantity"] * trades["B/S"].map({"Buy": 1, "Sell": -1}) * prices
+    totals = ds.sweep.positions(by="currency")
+    expected = {"USD": values.drop("T1020").sum(), "EUR": values["T1020"]}
+    assert totals["value"].to_series().to_dict() == pytest.approx(expected, rel=1e-7)
+    assert totals["skipped"].sel(currency="EUR") == 2
+
+    assert main(["report", store, "--threshold-bp", "2"]) == 0
+    opening = (tmp_path / "desk.html").read_text(encoding="utf-8").partition("<nav>")[0]
+    assert "18 of 20 trades were priced" in opening
+    # Those that disagree, the worst first, and then those that were left out.
+    assert re.findall(r"<td>(T\d+)<", opening) == ["T1009", "T1014", "T1018", "T1019"]
+
+    book = (tmp_path / "trades.csv").read_bytes()
+    assert main(["export", store, "-o", str(tmp_path / "trades.csv")]) == 2
+    assert (tmp_path / "trades.csv").read_bytes() == book
+    assert main(["export", store, "-o", str(tmp_path / "valued.nc")]) == 0
+    again = sweep.open(tmp_path / "valued.nc").sweep.positions(by="currency")
+    assert again["value"].values.tolist() == totals["value"].values.tolist()
