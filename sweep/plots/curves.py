@@ -169,8 +169,8 @@ def error_against_grid(
     """Error against M. Above four processes, each model's median."""
     chart = _Chart(selection.standard(ds), "M", "Error against grid size", ax, band)
     for row in chart.rows:
-        _mark(row.panels, "M", chart.data["M"].values)
         chart.draw_errors(row, chart.data["M"].values)
+        _mark(row.panels, "M", chart.data["M"].values)
     return chart.sheet.finished(style.measure(ds))
 
 
@@ -200,9 +200,9 @@ def error_against_filter(
     worded = values.dtype.kind not in "fiu"
     x = np.arange(values.size) if worded else values
     for row in chart.rows:
-        _mark(row.panels, style.plain(parameter), x[np.isfinite(x)], log=style.spread_out(x))
         # Filters that share a value differ in another field, and lie on no one curve.
         chart.draw_errors(row, x, joined=not worded and np.unique(x).size == x.size)
+        _mark(row.panels, style.plain(parameter), x[np.isfinite(x)], log=style.spread_out(x))
         for panel in row.panels if worded else []:
             places = selection.spaced(x.size, _MOST_PANELS)
             panel.set_xticks(places, [style.plain(values[at], 12) for at in places])

@@ -58,7 +58,12 @@ def test_a_messy_study_gets_every_figure_and_says_what_is_missing(undrawn):
 
 
 def test_a_store_too_large_to_load_gives_the_same_page(no_figures, monkeypatch):
-    ds = messy(further={"upper": [1.2, np.inf]}, processes=gaussians(5), N=4)
+    ds = messy(
+        further={"upper": [1.2, np.inf]},
+        processes=gaussians(5),
+        N=4,
+        filter=["none", "exp(8)", "exp(12)"],
+    )
     expected = page.render(ds)
     monkeypatch.setattr(page, "_BYTES_TO_LOAD", 0)
     assert page.render(ds.chunk({"process": 3})) == expected
