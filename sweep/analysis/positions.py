@@ -40,16 +40,20 @@ def skipped(ds: xr.Dataset) -> list[dict[str, str]]:
     return [row for reading in readings(ds) for row in reading.get("skipped", [])]
 
 
-def columns(ds: xr.Dataset) -> list[str]:
-    """Which of ``quantity``, ``side`` and ``pv`` the book has, and does not keep as other data."""
-    own = {column["name"] for reading in readings(ds) for column in reading.get("own", [])}
+def sources(ds: xr.Dataset, key: str) -> list[str]:
+    """The coordinates that hold quantity, side, pv or currency: each book may have its own name."""
+    books = readings(ds)
+    names = [book["position"][key] for book in books if key in book.get("position", {})]
+    own = {column["name"] for book in books for column in book.get("own", [])}
+    # Totals that are split by a column that the user kept are never wrong, and mixed ones may be.
+    names += ["currency", "ccy"] if key == "currency" else [] if key in own else [key]
     present = coordinates.having(ds, coordinates.COLUMN)
-    return [name for name in ("quantity", "side", "pv") if name in present and name not in own]
+    return [name for name in dict.fromkeys(names) if name in present]
 
 
 def is_book(ds: xr.Dataset) -> bool:
     """Whether the cases are trades: they have a quantity or a pv, or are a book with no grid."""
-    sized = {"quantity", "pv"} & set(columns(ds))
+    sized = sources(ds, "quantity") or sources(ds, "pv")
     return bool(sized or (errors.references_alone(ds) and readings(ds)))
 
 
@@ -57,37 +61,40 @@ def _along_process(ds: xr.Dataset, name: str) -> Array:
     return np.broadcast_to(ds[name].values, ds.sizes["process"])
 
 
-def _numbers(ds: xr.Dataset, name: str, absent: float) -> xr.Variable:
-    if name not in columns(ds):
-        return xr.Variable("process", np.full(ds.sizes["process"], absent))
-    if ds[name].dtype.kind not in "fiu":
-        raise InputError(f"the book's column {name} holds text, and positions need numbers there")
-    return xr.Variable("process", _along_process(ds, name).astype(float))
+def _numbers(ds: xr.Dataset, key: str, absent: float) -> xr.Variable:
+    names = sources(ds, key)
+    found = np.full(ds.sizes["process"], np.nan if names else absent)
+    for name in names:
+        if ds[name].dtype.kind not in "fiu":
+            raise InputError(f"the book's column {name} holds text, and positions need numbers")
+        found = np.where(np.isnan(found), _along_process(ds, name), found)
+    return xr.Variable("process", found)
+
+
+def _texts(ds: xr.Dataset, key: str) -> list[str]:
+    found = [""] * ds.sizes["process"]
+    for name in sources(ds, key):
+        given = (str(each) if each == each else "" for each in _along_process(ds, name).tolist())
+        found = [first or other.strip() for first, other in zip(found, given, strict=True)]
+    return found
 
 
 def held(ds: xr.Dataset) -> xr.Variable:
     """Side × quantity, or NaN where the book leaves either empty."""
     quantity = _numbers(ds, "quantity", 1.0)
-    if "side" not in columns(ds):
+    if not sources(ds, "side"):
         return quantity
-    sides = [str(side) for side in _along_process(ds, "side").tolist()]
-    signs = {side: sign(side) if side.strip() else np.nan for side in dict.fromkeys(sides)}
+    sides = _texts(ds, "side")
+    signs = {side: sign(side) if side else np.nan for side in dict.fromkeys(sides)}
     if unknown := [side for side, found in signs.items() if found is None]:
-        raise InputError(f"the book's column side has {unknown[0]!r}, which is not buy or sell")
+        raise InputError(f"the book's side has {unknown[0]!r}, which is not buy or sell")
     found: xr.Variable = quantity * np.array([signs[side] for side in sides])
     return found
 
 
 def currencies(ds: xr.Dataset) -> Array:
     """Each trade's currency, which is empty if the book gives none."""
-    # A book that was read by version 0.2.0 has the column under the desk's name.
-    for name in ("currency", "ccy"):
-        if name in ds.coords:
-            texts = [
-                str(each) if each == each else "" for each in _along_process(ds, name).tolist()
-            ]
-            return np.array(texts, object)
-    return np.full(ds.sizes["process"], "", object)
+    return np.array(_texts(ds, "currency"), object)
 
 
 def references(ds: xr.Dataset) -> xr.Dataset:
@@ -152,7 +159,7 @@ def trades(ds: xr.Dataset) -> xr.Dataset:
     ds = _checked(ds)
     found = _amounts(ds)
     found["pv"] = _numbers(ds, "pv", np.nan)
-    like = xr.Dataset(coords=ds.coords).drop_vars(["pv"] if "pv" in columns(ds) else [])
+    like = xr.Dataset(coords=ds.coords).drop_vars(["pv"] if "pv" in sources(ds, "pv") else [])
     return _dataset(ds, found, like)
 
 

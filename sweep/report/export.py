@@ -109,8 +109,9 @@ class Rows:
             sizes = {dim: block.sizes[dim] for dim in dims}
             yield [_column(block[name].variable, sizes) for name in self.names]
         if self._skipped:
+            currency = [*positions.sources(ds, "currency"), "currency"][0]
             given = [
-                {"process": row["label"], "status": "skipped", "currency": row.get("currency")}
+                {"process": row["label"], "status": "skipped", currency: row.get("currency")}
                 | {"left_out": f"{row['place']}: {row['cause']}"}
                 for row in self._skipped
             ]

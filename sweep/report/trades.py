@@ -131,7 +131,7 @@ class Validation:
             )
         header = ["trades", "our value", "uncertainty", "desk's pv", "pv − value"]
         note = "A value is side × quantity × our price. Currencies are never added together."
-        if "quantity" not in positions.columns(self._ds):
+        if not positions.sources(self._ds, "quantity"):
             note += " The book gives no quantity, so each trade is one unit."
         return Table("Totals", note, ["currency", *header, "left out"], rows, numbers=header)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import sweep
 from support.synthetic import TRADES, valued, with_greeks
 from sweep.errors import InputError
 
@@ -56,6 +57,19 @@ def test_a_column_that_the_user_kept_is_not_read():
     assert found["value"].values.tolist() == [2000, 5000, 250, 30]
     assert found["pv"].isnull().all()
     assert found["case_pv"][0] == TRADES["pv"][0]
+
+
+@pytest.mark.slow
+def test_a_plain_books_columns_are_found_under_the_desks_names(tmp_path, client):
+    (tmp_path / "book.csv").write_text(
+        "label,model,sigma,spot,rate,payoff,maturity,N,Qty,B/S,MtM,Ccy\n"
+        "a,gaussian,0.2,100,0,cash,1,1,1000,Sell,-1001,USD\n"
+        "b,gaussian,0.2,100,0,cash,1,1,20,Buy,20,EUR\n"
+    )
+    study = sweep.Study(cases=tmp_path / "book.csv")
+    found = sweep.run(study, tmp_path / "s.zarr", client).sweep.positions(by="currency")
+    assert found["value"].to_series().to_dict() == pytest.approx({"USD": -1000, "EUR": 20})
+    np.testing.assert_allclose(found["difference_bp"], [-10, 0], atol=1e-4)
 
 
 def test_the_positions_greeks_have_its_sign_and_leave_the_desks_alone():
