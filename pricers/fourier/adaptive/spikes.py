@@ -9,8 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pricers.arrays import Real
+from pricers.arrays import Complex, Real
+from pricers.fourier.adaptive.bounds import Taper
 from pricers.fourier.adaptive.leg import Leg
+from pricers.fourier.dividends import Drop
+from pricers.fourier.grid import Grid
+from pricers.fourier.transforms.elementary import cis
 from pricers.fourier.transforms.nonuniform import fourier_sums
 from pricers.processes.lattices import envelope, first_revival, ripple_beyond
 
@@ -27,6 +31,8 @@ _HIGHER_PEAK = 2.0
 _FLAT = 1e-13
 # A filter rounds a kink off over about this many radians, which moves the value by as much.
 _KINK_RADIANS = 4.0
+# Dividends up to this share of the lowest level that matters leave the spikes within the band.
+_MOST_PAID = 0.2
 
 
 class Spikes:
@@ -101,10 +107,11 @@ class Spikes:
         gaps = leg.k - leg.x[:, None]
         if leg.amounts is not None:
             return np.zeros_like(gaps)
-        if not leg.dates.dividend_count:
+        if not leg.dates.dividend_count or (self.many and not leg.dates.dividends[:-1].any()):
+            gaps = leg.last_strikes - leg.x[:, None]
             weight = (self._in_band if self.many else self._lone)(leg.T, gaps)
         elif self.many:
-            weight = np.full_like(gaps, math.exp(leg.T * self._highest))
+            weight = self._past_dividends[1]
         else:
             place, stretch = (each[-1, :, None] for each in self._path)
             radians = np.abs(leg.last_strikes - place) * self._xi_max / stretch
@@ -129,24 +136,58 @@ class Spikes:
 
     def _at_changing_barriers(self) -> Real:
         leg, dates = self._leg, self._leg.dates
-        times, far = dates.times, np.array([leg.floor, leg.cap])
-        edges = np.vstack([leg.corridors, *(np.full_like(times, y) for y in far)]).T
+        times, edges = dates.times, self._edges_by_date
         if self.many:
-            # A dividend mixes the lattice up, and then any spike may be anywhere.
-            mixed = np.append(0.0, dates.dividends[:-1].cumsum()) > 0
-            weight = np.full(leg.x.size, np.exp(times[mixed] * self._highest).sum())
-            for t, levels in zip(
-                times[~mixed], (edges - dates.ahead[:, None])[~mixed], strict=True
-            ):
-                gaps = np.unique(levels[np.isfinite(levels)]) - leg.x[:, None]
-                weight += self._in_band(t, gaps).sum(axis=1)
-            return weight
+            weight, last = np.zeros(leg.x.size), np.append(dates.dividends[:-1], 1).nonzero()[0][0]
+            for n in range(last + 1):
+                gaps = edges[n, np.isfinite(edges[n])] - dates.ahead[n] - leg.x[:, None]
+                weight += self._in_band(times[n], gaps).sum(axis=1)
+            return weight + (self._past_dividends[0] if last < leg.N - 1 else 0.0)
         place, stretch = self._path
         distance = np.fmin.reduce(np.abs(edges[:, :, None] - place[:, None]), axis=1)
         near = distance * self._xi_max < _RESOLVED * stretch
         weights = near * np.exp(times * self._decay)[:, None]
         # However many dates it is near on, the spike can be misplaced only once.
         return np.asarray(weights.max(axis=0))
+
+    @cached_property
+    def _edges_by_date(self) -> Real:
+        """Each date's barriers, and the far ones, which streams may end at."""
+        leg = self._leg
+        return np.vstack([leg.corridors, np.full((leg.N, 2), [leg.floor, leg.cap]).T]).T
+
+    @cached_property
+    def _past_dividends(self) -> tuple[Real, Real]:
+        """The weights of many spikes on the barriers after the first dividend, and on the strikes.
+
+        The law with no barriers is taken through each dividend. Large dividends widen its spikes
+        out of the band, and then any spike may be anywhere.
+        """
+        leg, dates, edges = self._leg, self._leg.dates, self._edges_by_date
+        paying = np.flatnonzero(dates.dividends[:-1])
+        levels = (*(y for row in leg.table.rows for y in (row.lower, row.upper)), *leg.k, *leg.x)
+        lowest = math.exp(min(y for y in levels if y > -math.inf))
+        on_barriers, on_strikes = np.zeros(leg.x.size), np.zeros(leg.shape[1:])
+        if dates.dividends.sum() > _MOST_PAID * lowest or not math.isfinite(leg.cap - leg.floor):
+            weights = np.exp(dates.times[paying[0] + 1 :] * self._highest)
+            return on_barriers + weights.sum(), on_strikes + weights[-1]
+        size = self._xi.size
+        grid, taper = Grid(2 * size - 2, math.pi / self._h, 0.0), Taper.factor(2 * size - 2)
+        for i, x in enumerate(leg.x.tolist()):
+            f, t, ahead = cis(self._xi * x), 0.0, 0.0
+            for n in range(paying[0], leg.N):
+                arrived = f * cis(self._xi * (dates.ahead[n] - ahead))
+                since = dates.times[n] - t
+                if n > paying[0]:
+                    on_barriers[i] += self._in_band(since, edges[n], arrived).sum()
+                if n == leg.N - 1:
+                    strikes = np.where(np.isfinite(leg.k), leg.last_strikes, 0.0)
+                    on_strikes[i] = self._in_band(since, strikes, arrived)
+                elif dates.dividends[n]:
+                    drop = Drop(grid, dates.dividends[n], leg.floor, leg.cap)
+                    f = drop.forward(arrived * np.exp(since * self._psi) * taper)
+                    t, ahead = dates.times[n], dates.ahead[n]
+        return on_barriers, on_strikes
 
     @cached_property
     def _path(self) -> tuple[Real, Real]:
@@ -163,9 +204,9 @@ class Spikes:
     def _lone(self, t: float | Real, gaps: Real) -> Real:
         return np.exp(t * self._decay) * (self._radians(t, gaps) < _RESOLVED)
 
-    def _in_band(self, t: float, gaps: Real) -> Real:
+    def _in_band(self, t: float, gaps: Real, start: Complex | float = 1.0) -> Real:
         band = np.exp(-0.5 * ((self._xi / self._xi_max - _CENTRE) / _WIDTH) ** 2)
-        terms = band * np.exp(t * self._psi) / band.sum()
+        terms = start * band * np.exp(t * self._psi) / band.sum()
         # The band's own offset from 0 is a phase, which the modulus drops.
         return np.abs(fourier_sums(terms[None], self._h, -gaps.ravel())).reshape(gaps.shape)
 

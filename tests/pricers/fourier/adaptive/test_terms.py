@@ -120,6 +120,20 @@ def test_a_dividend_near_a_date_needs_no_finer_grid(offset):
     assert_covers(result, other, 1e-11, 1e-13)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pricers.AccuracyWarning")
+@pytest.mark.parametrize(("gap", "converges"), [(0.02, True), (1e-7, False)])
+def test_grids_follow_many_spikes_through_dividends(gap, converges, monkeypatch):
+    """They are all there is for a law that mixes atoms with other jumps."""
+    monkeypatch.setattr("pricers.fourier.adaptive.engine.lattice_of", lambda paths: None)
+    market, drift = Market(1, 0.05, cash_dividends={0.5: 0.03}), 0.05 - 0.5 * math.expm1(-0.2)
+    spike = (math.exp(drift / 2 - 0.2) - 0.03) * math.exp(drift / 2)
+    option = BarrierOption("digital-call", spike * math.exp(-gap), 1.0, 2, upper=1.4)
+    result = price(option, market, Merton(0, 0.5, -0.2, 0), accuracy=1e-6, effort=0.05)
+    assert abs(result.value - by_paths(option, market, 0.5, -0.2)) <= result.error
+    assert result.converged == converges
+
+
 KINDS = [("put", None, None), ("call", None, 85), ("call", 110, None), ("put", 90, 95)]
 
 
