@@ -132,7 +132,7 @@ class Trades:
     def _read_products(self, column: Column) -> None:
         strict = self.options.strict
         # A book in our own names may have a column of types in which only some are products.
-        lenient = self.layout.names("payoff") and not strict
+        lenient = not strict and (self.layout.names("payoff") or "payoff" in self.givens.stated)
         strikes = self.layout.first("strike")
         found = parsed(column, _product_reader(column, strict, lenient), strict or not column.firm)
         for row, product in enumerate(checked(column, found, self.faults)):
