@@ -12,6 +12,7 @@ W is 0 where x < 0. Neither form needs a moment of the left tail, which LogStabl
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from pricers.claim import LookbackClaim
 from pricers.fourier.adaptive.bounds import ULPS_BESIDE_THE_DATES
 from pricers.fourier.adaptive.budget import Budget
 from pricers.fourier.adaptive.lattice import Walk
-from pricers.fourier.adaptive.leg import EPS, LIGHT, SHARES, Answer, Dates, Leg, Run, column
+from pricers.fourier.adaptive.leg import LIGHT, SHARES, Answer, Dates, Leg, Run, column
 from pricers.fourier.adaptive.recursion import Recursion
 from pricers.fourier.adaptive.search import Allowance, Search
 from pricers.fourier.adaptive.spikes import Spikes
@@ -28,6 +29,9 @@ from pricers.fourier.adaptive.steps import Payment
 from pricers.fourier.adaptive.window import Stream, Window, margin
 from pricers.fourier.tails import Tails, least_distance
 from pricers.processes.lattices import Atoms
+
+# What a date loses in the last place, beside the value at 0.
+_ULPS_OF_A_RESTART = 2
 
 
 class Lookback:
@@ -153,16 +157,23 @@ class _Restarts(Recursion):
     """P and its derivatives on one grid. The leg of a minimum has its floor at 0."""
 
     goes_forward = False
+    _peak = 0.0
+    """The largest value at 0 that `values` met."""
 
     @property
     def work(self) -> int:
         return self.grid.M * self.leg.N
 
+    @cached_property
+    def _payments(self) -> tuple[Complex, Complex]:
+        """The transforms of eˣ and of eˣ − 1, where x > 0."""
+        top = self.leg.cap if self.leg.floor == 0 else self.window.streams[0].b
+        stock, cash = self.grid.boxes(0.0, top, np.array([[1.0], [0.0]]))
+        return stock, stock - cash
+
     def values(self) -> Real:
         leg, grid, scale = self.leg, self.grid, self.steps.scale()
-        ends = (0.0, leg.cap) if leg.floor == 0 else self.window.streams[0][:2]
-        stock, cash = grid.boxes(*ends, np.array([[1.0], [0.0]]))
-        gain, at_zero = stock - cash, np.zeros(leg.N)
+        (stock, gain), at_zero = self._payments, np.zeros(leg.N)
 
         def payment(run: Run) -> Payment:
             weights = grid.plancherel(self.steps.Psi(run.move))
@@ -174,27 +185,26 @@ class _Restarts(Recursion):
             return paid
 
         values = self.at_the_starts(self.steps.backward(scale[-1] * gain, payment))
+        self._peak = float(np.abs(at_zero / scale).max())
         if leg.floor == 0:
             growth = np.exp(leg.dates.carry * leg.dates.times + leg.dates.ahead)
             values -= math.fsum([growth[-1], *(-growth * at_zero / scale)]) * np.exp(leg.x)
             values[0] += 1
         return values[:, :, None]
 
-    def rounding(self) -> Real:
-        """Every date adds its value at 0, with its rounding, to all earlier dates."""
-        leg, grid = self.leg, self.grid
-        modulus, _ = self.steps.modulus()
-        ends = (0.0, leg.cap) if leg.floor == 0 else self.window.streams[0][:2]
-        size = np.abs(grid.boxes(*ends, np.ones((1, 1)))[0]) @ modulus * grid.h / math.pi
-        growth = math.exp(max(self.lift, 0) + abs(leg.dates.carry) * leg.T)
-        at_zero = EPS * (ULPS_BESIDE_THE_DATES + 4 * leg.N) * (1 + size) * growth
-        return super().rounding() + at_zero * np.exp(np.maximum(leg.x, 0))[:, None]
+    def rounded_terms(self, phase: Real) -> Real:
+        """Each date's rounding reaches today in full. P has no jump, so its phases matter less."""
+        leg, (stock, gain) = self.leg, np.abs(self._payments)
+        size = math.exp(max(self.lift, 0) + abs(leg.dates.carry) * leg.T) * (1 + self._peak)
+        ulps = stock * (ULPS_BESIDE_THE_DATES + _ULPS_OF_A_RESTART * leg.N) + gain * phase
+        return np.asarray(size * ulps * self.steps.modulus()[0])
 
 
 class Lindley(Search):
     """The search for a lookback's grid."""
 
     recursion = _Restarts
+    terms = 30.0
 
     def undecided(self, spikes: Spikes, xi_max: float) -> Real:
         """P has a kink where a barrier option has a jump. Paths start from 0 again and again."""

@@ -78,12 +78,10 @@ class Recursion:
     def rounding(self) -> Real:
         """An estimate of the rounding error, from the size of the terms that `values` added up.
 
-        Each date adds a few units in the last place, and so does each radian of phase. Near the
-        strike the payoff is a small difference of two payments, and has their rounding.
+        Each date adds a few units in the last place, and so does each radian of phase.
         """
         leg, grid, reach, dates = self.leg, self.grid, self.window.reach, self.leg.dates
         xi, tilt = grid.xi, abs(grid.damping)
-        modulus, free = self.steps.modulus()
         drift = abs(leg.drift) * (xi + (tilt + 1))
         phase = leg.T * (np.abs(self.steps.exponent) + 2 * drift) + reach * xi
         if noise := cancellation(leg.process):
@@ -92,14 +90,7 @@ class Recursion:
         if not leg.table.constant:
             moved = np.abs(dates.shifts).sum() + reach * dates.dividend_count
             phase += moved * (xi + tilt) + _ULPS_OF_A_DIVIDEND * dates.dividend_count
-        net, paid = self._best_payoff
-        terms = np.abs(net) * (free * (phase + (leg.N + ULPS_BESIDE_THE_DATES)) + modulus)
-        terms += (2 + tilt * reach) * np.abs(paid) * free
-        lasting = 1 / np.maximum(1 - modulus, EPS)
-        for stream in self.streams:
-            size = np.abs(stream.by_date).max() * np.abs(stream.by_strike).max() * modulus
-            size *= np.abs(self.box(stream)) * np.minimum(stream.by_date.size, lasting)
-            terms += size * (ULPS_BESIDE_THE_DATES + np.minimum(leg.N, lasting) + phase)
+        terms = self.rounded_terms(phase)
         terms[0] /= 2
         totals = [terms.sum()]
         for order in range(1, leg.orders):
@@ -110,6 +101,23 @@ class Recursion:
         scale = 2 * EPS * grid.h / math.pi
         error: Real = scale * np.array(totals)[:, None, None] * damped + self._cancelled
         return error
+
+    def rounded_terms(self, phase: Real) -> Real:
+        """The size of each frequency's term, times its error in units in the last place.
+
+        Near the strike the payoff is a small difference of two payments, and has their rounding.
+        """
+        leg, tilt, reach = self.leg, abs(self.grid.damping), self.window.reach
+        modulus, free = self.steps.modulus()
+        net, paid = self._best_payoff
+        terms = np.abs(net) * (free * (phase + (leg.N + ULPS_BESIDE_THE_DATES)) + modulus)
+        terms += (2 + tilt * reach) * np.abs(paid) * free
+        lasting = 1 / np.maximum(1 - modulus, EPS)
+        for stream in self.streams:
+            size = np.abs(stream.by_date).max() * np.abs(stream.by_strike).max() * modulus
+            size *= np.abs(self.box(stream)) * np.minimum(stream.by_date.size, lasting)
+            terms += size * (ULPS_BESIDE_THE_DATES + np.minimum(leg.N, lasting) + phase)
+        return terms
 
     def box(self, stream: Stream) -> Complex:
         """The transform of one unit of a stream's payment."""

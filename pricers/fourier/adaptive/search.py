@@ -114,12 +114,14 @@ class Search:
     """Aliasing is bounded beforehand. Truncation is too if Ψ decays fast, and else is observed."""
 
     recursion: ClassVar[type[Recursion]] = Recursion
+    terms: ClassVar[float] = 1.0
+    """Over how many terms of one size rounding adds up, if Ψ decays fast."""
 
     def __init__(self, window: Window, tails: Tails, allowance: Allowance, budget: Budget) -> None:
         assert window.leg is not None
         self.leg, self.window, self.tails, self.budget = window.leg, window, tails, budget
         self.share, self.slack, gain = allowance
-        self.circle = circle(self.leg, window, tails, self.slack)
+        self.circle = circle(self.leg, window, tails, self.slack, self.terms)
         if not math.isfinite(self.circle.x_max):
             raise ValueError("the process's tails are too heavy to price this option")
         self.aliasing = 2 * self.slack * gain
