@@ -55,6 +55,8 @@ def _size(given: Any, absolute: bool) -> float:
 
 def checked(typed: Shocks, processes: Mapping[str, LevyProcess], problems: Problems) -> Shocks:
     """The shocks under their proper names and in order, if every process can take them."""
+    if not typed:
+        return {}
     # A table that could not be read may have had any parameter.
     place, complete = _place(problems), not problems
     distinct = {id(process): (label, process) for label, process in processes.items()}.values()
