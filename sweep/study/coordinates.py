@@ -191,8 +191,3 @@ def _column(columns: dict[Any, NDArray[Any]], name: Any, length: int) -> NDArray
     if name not in columns:
         columns[name] = np.full(length, np.nan)
     return columns[name]
-
-
-# FORWARD: use sweep.model.coordinates.usual_role
-def role(name: str, dims: Collection[str]) -> str:
-    return DERIVED[name].role if name in DERIVED else KEYS[name].role if name in KEYS else PARAMETER

@@ -309,9 +309,3 @@ def terms_of(option: Option | None, market: Market | None) -> dict[str, Any]:
     if isinstance(option, LookbackOption):
         found["payoff"] = f"lookback-{option.payoff}"
     return {key: read(key, v) if isinstance(v, Steps) else v for key, v in found.items()}
-
-
-# FORWARD: use TERMS, ABSENT and ABSENT_COORDINATES of sweep.model.coordinates
-from sweep.model.coordinates import ABSENT, ABSENT_COORDINATES  # noqa: E402, F401
-
-CONTRACT = tuple(key for key in TERMS if not KEYS[key].optional)

@@ -28,7 +28,7 @@ def test_coordinates_that_lost_their_attributes_keep_their_roles():
     option = BarrierOption("call", 1, 1, 4)
     ds = dataset_of(Study(option=option, market=Market(1, 0), processes=Gaussian(0.2), M=64))
     for role in ("process", "parameter", "contract", "method", "setting", "filter", "alias"):
-        assert having(ds.drop_attrs(), role) == having(ds, role) != []
+        assert sorted(having(ds.drop_attrs(), role)) == sorted(having(ds, role)) != []
 
 
 def test_a_second_version_of_a_method_is_one_owner():

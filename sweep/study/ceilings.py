@@ -1,2 +1,0 @@
-# FORWARD: use sweep.study.values
-from sweep.study.values import *  # noqa: F403
