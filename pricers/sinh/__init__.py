@@ -7,13 +7,11 @@ the other engines, so that they can judge each other.
 from pricers.sinh.engine import Bromwich, contours, survival
 from pricers.sinh.law import NoContourError
 from pricers.sinh.method import SUPPORTS, Sinh
-from pricers.sinh.transform import OutOfWorkError
 
 __all__ = [
     "SUPPORTS",
     "Bromwich",
     "NoContourError",
-    "OutOfWorkError",
     "Sinh",
     "contours",
     "survival",

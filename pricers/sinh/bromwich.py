@@ -28,7 +28,8 @@ from pricers.sinh.transform import (
 
 # The damping e^{−ct} magnifies rounding by at most the exponential of this.
 _DAMPING = 6.5
-_DEEPEST = 32.0
+# The least depth without Greeks and with them, and the greatest.
+_SHALLOWEST, _DEEPEST = (14.0, 22.0), 32.0
 # The count of terms grows by this factor. Filters that end at these shares of it are compared.
 _GROWTH = 1.5
 _SHARES = (1.0, 0.82, 0.67, 0.55, 0.45)
@@ -40,7 +41,9 @@ _CAUTION = 6.0
 _STALLED, _STALLED_CAUTION = 0.85, np.array([20.0, 1e4, 1e4])
 # A second rule is deeper than the first by this much, and lies elsewhere in the channel.
 _DEEPER = 4.0
-_PLACES = (0.45, 0.5, 0.25, 0.12)
+_PLACES = (0.45, 0.5)
+# A defect of more than this many times exp(−depth) sends the contours nearer to the vertical.
+_USUAL_DEFECT, _RETREATS = 300.0, (1.0, 0.5, 0.25)
 # The factors are resolved up to this |s| at least, even if only their values at the poles count.
 _LEAST_NEAR = 100.0
 # Once the price has converged, the Greeks get this many more blocks.
@@ -53,7 +56,8 @@ _ROUGH = "the drift alone reaches a barrier or the strike at about the maturity"
 
 def on_the_line(transform: Transform, times: Real, tolerance: float, budget: Budget) -> Estimate:
     """The values at times that are within a small factor of each other."""
-    depth = min(max(math.log(transform.bound.max() / tolerance) + 5, 14.0), _DEEPEST)
+    shallowest = _SHALLOWEST[transform.shape[0] > 1]
+    depth = min(max(math.log(transform.bound.max() / tolerance) + 5, shallowest), _DEEPEST)
     value, error = _direct(transform, min(depth + 4, 36.0))
     if not transform.inverted:
         return Estimate(value[None], error[None])
@@ -104,7 +108,7 @@ def _direct(transform: Transform, depth: float) -> tuple[Real, Real]:
             {side: samples[side].contour((rooms[side],) * 2, deep, top, place) for side in SIDES},
             velocity,
         )
-        for deep, place in zip((depth, depth + _DEEPER), _PLACES, strict=False)
+        for deep, place in zip((depth, depth + _DEEPER), _PLACES, strict=True)
     )
     return fine.value.real, np.abs(fine.value - rough.value) + fine.noise
 
@@ -132,8 +136,9 @@ class _Series:
         self._samples = {side: Samples(transform.law, side, level, top) for side in SIDES}
         shape = 0, *transform.shape
         self._terms = Sums(np.zeros(shape, np.complex128), np.zeros(shape), np.zeros(shape))
-        self._changes = np.zeros(shape, np.complex128)
-        """What the last refinement of the contours changed in each term."""
+        self._between = np.zeros(shape, np.complex128)
+        """A second series, at n + ½ and on coarser contours. In its sum, what comes back from a
+        period later has the other sign. So the two sums differ by both kinds of error."""
 
     def _lam(self, n: Real) -> Complex:
         return self.c + 2j * math.pi / self.period * n
@@ -144,9 +149,9 @@ class _Series:
 
     def extend(self) -> None:
         """Add a block of terms. Raises OutOfWorkError if the budget does not allow it."""
-        have = len(self._changes)
+        have = len(self._between)
         n = np.arange(have, max(math.ceil(_GROWTH * have), self._first), dtype=float)
-        lam, weights = self._lam(n), self._weights(n)
+        lam = self._lam(n)
         margin = 4 * math.pi / self.period + self.c - self.transform.abscissa
         low, high = lam[0].imag / HEIGHT_RATIO - margin, lam[-1].imag * HEIGHT_RATIO + margin
         # The room below the real axis is the room above it for the conjugates of the λ.
@@ -156,32 +161,36 @@ class _Series:
         near = max(_LEAST_NEAR, *radii, *(rooms[side][0].widths[0] for side in SIDES))
         self.budget.spend(0.0, (have + n.size) * (6 * math.prod(self.transform.shape)))
 
-        def attempt(place: float, depth: float) -> Sums:
-            contours = {s: self._samples[s].contour(rooms[s], depth, near, place) for s in SIDES}
-            return joined(
-                part for _, part in self.transform.chunks(lam, contours, depth, self.budget)
-            )
+        def terms(at: Real, depth: float, place: float) -> Sums:
+            """A large defect means that the samples missed a zero, so the contours draw back."""
+            for share in _RETREATS:
+                contours = {
+                    side: samples.contour(rooms[side], depth, near, share * place)
+                    for side, samples in self._samples.items()
+                }
+                chunks = self.transform.chunks(self._lam(at), contours, depth, self.budget)
+                found = joined(part for _, part in chunks)
+                total = weighted(self._weights(at), found)
+                usual = max(_USUAL_DEFECT * math.exp(-depth), 3e-13) * total.size[:, 0]
+                if np.all(total.noise[:, 0] <= np.maximum(self.tolerance / 8, usual)):
+                    break
+            require_analytic(total, self.transform.bound, depth)
+            return found
 
-        terms = attempt(_PLACES[0], self.depth)
-        for place in _PLACES[1:]:
-            before, terms = terms, attempt(place, self.depth + _DEEPER)
-            change = terms.value - before.value
-            moved = weighted(weights, Sums(change, terms.size, terms.noise))
-            enough = np.maximum(self.tolerance / 8, 3e-13 * moved.size[:, 0])
-            if np.all(np.abs(moved.value[:, 0]) + moved.noise[:, 0] <= enough):
-                break
-        require_analytic(moved, self.transform.bound, self.depth + _DEEPER)
-        self._terms = joined([self._terms, terms])
-        self._changes = np.concatenate([self._changes, change])
+        between = terms(n + 0.5, self.depth, _PLACES[0]).value
+        self._terms = joined([self._terms, terms(n, self.depth + _DEEPER, _PLACES[1])])
+        self._between = np.concatenate([self._between, between])
 
     def summed(self) -> tuple[Real, Real, Real]:
         """The filtered sum, its error from the terms left out, and its error from the rest."""
-        count = len(self._changes)
-        weights = self._weights(np.arange(float(count)))
+        count = len(self._between)
+        n = np.arange(float(count))
+        weights = self._weights(n)
         ends = (self._flat + round(share * (count - self._flat)) for share in _SHARES)
         filters = [_filter(count, self._flat, end, self._sharpness) for end in ends]
         total = weighted(weights * filters[0], self._terms)
-        changed = np.abs(np.tensordot(weights * filters[0], self._changes, 1))
+        second = np.tensordot(self._weights(n + 0.5) * filters[0], self._between, 1)
+        changed = np.abs(second.real - total.value.real)
         floor = total.noise + changed + math.exp(-self.depth - _DEEPER) * total.size
         # The imaginary parts count too: they show a jump that the real part passes midway.
         bands = [

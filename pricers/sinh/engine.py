@@ -22,7 +22,7 @@ from pricers.sinh.hyperbolas import Hyperbolas, on_hyperbolas
 from pricers.sinh.law import NoContourError
 from pricers.sinh.lookback import Overshoot, approach, with_limits
 from pricers.sinh.method import SUPPORTS, Sinh, require_continuous
-from pricers.sinh.transform import Budget, Estimate, OutOfWorkError, Transform
+from pricers.sinh.transform import Budget, Estimate, Transform
 
 # The counted seconds at an effort of 1, and the numbers of 16 bytes that may be held at once. The
 # rest of a call's time is for the next engine.
@@ -150,8 +150,7 @@ class _Solver:
                     break
         if not results:
             name = type(paths.process).__name__
-            kind = OutOfWorkError if isinstance(failure, OutOfWorkError) else NoContourError
-            raise kind(f"continuous monitoring under {name} is out of reach: {failure}")
+            raise NoContourError(f"continuous monitoring under {name} is out of reach: {failure}")
         return min(results, key=lambda found: found.error[:, 0].max())
 
     def _on_hyperbolas(self, transform: Transform, times: Real, tolerance: float) -> Estimate:

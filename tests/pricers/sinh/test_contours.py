@@ -30,7 +30,7 @@ from pricers import (
 )
 from pricers.request import Request
 from pricers.result import NUMBERS
-from pricers.sinh import SUPPORTS, Bromwich, NoContourError, OutOfWorkError, contours, survival
+from pricers.sinh import SUPPORTS, Bromwich, NoContourError, contours, survival
 from support.brownian import exact
 from support.published import CONTINUOUS, LOOKBACKS, MARKET, PROCESSES, paper_option
 
@@ -253,9 +253,8 @@ def test_dates_are_declined():
 
 
 def test_with_no_effort_it_says_what_would_help():
-    with pytest.raises(OutOfWorkError, match="effort="):
+    with pytest.raises(NoContourError, match="effort="):
         found(barrier("call", 1, 1, lower=0.9), FLAT, CGMY(1, 5, 8, 0.5), effort=1e-5)
-    assert issubclass(OutOfWorkError, NoContourError)
 
 
 def test_an_accuracy_below_rounding_is_not_claimed():
@@ -289,3 +288,14 @@ def test_a_ladder_of_strikes_with_greeks(sigma, lower):
         case = replace(option, strike=strikes[j]), replace(FLAT, spot=request.spots[i])
         cell = Result(**{name: getattr(ladder, name)[i, j] for name in NUMBERS})
         assert max(differences(cell, exact(*case, sigma, greeks=True)).values()) <= 1
+
+
+@pytest.mark.parametrize("reached", [4.3, 4.38, 4.45])
+def test_greeks_that_are_far_larger_at_a_later_time(reached):
+    """The series has a period of 3.38 here, and brings back a trace of the time 4.38."""
+    option = barrier("cash", None, 1, upper=math.exp(0.05 * reached))
+    result = found(option, FLAT, Gaussian(1e-3), 1e-4, greeks=True)
+    ratios = differences(result, exact(option, FLAT, 1e-3, greeks=True))
+    assert isinstance(result.method, Bromwich)
+    assert len(ratios) == 3
+    assert max(ratios.values()) <= 1
