@@ -2,8 +2,9 @@
 
 python -m benchmarks.kills [KILLS [RECORD]]
 
-A round takes one study to its end, in a folder or on S3, from nothing or from a store of format 1.
-Each finished round is a line of the file RECORD, so the same command resumes.
+A round takes one study to its end, in a folder or on S3, from nothing or from a store of an older
+format. The study is a grid, or a desk's book with shocks and references alone. Each finished round
+is a line of the file RECORD, so the same command resumes.
 """
 
 import itertools
@@ -25,8 +26,13 @@ import xarray
 
 import sweep
 from benchmarks import audit, probe, s3, tables, victims
+from pricers import price
+from sweep.store.metadata import FORMAT_VERSION
+from sweep.study import load
 
-FORMAT_1 = Path(__file__).parents[1] / "tests" / "sweep" / "store" / "format_1"
+_TESTS = Path(__file__).parents[1] / "tests" / "sweep" / "store"
+OLDER = (_TESTS / "format_1", _TESTS / "format_2")
+STUDIES = ("book", *(old.name for old in OLDER), "grid")
 VICTIMS = (
     "writer, creating",
     "writer, migrating",
@@ -77,20 +83,37 @@ class Round:
                 break
         audit.check_complete(self._finish(probe.probe_study("", self._strikes)), expected)
 
-    def migration(self, most: int) -> None:
-        """Kill a run as it migrates a store of format 1, up to `most` times."""
-        study = sweep.Study.from_toml(FORMAT_1 / "study.toml")
-        self._store.fill_from(FORMAT_1 / "store")
+    def book(self, most: int) -> None:
+        """Kill the writer of a desk's book at up to `most` of its writes."""
+        study = load("desk")
+        for _ in range(most):
+            exists = self._before is not None
+            finished = self._kill_writing(study, self._chance.randint(1, 40 if exists else 300))
+            self.kills[VICTIMS[2] if exists or self._store.look() else VICTIMS[0]] += not finished
+            self._check()
+            if finished:
+                break
+        found = self._finish(study)
+        assert self._references.all()
+        value, error = _references_of_the_desk()
+        assert (
+            abs(found["reference"].values - value) <= found["reference_error"].values + error
+        ).all()
+
+    def migration(self, most: int, old: Path = OLDER[0]) -> None:
+        """Kill a run as it migrates a store of an older format, up to `most` times."""
+        study = sweep.Study.from_toml(old / "study.toml")
+        self._store.fill_from(old / "store")
         self._check()
         for _ in range(most):
             finished = self._kill_writing(study, self._chance.randint(1, 130))
-            migrated = self._check().attrs["format_version"] > 1
+            migrated = self._check().attrs["format_version"] == FORMAT_VERSION
             self.kills[VICTIMS[2] if migrated else VICTIMS[1]] += not finished
             if migrated:
                 break
         found = self._finish(study)
-        assert found.attrs["format_version"] > 1 and found["status"].isin([1, 2]).all()
-        np.testing.assert_allclose(found["price"], _expected_of_format_1(), rtol=0, atol=1e-9)
+        assert found.attrs["format_version"] == FORMAT_VERSION
+        np.testing.assert_allclose(found["price"], _prices_of(old), rtol=0, atol=1e-9)
         np.testing.assert_array_equal(found["error"], abs(found["price"] - found["reference"]))
 
     def _writer(self, study: sweep.Study, last_write: int | None = None) -> Any:
@@ -157,8 +180,10 @@ class Round:
         found = self._before = audit.snapshot(folder)
         sweep.open(folder, verify=True)
         if before is not None:
-            vouched, known = before["status"].isin([1, 2]).values, self._references
-            for name, where in (*((name, vouched) for name in _STORED), ("reference", known)):
+            kept = {"reference": self._references}
+            if "status" in before:
+                kept |= dict.fromkeys(_STORED, before["status"].isin([1, 2]).values)
+            for name, where in kept.items():
                 np.testing.assert_array_equal(found[name].values[where], before[name].values[where])
         log = xarray.open_zarr(folder, group="log", chunks=None)
         self._references = log["reference_status"].isin([1, 2]).values
@@ -177,9 +202,34 @@ def _ended(writer: Any, *allowed: int) -> int:
     return int(status)
 
 
+def _points(study: sweep.Study) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*study.axes.values()):
+        yield dict(zip(study.axes, values, strict=True))
+
+
 @cache
-def _expected_of_format_1() -> Any:
-    return audit.plain_loop(sweep.Study.from_toml(FORMAT_1 / "study.toml"))["price"].values
+def _prices_of(old: Path) -> Any:
+    """A plain loop over an older store's study. A cell that its method refuses is NaN."""
+    study, found, cached = sweep.Study.from_toml(old / "study.toml"), [], cache(price)
+    for point in _points(study):
+        try:
+            found.append(
+                cached(*study.contract(point), study.process(point), study.scheme(point)).value
+            )
+        except ValueError:
+            found.append(np.nan)
+    return np.reshape(found, [len(values) for values in study.axes.values()])
+
+
+@cache
+def _references_of_the_desk() -> Any:
+    """The value and the estimate of each trade under each shock, by a plain loop."""
+    study, found = load("desk"), []
+    for point in _points(study):
+        option, market = study.contract(point)
+        result = price(option, market, study.process(point), accuracy=1e-9 * option.size(market))
+        found.append((result.value, result.error))
+    return np.transpose(found).reshape(2, *map(len, study.axes.values()))
 
 
 @contextmanager
@@ -199,8 +249,18 @@ def play(seed: int, endpoint: str) -> dict[str, Any]:
         # A killed writer resets its connections, which is no news.
         proxy.handle_error = lambda *_: None
         with playing(seed, proxy if seed % 2 else None) as played:
-            played.migration(8) if seed // 2 % 2 else played.fresh(50)
-    return {"seed": seed, "store": "S3" if seed % 2 else "folder", "kills": played.kills}
+            if (study := STUDIES[seed // 2 % len(STUDIES)]) == "grid":
+                played.fresh(50)
+            elif study == "book":
+                played.book(12)
+            else:
+                played.migration(8, _TESTS / study)
+    return {
+        "seed": seed,
+        "study": study,
+        "store": "S3" if seed % 2 else "folder",
+        "kills": played.kills,
+    }
 
 
 def main(kills: int, record: Path) -> None:
@@ -226,6 +286,10 @@ def main(kills: int, record: Path) -> None:
             for store in ("folder", "S3")
         ]
         tables.row(victim, *counts)
+    print()
+    for study in STUDIES:
+        own = [each for each in rounds if each["study"] == study]
+        print(f"{study}: {sum(sum(each['kills'].values()) for each in own)} kills")
     print(f"\n{len(rounds)} studies finished. No stored cell was lost, changed or wrong.")
 
 

@@ -34,14 +34,11 @@ class Trial:
 
     def kill_creating(self, delay: float) -> None:
         """Kill a run `delay` seconds after it starts to build the store."""
-        draft = self.folder / ".probe.zarr.creating"
-        started = time.time_ns()
+        left = set(self.folder.glob(".*"))
         run = self._start()
 
         def building() -> bool:
-            with suppress(FileNotFoundError):
-                return (draft / "zarr.json").stat().st_mtime_ns > started
-            return self.store.exists()
+            return bool(set(self.folder.glob(".*")) - left) or self.store.exists()
 
         audit.wait_for(building, pause=0.001)
         self._kill(run, delay)

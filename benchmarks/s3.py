@@ -3,6 +3,7 @@
 import http.client
 import os
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -88,15 +89,20 @@ class Proxy(ThreadingHTTPServer):
         "cut after"      pass it on, and close the connection without answering
         "cut during"     send half of the answer
         "unconditional"  drop the conditions of a put
+        "bare tags"      refuse an If-Match in quotes, as Ceph's gateway can
+
+    With `tls`, it speaks HTTPS.
     """
 
     daemon_threads = True
     request_queue_size = 128
 
-    def __init__(self, upstream: str) -> None:
+    def __init__(self, upstream: str, tls: ssl.SSLContext | None = None) -> None:
         super().__init__(("127.0.0.1", 0), _Handler)
         self.upstream = upstream.removeprefix("http://")
-        self.endpoint = f"http://127.0.0.1:{self.server_port}"
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.endpoint = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
         self.fault: Fault = lambda method, path: None
         self.requests: Counter[str] = Counter()
         self.key_ids: set[str] = set()
@@ -129,6 +135,8 @@ class _Handler(BaseHTTPRequestHandler):
             return
         if isinstance(fault, float):
             time.sleep(fault)
+        if fault == "bare tags" and self.headers.get("If-Match", "").startswith('"'):
+            fault = 412, "PreconditionFailed"
         if isinstance(fault, tuple):
             # Like S3, it quotes what it was sent.
             quoted = f"{signature} {self.headers.get('X-Amz-Security-Token')}"

@@ -24,7 +24,7 @@ from distributed import Client, Scheduler, Worker
 
 import sweep
 from benchmarks import s3
-from sweep.execution import child, task
+from sweep.execution import child, worker
 
 LOST_SCHEDULER = 3
 """The exit status of a writer that stopped for that reason."""
@@ -134,7 +134,7 @@ def _fork_child(module: str, journal: str, **options: Any) -> subprocess.Popen[b
 
 
 async def _worker(address: str, folder: str) -> Worker:
-    task.spawn = _fork_child
+    worker.spawn = _fork_child
     return await Worker(address, nthreads=1, memory_limit=0, local_directory=folder, **_LOOPBACK)
 
 

@@ -1,11 +1,16 @@
 """What a store needs from wherever it lives: whole files by name, and one writer at a time."""
 
+import math
 import os
+import socket
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import TypeVar
+
+from sweep.errors import InputError, SweepError
+from sweep.progress import note
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -15,6 +20,10 @@ ROOT = "zarr.json"
 
 # Zarr warns of a stray file in a group's folder, but never lists an array's.
 LOCK = "status/writer.lock"
+
+_TERM_VARIABLE = "LEVY_SWEEP_LEASE_SECONDS"
+_TERM_SECONDS = 30.0
+_SILENT_WAIT_SECONDS = 6.0
 
 
 class Place(ABC):
@@ -80,3 +89,38 @@ class Place(ABC):
 
 
 StorePath = str | os.PathLike[str] | Place
+
+
+def term() -> float:
+    """For how many seconds a writer counts as alive after its last sign of life."""
+    text = os.environ.get(_TERM_VARIABLE) or _TERM_SECONDS
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise InputError(f"{_TERM_VARIABLE} must be a positive number of seconds, not {text!r}")
+
+
+def holder() -> str:
+    """This run, as another one that finds the store locked will name it."""
+    return f"process {os.getpid()} on {socket.gethostname()}"
+
+
+def waiting(seconds: float) -> None:
+    """Explain a wait for the last writer's next sign of life, unless it is short."""
+    if seconds > _SILENT_WAIT_SECONDS:
+        note(f"Waiting up to {seconds:.0f} s to see if the last run on this store is still alive.")
+
+
+def locked_out(store: object, by: str) -> InputError:
+    """The error of a second writer."""
+    return InputError(
+        f"{store} is locked by another run ({by or 'starting now'}); wait for it to end, or stop it"
+    )
+
+
+def taken_over(store: object) -> SweepError:
+    """The error of a writer that another has taken for dead."""
+    return SweepError(
+        f"another run took over {store} while this one was starting, paused or cut off, so this "
+        "one stores nothing more"
+    )

@@ -10,10 +10,9 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from sweep.errors import SweepError
 from sweep.store.backends import lease
-from sweep.store.backends.base import LOCK, ROOT, Place, R, T
-from sweep.store.backends.s3 import Client
+from sweep.store.backends.base import LOCK, ROOT, Place, R, T, term
+from sweep.store.backends.s3 import ATTEMPTS, Client
 
 # Marks objects without a root as the remains of a creation, and not of a store with results.
 _CREATING = "status/writer.creating"
@@ -30,7 +29,7 @@ class Bucket(Place):
         self._client = Client(url)
         self._lease: lease.Lease | None = None
         self._tags: dict[str, str] = {}
-        self.flush_seconds = lease.term() / _FLUSHES_PER_TERM
+        self.flush_seconds = term() / _FLUSHES_PER_TERM
 
     def __str__(self) -> str:
         return self._client.url
@@ -105,17 +104,19 @@ class Bucket(Place):
     def _put(self, key: str, content: bytes) -> None:
         held, over = self._held(), self._tags.get(key)
         held.check()
-        while (tag := self._client.put(key, content, over)) is None:
-            # There came first an attempt of ours whose answer was lost, a late put of the last
-            # writer, or the next writer. Renewing after looking rules out the third.
+        for _ in range(ATTEMPTS):
+            if (tag := self._client.put(key, content, over)) is not None:
+                self._tags[key] = tag
+                return
+            # What is there may be an attempt of ours whose answer was lost, a late put of the last
+            # writer, or a put of the next writer. Renewing after looking rules out the third.
             found = self._client.get(key)
             held.renew()
             if found is not None and found.content == content:
-                tag = found.tag
-                break
-            if over == (over := found.tag if found else None):
-                raise SweepError(f"cannot write to {self}: the server refuses to replace {key}.")
-        self._tags[key] = tag
+                self._tags[key] = found.tag
+                return
+            over = found.tag if found else None
+        raise self._client.refusal(key)
 
     def _held(self) -> lease.Lease:
         if self._lease is None:

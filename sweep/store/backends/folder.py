@@ -1,37 +1,37 @@
-"""A store in a folder: writes that survive a power cut, and a lock that dies with its holder."""
+"""A store in a folder, with writes that survive a power cut."""
 
-import fcntl
 import os
 import shutil
-import socket
-import time
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from sweep.errors import InputError, SweepError
-from sweep.store.backends.base import LOCK, Place
+from sweep.store.backends import fence
+from sweep.store.backends.base import Place, taken_over
 
 _PARTIAL = ".partial"
 # A disk syncs several files in about the time of one.
 _SYNCS_AT_ONCE = 8
 
-# `is_locked` holds the lock for an instant, and a killed run takes a moment to let go.
-_ATTEMPTS = 10
-_PAUSE_SECONDS = 0.1
-
 
 class Folder(Place):
-    """A folder on a file system that has ``flock``."""
+    """A folder on a file system that renames a file in one step."""
 
     folder: Path
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._staging: Path | None = None
 
     def __str__(self) -> str:
         return str(self.folder)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Folder, (self.folder,)
 
     def read(self, key: str) -> bytes | None:
         try:
@@ -51,13 +51,25 @@ class Folder(Place):
         parents = {path.parent for path in paths}
         for parent in parents:
             parent.mkdir(parents=True, exist_ok=True)
-        # Leaving the pool waits for its threads, so no write races with a retry or a clean-up.
-        with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
-            list(pool.map(_replace, paths, files.values()))
-            list(pool.map(_sync, parents))
+        staging = self._staging
+        drafts = [
+            staging / f"{key.replace('/', ' ')}{_PARTIAL}"
+            if staging
+            else self.folder / f"{key}{_PARTIAL}"
+            for key in files
+        ]
+        try:
+            # Leaving the pool waits for its threads, so no write races with a retry or a clean-up.
+            with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
+                list(pool.map(_replace, paths, files.values(), drafts))
+                list(pool.map(_sync, parents))
+        except OSError:
+            self._check_not_taken_over()
+            raise
 
     def delete(self, keys: Iterable[str]) -> None:
         for key in keys:
+            self._check_not_taken_over()
             (self.folder / key).unlink(missing_ok=True)
 
     def exists(self) -> bool:
@@ -70,17 +82,16 @@ class Folder(Place):
         path = self.folder
         if path.is_mount() or (path.exists() and path == Path.cwd()):
             raise InputError(f"{path} cannot itself become a store; name a new folder inside it")
-        draft = Folder(path.with_name(f".{path.name}.creating"))
+        # Each run has a draft of its own and no lock in it, since Windows will not rename a folder
+        # that holds an open file. Only the first rename succeeds.
+        draft = Folder(path.with_name(f"{self._draft_prefix}-{uuid.uuid4().hex[:8]}"))
         try:
-            with _flock(draft.folder / LOCK, path):
-                # A killed run may have left part of another study here.
-                draft.delete(draft.listing() - {LOCK})
-                for entry in draft.folder.iterdir():
-                    if entry != (draft.folder / LOCK).parent:
-                        shutil.rmtree(entry)
-                draft.write(files)
-                draft.folder.rename(path)
-        except OSError:
+            draft.folder.mkdir(parents=True)
+            draft.write(files)
+            with suppress(OSError):
+                path.rmdir()
+            draft.folder.rename(path)
+        except (OSError, SweepError):
             shutil.rmtree(draft.folder, ignore_errors=True)
             # Another run may have got there first, and then the lock decides between them.
             if self.is_vacant():
@@ -89,17 +100,31 @@ class Folder(Place):
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        with _flock(self.folder / LOCK, self.folder):
-            self.delete(key for key in self.listing() if key.endswith(_PARTIAL))
-            yield
+        with fence.held(self.folder) as self._staging:
+            try:
+                self._clear_up()
+                yield
+            finally:
+                self._staging = None
 
     def is_locked(self) -> bool:
-        try:
-            with (self.folder / LOCK).open("rb") as file:
-                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except OSError as error:
-            return isinstance(error, BlockingIOError)
-        return False
+        return fence.is_held(self.folder)
+
+    def _clear_up(self) -> None:
+        """Remove what killed runs left. No draft can be renamed now that the store is there."""
+        self.delete(key for key in self.listing() if key.endswith(_PARTIAL))
+        with suppress(OSError):
+            for entry in self.folder.parent.iterdir():
+                if entry.name.startswith(self._draft_prefix):
+                    shutil.rmtree(entry, ignore_errors=True)
+
+    @property
+    def _draft_prefix(self) -> str:
+        return f".{self.folder.name}.creating"
+
+    def _check_not_taken_over(self) -> None:
+        if self._staging and self.exists() and not self._staging.exists():
+            raise taken_over(self)
 
     def _check_present(self) -> None:
         # Zarr would take every chunk for an unwritten one, and show a store of pending cells.
@@ -107,38 +132,7 @@ class Folder(Place):
             raise SweepError(f"the store {self} is gone, or cannot be seen from this machine")
 
 
-@contextmanager
-def _flock(lock: Path, store: Path) -> Iterator[None]:
-    lock.parent.mkdir(parents=True, exist_ok=True)
-    with lock.open("a+b", buffering=0) as file:
-        for _ in range(_ATTEMPTS):
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                time.sleep(_PAUSE_SECONDS)
-            except OSError as error:
-                raise SweepError(
-                    f"cannot lock {store} ({error.strerror}); choose a file system that has flock"
-                ) from error
-        else:
-            file.seek(0)
-            holder = file.read(200).decode(errors="replace") or "starting now"
-            raise InputError(
-                f"{store} is locked by another run ({holder}); wait for it to end, or stop it"
-            )
-        file.truncate(0)
-        file.write(f"process {os.getpid()} on {socket.gethostname()}".encode())
-        try:
-            yield
-        finally:
-            # A process forked meanwhile shares the lock, and would keep it past a mere close.
-            file.truncate(0)
-            fcntl.flock(file, fcntl.LOCK_UN)
-
-
-def _replace(file: Path, content: bytes) -> None:
-    partial = file.with_name(file.name + _PARTIAL)
+def _replace(file: Path, content: bytes, partial: Path) -> None:
     try:
         with partial.open("wb") as stream:
             stream.write(content)

@@ -6,8 +6,7 @@ has. A lease that goes unrenewed for its whole term has lapsed, and the next wri
 
 import json
 import math
-import os
-import socket
+import random
 import threading
 import time
 import uuid
@@ -15,27 +14,15 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from sweep.errors import InputError, SweepError
-from sweep.progress import note
-from sweep.store.backends.base import LOCK
-from sweep.store.backends.s3 import Client, Object
+from sweep.store.backends.base import LOCK, holder, locked_out, taken_over, term, waiting
+from sweep.store.backends.s3 import ATTEMPTS, Client, Object
 
 CLOCK = "status/writer.clock"
 """Written to learn the server's time, so that no machine's own clock need be right."""
 
-_TERM_VARIABLE = "LEVY_SWEEP_LEASE_SECONDS"
-_TERM_SECONDS = 30.0
 _RENEWALS_PER_TERM = 5
 # S3 gives an object's time in whole seconds.
 _CLOCK_STEP_SECONDS = 1.0
-
-
-def term() -> float:
-    """For how many seconds a new lease holds without being renewed."""
-    text = os.environ.get(_TERM_VARIABLE) or _TERM_SECONDS
-    with suppress(ValueError):
-        if 0 < float(text) < math.inf:
-            return float(text)
-    raise InputError(f"{_TERM_VARIABLE} must be a positive number of seconds, not {text!r}")
 
 
 def is_held(client: Client) -> bool:
@@ -73,10 +60,7 @@ class Lease:
     def renew(self) -> None:
         """Prove to the server that the lease is still ours, or raise `SweepError`."""
         if not self._put(self._term):
-            raise SweepError(
-                f"another run took over {self._client.url} while this one was paused or cut off "
-                f"for more than {self._term:g} s, so this one stores nothing more"
-            )
+            raise taken_over(self._client.url)
 
     def check(self) -> None:
         """Renew the lease if it may have lapsed."""
@@ -98,18 +82,19 @@ class Lease:
             started = time.time()
             # An object's tag is a hash of its content, so no two versions may be alike.
             self._renewals += 1
-            holder = f"process {os.getpid()} on {socket.gethostname()}"
-            state = {"holder": holder, "token": self._token, "renewals": self._renewals}
+            state = {"holder": holder(), "token": self._token, "renewals": self._renewals}
             content = json.dumps(state | {"seconds": seconds}).encode()
-            while (tag := self._client.put(LOCK, content, self._tag)) is None:
+            for _ in range(ATTEMPTS):
+                if (tag := self._client.put(LOCK, content, self._tag)) is not None:
+                    self._tag, self._renewed = tag, started
+                    return True
                 # An earlier attempt of ours may have arrived, and only its answer been lost.
                 found = self._client.get(LOCK)
                 if found is None or _field(found, "token") != self._token:
                     self._renewed = -math.inf
                     return False
                 self._tag = found.tag
-            self._tag, self._renewed = tag, started
-            return True
+            raise self._client.refusal(LOCK)
 
     def _wait_for_lapse(self) -> str | None:
         """The tag of a lease that is free to take. Watch a current one until it shows its state."""
@@ -119,8 +104,7 @@ class Lease:
             return None
         left = _seconds_left(found, now)
         deadline = time.monotonic() + left
-        if left > _TERM_SECONDS / _RENEWALS_PER_TERM:
-            note(f"Waiting up to {left:.0f} s to see if the last run on this store is still alive.")
+        waiting(left)
         while (left := deadline - time.monotonic()) > 0:
             time.sleep(min(left, 1.0, self._term / _RENEWALS_PER_TERM))
             latest = self._client.get(LOCK)
@@ -131,21 +115,35 @@ class Lease:
         return found.tag
 
     def _server_time(self) -> datetime:
-        self._client.overwrite(CLOCK, self._token.encode())
-        found = self._client.get(CLOCK)
-        if found is None or any(self._client.put(CLOCK, b"", tag) for tag in (None, '"0"')):
-            raise InputError(
-                f"the server of {self._client.url} ignores the conditions of a write (If-Match and "
-                "If-None-Match), so it cannot keep two runs apart; use another server, or a folder"
-            )
-        return found.modified
+        """The time on the server, once it has shown that it honours the conditions of a put."""
+        client = self._client
+        for attempt in range(ATTEMPTS):
+            client.overwrite(CLOCK, f"{self._token} {attempt}".encode())
+            if (found := client.get(CLOCK)) is None:
+                break
+            content, latest = f"{self._token} {attempt} again".encode(), None
+            # Ceph's gateway can refuse a tag in the quotes that the standard puts around it.
+            for client.quotes_tags in (True, False):
+                # The answer may be lost, so it is the object that tells.
+                client.put(CLOCK, content, found.tag)
+                if (latest := client.get(CLOCK)) and latest.content == content:
+                    if any(client.put(CLOCK, b"", tag) for tag in (None, "0")):
+                        raise self._unfit("ignores the conditions of a write")
+                    return found.modified
+            if latest and latest.tag == found.tag:
+                break
+            # Another run is making the same test.
+            time.sleep(random.uniform(0, 0.05 * 2**attempt))
+        raise self._unfit("refuses a write whose condition holds")
+
+    def _unfit(self, fault: str) -> InputError:
+        return InputError(
+            f"the server of {self._client.url} {fault} (If-Match and If-None-Match), so it cannot "
+            "keep two runs apart; use another server, or a folder"
+        )
 
     def _refusal(self, found: Object | None) -> InputError:
-        holder = (found and _field(found, "holder")) or "starting now"
-        return InputError(
-            f"{self._client.url} is locked by another run ({holder}); "
-            "wait for it to end, or stop it"
-        )
+        return locked_out(self._client.url, str((found and _field(found, "holder")) or ""))
 
 
 def _field(lease: Object, name: str) -> str | float | None:

@@ -34,10 +34,10 @@ STUDY = small_study(
 def dying_after(count):
     replace, budget = folder._replace, iter(range(count))
 
-    def dying(file, content):
+    def dying(*arguments):
         if next(budget, None) is None:
             raise OSError("killed")
-        replace(file, content)
+        replace(*arguments)
 
     return mock.patch.object(folder, "_replace", dying)
 
@@ -181,7 +181,7 @@ def test_no_write_outlasts_a_failed_creation(tmp_path, writes):
 def test_what_a_killed_creation_left_does_not_reach_the_next_store(tmp_path):
     with dying_after(45), pytest.raises(OSError), mock.patch("shutil.rmtree"):
         metadata.create(locate(tmp_path / "s.zarr"), STUDY)
-    assert (tmp_path / ".s.zarr.creating" / "strike").exists()
+    assert list(tmp_path.glob(".s.zarr.creating*/strike"))
     with open_writer(tmp_path / "s.zarr", small_study()):
         assert audit.snapshot(tmp_path / "s.zarr")["strike"] == 1.1
     assert [path.name for path in tmp_path.iterdir()] == ["s.zarr"]

@@ -1,13 +1,18 @@
 """Stores by URL, on a real S3 server behind a proxy that misbehaves."""
 
+import json
 import pickle
 import random
+import shutil
+import ssl
+import subprocess
 import sys
 import threading
 import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -24,7 +29,7 @@ from sweep.store.backends.base import LOCK
 from sweep.store.writer import open_writer
 
 STUDY = small_study()
-EXAMPLE = Path(__file__).with_name("format_1")
+EXAMPLE = Path(__file__).parents[1] / "format_1"
 
 
 def prices(url):
@@ -199,7 +204,7 @@ def test_keys_and_endpoint_come_from_a_profile(tmp_path, url, proxy, monkeypatch
     for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_ENDPOINT_URL"):
         monkeypatch.delenv(name)
     place = locate(url)
-    assert place._client._store.config["endpoint"] == proxy.endpoint
+    assert place._client._link.store.config["endpoint"] == proxy.endpoint
     assert place.is_vacant() and proxy.key_ids == {"desk-key"}
 
 
@@ -207,7 +212,9 @@ def test_keys_and_endpoint_come_from_a_profile(tmp_path, url, proxy, monkeypatch
     ("fault", "message"),
     [
         ((403, "InvalidAccessKeyId"), r"refused the keys \(403 InvalidAccessKeyId\)"),
-        ((400, "ExpiredToken"), r"refused the keys \(400 ExpiredToken\)"),
+        ((400, "ExpiredToken"), r"your login has expired \(400 ExpiredToken\)"),
+        ((404, ""), "answered 404, as no S3 server"),
+        ((404, "NoSuchKey"), "answered 404 NoSuchKey, as no S3 server"),
         ((301, "PermanentRedirect"), "another region"),
         ((503, "SlowDown"), "answered 503 SlowDown"),
         ("cut before", "no answer from 127.0.0.1"),
@@ -263,3 +270,122 @@ def test_a_flush_takes_one_put_for_each_variable_and_no_read(url, proxy, monkeyp
             writer.add(Cells(STUDY), np.array([position]), made_up([1.0]))
             writer.flush()
         assert proxy.requests == {"PUT": 8}
+
+
+def test_a_server_that_refuses_tags_in_quotes_is_written_to(url, proxy):
+    proxy.fault = lambda *_: "bare tags"
+    fill_made_up(url, STUDY, slice(0, 3))
+    with open_writer(url, STUDY), pytest.raises(sweep.InputError, match="locked by another run"):
+        fill_made_up(url, STUDY)
+    assert prices(fill_made_up(url, STUDY)) == list(range(8))
+
+
+@pytest.mark.parametrize("refused", ["writer.lock", "status/c."])
+def test_a_put_that_is_always_refused_is_not_tried_for_ever(url, proxy, refused):
+    fill_made_up(url, STUDY, slice(0, 3))
+    with (
+        pytest.raises(sweep.SweepError, match="refuses to replace"),
+        open_writer(url, STUDY) as writer,
+    ):
+        proxy.fault = lambda m, path: (
+            (412, "Precondition") if m == "PUT" and refused in path else None
+        )
+        writer.add(Cells(STUDY), np.array([3]), made_up([3.0]))
+        writer.flush()
+        writer._stored.place._lease.renew()
+
+
+def test_the_tasks_that_read_a_store_share_a_session(url):
+    travelling = pickle.dumps(sweep.open(fill_made_up(url, STUDY), chunked=False)["price"])
+    with mock.patch("boto3.Session", side_effect=AssertionError("a new session")):
+        assert pickle.loads(travelling).values.sum() == 28
+
+
+def test_a_404_for_a_chunk_is_no_absent_price(url, proxy):
+    ds = sweep.open(fill_made_up(url, STUDY, slice(0)), chunked=False)
+    proxy.fault = lambda *_: (404, "")
+    with pytest.raises(sweep.InputError, match="check AWS_ENDPOINT_URL"):
+        ds["price"].load()
+
+
+def test_a_path_may_hold_any_word(url, proxy):
+    url = f"{url}/redirect/BareRedirect/InvalidCertificate("
+    faults = iter(["cut before"])
+    proxy.fault = lambda *_: next(faults, None)
+    assert prices(fill_made_up(url, STUDY)) == list(range(8))
+
+
+@pytest.mark.parametrize(
+    ("style", "start"),
+    [("virtual", "http://results.localhost:1/a/"), ("path", "http://localhost:1/results/a/")],
+)
+def test_the_profile_says_where_the_bucket_is_named(tmp_path, proxy, monkeypatch, style, start):
+    """The proxy is made the HTTP proxy, so that no name is looked up."""
+    (tmp_path / "config").write_text(f"[default]\ns3 =\n  addressing_style = {style}\n")
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    monkeypatch.setenv("AWS_ENDPOINT_URL", "http://localhost:1")
+    for name, value in (("HTTP_PROXY", proxy.endpoint), ("NO_PROXY", "")):
+        monkeypatch.setenv(name, value)
+        monkeypatch.setenv(name.lower(), value)
+    asked = []
+    proxy.fault = lambda _, path: asked.append(path) or (404, "NoSuchKey")
+    assert locate("s3://results/a").read("key") is None
+    assert asked == [f"{start}key"]
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_a_private_certificate_is_refused_until_it_is_named(tmp_path, url, moto, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    command += " -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    subprocess.run([*command.split(), "-keyout", key, "-out", certificate], check=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate, key)
+    with s3.Proxy(moto, tls) as secure:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", secure.endpoint)
+        with pytest.raises(
+            sweep.InputError, match=r"certificate of 127.* not trusted.*AWS_CA_BUNDLE"
+        ):
+            locate(url).listing()
+        monkeypatch.setenv("AWS_CA_BUNDLE", str(tmp_path / "absent.pem"))
+        with pytest.raises(sweep.InputError, match=r"cannot use .*absent.pem.*No such file"):
+            locate(url).listing()
+        monkeypatch.setenv("AWS_CA_BUNDLE", str(certificate))
+        assert prices(fill_made_up(url, STUDY)) == list(range(8))
+
+
+@pytest.fixture
+def profile(tmp_path, monkeypatch):
+    """A file of settings that takes the place of the keys in the environment."""
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.delenv(name)
+    return tmp_path / "config"
+
+
+def test_a_login_that_expires_is_not_blamed_on_the_server(tmp_path, url, profile, monkeypatch):
+    def keys_until(moment):
+        keys = {"AccessKeyId": s3.KEY_ID, "SecretAccessKey": s3.SECRET, "SessionToken": "dummy"}
+        until = {"Version": 1, "Expiration": time.strftime("%FT%TZ", time.gmtime(moment))}
+        (tmp_path / "keys.json").write_text(json.dumps(keys | until))
+
+    monkeypatch.setattr(requests, "_KEYS_KEPT", -requests._KEYS_KEPT)
+    monkeypatch.setattr(requests, "_FIRST_PATIENCE_SECONDS", 0.1)
+    profile.write_text(f"[default]\ncredential_process = cat {tmp_path / 'keys.json'}\n")
+    keys_until(time.time() + 120)
+    assert locate(url).is_vacant()
+    keys_until(0)
+    # First as the keys of a connection are renewed, and then as a new one is made.
+    for _ in range(2):
+        with pytest.raises(sweep.InputError, match=r"login for .* has expired.*log in again"):
+            locate(url).listing()
+
+
+def test_a_login_that_needs_another_package_names_it(url, profile):
+    credentials = pytest.importorskip("botocore.credentials")
+    if not hasattr(credentials, "LoginProvider") or credentials.EC is not None:
+        pytest.skip("needs a botocore that knows `aws login`, without its extra crt")
+    profile.write_text("[default]\nlogin_session = arn:aws:iam::0:user/nobody\n")
+    with pytest.raises(sweep.InputError, match=r"pip install .botocore\[crt\]"):
+        locate(url).listing()
