@@ -87,6 +87,7 @@ _OF_SIDE_TABLES = {
     "discount_factor": "(?:discount|disc)(?:factor)?|df",
     "ex_date": f"ex{_DIVIDEND}?{_DATE}?|{_DIVIDEND}ex{_DATE}|date",
     "amount": f"(?:cash|gross)?{_DIVIDEND}?(?:amount|amt|pershare)?|dps",
+    "barrier": "level|lvl",
     "until": f"(?:valid|level|step|period|{_BARRIER})?(?:until|till|to|upto|end|through|thru)"
     f"{_DATE}?",
 }

@@ -65,7 +65,7 @@ _WORDS = {
         "lookback": Product(shape="lookback"),
         "fixed": Product(strike="fixed"),
         "floating float": Product(strike="floating"),
-        "onetouch touch ot": Product(shape="touch", knock="in"),
+        "onetouch 1touch touch ot": Product(shape="touch", knock="in"),
         "notouch nt": Product(shape="touch", knock="out"),
         "dot": Product(shape="touch", knock="in", direction="double"),
         "dnt": Product(shape="touch", knock="out", direction="double"),
@@ -86,7 +86,7 @@ _WORDS = {
         "rebate": Product(needs="rebate"),
         "barrier single": Product(barrier="barrier"),
         "vanilla plain nobarrier none": Product(vanilla="vanilla"),
-        "and n with option options opt european euro standard regular discrete strike": UNSAID,
+        "and n with w option options opt european euro standard regular discrete strike": UNSAID,
         "equity eq fx index stock otc listed": UNSAID,
     }.items()
     for word in words.split()
@@ -94,10 +94,16 @@ _WORDS = {
 # UO, DAI, UOC and PDI: the initials of the direction, the knock and the right.
 _INITIALS = re.compile(r"([ud])[an]?([oi])([cp])?|([cp])([ud])([oi])")
 _RUN_TOGETHER = re.compile(
-    "|".join(sorted((w for w in _WORDS if len(w) > 2 or w in ("up", "in")), key=len, reverse=True))
+    "|".join(
+        sorted(
+            (w for w in _WORDS if len(w) > 2 or w in ("up", "in", "ko", "ki")),
+            key=len,
+            reverse=True,
+        )
+    )
 )
 _PHRASES = re.compile(
-    r"\b(?:(?:no|one) touch|knock (?:in|out)|cash or nothing|look back|no barrier|"
+    r"\b(?:(?:no|one|1) touch|knock (?:in|out)|cash or nothing|look back|no barrier|"
     r"at (?:hit|expiry)|[ud] (?:and )?[oi]|k [oi])\b"
 )
 _LONGEST = 100
@@ -201,6 +207,7 @@ _MONITORING = {
     }.items()
     for word in words.split()
 }
+_BESIDE_THE_PERIOD = re.compile("discrete|clos(?:e|ing)|fixings?|monitoring|observations?|barrier")
 _PAID = {
     word: when
     for when, words in {
@@ -218,8 +225,11 @@ _NO |= {"nothit", "untouched", "nottouched", "notbreached", "nottriggered", "not
 def monitoring(text: str) -> Monitoring:
     """``Weekly``, ``American`` or ``1M``."""
     words = words_of(text)
-    period = [word for word in words if word != "discrete"] or words
-    if found := _MONITORING.get("".join(period)):
+    period = [word for word in words if not _BESIDE_THE_PERIOD.fullmatch(word)] or words[-1:]
+    if found := _MONITORING.get("".join(words)) or _MONITORING.get("".join(period)):
+        return found
+    # Continuous (American) says one thing twice.
+    if len(kinds := {_MONITORING.get(word) for word in period}) == 1 and (found := kinds.pop()):
         return found
     raise ValueError(
         f"{shown(text)} is not a kind of monitoring; write continuous, daily, weekly, monthly, "

@@ -321,6 +321,10 @@ def grouped(
         key = column.key or headers.of_side_table(column.header, allowed)
         if not column.key and key not in told and (key not in exact or matching(key, [column])):
             column.key = key or ""
+    pillars = [column for column in link.columns if column.key == "pillar"]
+    for column in pillars if len(pillars) == 2 else ():
+        if not column.firm and headers.has_word(column.header, "tenor|term"):
+            column.key = ""  # Its date is beside it.
     found = [column.key for column in link.columns if column.key]
     if {"zero_rate", "discount_factor"} <= set(found):
         spare = "zero_rate" if "discount_factor" in told else "discount_factor"
