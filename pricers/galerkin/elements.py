@@ -34,8 +34,8 @@ from pricers.table import Step
 
 # Counted seconds: for a step's factors and each unknown cubed in them, and for applying them and
 # each unknown squared, in itself and for each column.
-_PER_FACTORS, _PER_CUBE = 1e-3, 3.5e-10
-_PER_STEP, _PER_SQUARE, _PER_COLUMN = 1e-4, 3e-9, 7e-10
+_PER_FACTORS, _PER_CUBE = 1e-3, 4.5e-10
+_PER_STEP, _PER_SQUARE, _PER_COLUMN = 1e-4, 4e-9, 7e-10
 
 Solve = Callable[[NDArray[Any], bool], NDArray[Any]]
 Entries = list[tuple[Whole, Whole, Real | float]]

@@ -228,8 +228,9 @@ def _solvers(claim: Bounded, budget: Budget, moving: bool) -> list[Solver]:
             crowded = cured and (not table.even or fixed.unknowns > _CROWDED)
             if doubtful or (crowded and other.first_seconds < _ROUNDS * fixed.first_seconds):
                 return [other, fixed]
-            if budget.seconds > _ROUNDS * table.N * _PER_MOVING_DATE:
-                fixed.patience = 2
+            usual = (_PER_STEP + table.N * _PER_MOVING_DATE) * (1 + fixed.columns / 100)
+            if budget.seconds > _ROUNDS**2 * usual:
+                fixed.allowance = usual + _ROUNDS * _PER_STEP * fixed.calendar.steps.size
             return [fixed, other]
     if not may_move:
         raise TooMuchWorkError

@@ -36,6 +36,8 @@ _BASE_ORDER, _ORDER_PER_DIGIT = 3.0, 0.95
 _BARRIER_RATIO, _SPOT_CELL = 4.0, 0.6
 # The most cells along a spike's path that the first level takes, for one price and for a ladder.
 _PATH_CELLS, _LADDER_PATH_CELLS = 100, 30
+# The digits that each cell takes off a front's ripples, as measured on laws with an atom.
+_BEFORE_A_FRONT, _BEHIND_A_FRONT = 0.7, 1.4
 # The error is taken for this many times the last change, or this share of the one before.
 _LAST_CHANGE, _CHANGE_BEFORE, _SHARP_CHANGE_BEFORE = 3.0, 0.1, 0.3
 _ROUNDING = 500 * EPS
@@ -120,9 +122,11 @@ class Continuous(Solver):
                 continue
             changes = np.abs(np.diff(values[-3:], axis=0))
             moved = np.maximum(before * changes[0], _LAST_CHANGE * changes[1])
-            rest = floor + self._doubt(level - 1)
+            doubt = self._doubt(level)
+            rest = floor + doubt
             error = moved + rest
             failing = moved > np.maximum(targets - rest, rest / 4)
+            failing |= (doubt > targets / 2) & (self._doubt(level + 2) < targets / 2)
             failing[1:] &= ~self._undefined[1:] & (max(m.size for m in meshes) < _MOST_FOR_GREEKS)
             if best is not None:
                 if len(values) > 4:
@@ -215,7 +219,6 @@ class Continuous(Solver):
         claim, stakes, meetings = self.claim, self.stakes, []
         alive = claim.x != 0 if claim.touches else np.ones(claim.x.size, np.bool_)
         usual, longest = index_of(stakes.resolves / self.width / 2), 0.0
-        velocity = claim.law.velocity(claim.T)
         most = _PATH_CELLS if claim.x.size * claim.k.size == 1 else _LADDER_PATH_CELLS
         for index, (stage, path) in enumerate(zip(self.stages, self._paths, strict=True)):
             low, high = self._ends(stage)
@@ -225,9 +228,8 @@ class Continuous(Solver):
                 if not (stake[:, usual] > SHARE * self.targets).any():
                     continue
                 least = max(stakes.width_for(stake) / 2, longest / most, 1e-13)
-                # A front that is still coming sends ripples ahead. A cell takes a digit off them.
                 digits = math.log10(np.max(stake[:, usual] / self.targets / SHARE))
-                cells = np.where(gaps * velocity > 0, 1 + digits, 1 + digits / 2)
+                cells = _shrink(2) * (1.5 + digits / self._digits_per_cell(gaps))
                 widths = (np.abs(gaps) / cells).min(axis=1)
                 for i in np.flatnonzero(alive & (widths < self.width)).tolist():
                     width = min(max(widths[i], least), self.width)
@@ -237,18 +239,21 @@ class Continuous(Solver):
         return meetings
 
     def _doubt(self, level: int) -> Real:
-        doubt = np.zeros(self.claim.shape)
+        """What is at stake in the waves that the cells lose, less what the cells between damp."""
+        doubt, resolves = np.zeros(self.claim.shape), self.stakes.resolves
         for spot, _, gaps, stake, width in self.meetings:
             width *= _shrink(level)
-            lost = stake * (
-                np.arange(FREQUENCIES.size) >= index_of(self.stakes.resolves / width / 2)
-            )
+            lost = stake * (np.arange(FREQUENCIES.size) >= index_of(resolves / width / 2))
             # Waves that are much shorter than the gap pass the spike by.
-            sharpest = index_of(self.stakes.resolves / np.maximum(np.abs(gaps), 1e-15))
-            doubt[:, spot] += np.maximum.accumulate(lost, axis=1)[:, sharpest] * (
-                np.abs(gaps) < width
-            )
+            sharpest = index_of(resolves / np.clip(np.abs(gaps), 1e-15, width))
+            between = np.maximum(np.abs(gaps) / width - 1, 0)
+            damped = 0.1 ** (between * self._digits_per_cell(gaps))
+            doubt[:, spot] += np.maximum.accumulate(lost, axis=1)[:, sharpest] * damped
         return doubt
+
+    def _digits_per_cell(self, gaps: Real) -> Real:
+        coming = gaps * self.claim.law.velocity(self.claim.T) > 0
+        return np.where(coming, _BEFORE_A_FRONT, _BEHIND_A_FRONT)
 
     # The meshes.
 

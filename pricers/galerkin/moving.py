@@ -54,6 +54,8 @@ _SPIKE_CELL, _SPIKE_SLOPE = 1 / 3, math.log(2.5)
 _NEAR = 0.3
 # They are blurred once −ln |Φ| has reached this.
 _BLURRED = 3.0
+# Between two dates' barriers, each polynomial fits the value and the density this much better.
+_SHARP = 6.5
 
 
 class Points(NamedTuple):
@@ -378,9 +380,6 @@ class MovingMesh(DateSolver):
         landing = np.abs(self.claim.x[:, None] - first).min(axis=1)
         kernel = self.kernel(float(self.lengths[0]))
         return self.stakes.first_step_error(kernel, self.kernel_tolerance, landing)
-
-
-_SHARP = 6.0
 
 
 class Passes:

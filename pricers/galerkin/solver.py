@@ -40,6 +40,8 @@ _MISFIT, _KERNEL, _ROUNDING = 4.0, 3.0, 3.0
 _KERNEL_SHARE, _FINEST_KERNEL, _COARSEST_KERNEL = 1 / 30, 1e-17, 1e-5
 _KERNEL_PER_DERIVATIVE = 3e-3
 _MOST_ROUNDS = 24
+# Refinement ends after this many rounds that do not halve the misfit.
+_PATIENCE = 4
 # A round for the derivatives alone may take this share of the work that is left.
 _FOR_GREEKS = 1 / 8
 # The share of the allowed misfit that may stay in the cells that refinement leaves as they are.
@@ -67,7 +69,7 @@ class Budget:
 
     @classmethod
     def of(cls, effort: float) -> "Budget":
-        unknowns = int(MOST_UNKNOWNS * math.sqrt(effort))
+        unknowns = round(MOST_UNKNOWNS * math.sqrt(effort))
         return cls(_SECONDS * effort, unknowns, int(_NUMBERS * max(effort, 0.25)))
 
     def pays(self, seconds: float) -> bool:
@@ -217,8 +219,8 @@ class Solution(NamedTuple):
 class DateSolver(Solver):
     """A solver that steps from date to date."""
 
-    patience = 4
-    """Refinement ends after this many rounds that do not halve the misfit."""
+    allowance = math.inf
+    """The work of refinement beyond which another solver would be cheaper."""
 
     def __init__(self, claim: Bounded, budget: Budget) -> None:
         super().__init__(claim, budget)
@@ -299,13 +301,14 @@ class DateSolver(Solver):
             worst = float(excess.max())
             stalled = 0 if worst < least / 2 else stalled + 1
             least = min(least, worst)
-            if not worst > 1 or stalled >= self.patience:
+            if not worst > 1 or stalled >= _PATIENCE:
                 break
             meshes = self._finer(meshes, solution.misfits, excess, allowed)
             if max(mesh.size for mesh in meshes) > budget.unknowns:
                 budget.refused = True
                 break
-            if excess[0].max() <= 1 and self.seconds(meshes) > _FOR_GREEKS * budget.seconds:
+            self.allowance -= (work := self.seconds(meshes))
+            if self.allowance < 0 or (excess[0].max() <= 1 and work > _FOR_GREEKS * budget.seconds):
                 break
         if best is None:
             raise TooMuchWorkError
