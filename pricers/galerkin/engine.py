@@ -59,7 +59,7 @@ class Refined(Galerkin):
     def __repr__(self) -> str:
         return f"Galerkin(M={self.M})"
 
-    def _assembled(self, request: Request) -> LadderResult:
+    def assembled(self, request: Request) -> LadderResult:
         both = replace(request, greeks=request.greeks or self.with_greeks)
         full = galerkin(both, self.accuracy, (self.most / MOST_UNKNOWNS) ** 2)
         if not request.greeks:
