@@ -49,4 +49,4 @@ def tempered_power(w: Complex, Y: float) -> Complex:
 def _series(Y: float) -> Real:
     """The coefficients of lnⁿ(1 + w) in `tempered_power`, from n = 2: (1 + Y + … + Yⁿ⁻²)/n!."""
     n = np.arange(float(_TERMS))
-    return np.cumsum(Y**n) / np.cumprod(n + 2)
+    return np.asarray(np.cumsum(Y**n) / np.cumprod(n + 2))

@@ -81,7 +81,7 @@ def circle(leg: Leg, window: Window, tails: Tails, slack: float, terms: float = 
     def rates(cost: Real) -> Real:
         """For each tilt, one over the gap that the slower of the two tails needs."""
         speed = (s - tilt) / np.maximum(cost - math.log(slack / 2), 1.0)
-        return np.minimum(speed.max(axis=1), -speed.min(axis=1))
+        return np.asarray(np.minimum(speed.max(axis=1), -speed.min(axis=1)))
 
     # With one date the start is known, so the bound can count from the payoff's support. That needs
     # bounds on the payments on both sides of the tilt, which parity may not give.

@@ -140,4 +140,4 @@ def _width(decay: Real, T: float) -> float:
     bulk = np.count_nonzero(T * decay > -0.5)
     if bulk == _XI.size:  # An atom holds most of the law, and the rest sets the width.
         bulk = np.count_nonzero(decay > decay[-1] / 2)
-    return 1 / _XI.item(min(int(bulk), _XI.size - 1))
+    return 1 / float(_XI[min(int(bulk), _XI.size - 1)])

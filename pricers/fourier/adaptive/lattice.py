@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -193,7 +193,7 @@ def _survivors(walk: Walk) -> tuple[_States, Real]:
             if leg.amounts is not None and (amount := leg.amounts[date]):
                 paid += np.multiply.outer([amount, abs(amount)], alive.sum(0))
         np.add.at(cash, (..., states.owner), paid)  # type: ignore[arg-type]
-        others = (np.tile(each, positions.size) for each in states[2:])
+        others: list[Any] = [np.tile(each, positions.size) for each in states[2:]]
         states = _States(at.ravel(), alive.transpose(1, 0, 2).reshape(2, -1), *others)
         if dividend := dates.dividends[stop - 1]:
             states = _after_dividend(_likely(states, walk, share), dividend, walk.band)
@@ -209,7 +209,7 @@ def _likely(states: _States, walk: Walk, share: float) -> _States:
         weight = weight * np.maximum(np.exp(states.x - leg.x[-1] + 2 * growth), 1.0)
     order = weight.argsort()
     kept = order[weight[order].cumsum() > share * walk.chance]
-    return _States(*(each[..., kept] for each in states))
+    return _States._make(each[..., kept] for each in states)
 
 
 def _after_dividend(states: _States, dividend: float, noise: float) -> _States:

@@ -167,7 +167,8 @@ class Leg(Claim):
     def payoff(cls, claim: Claim) -> Self:
         """The claim without its rebate."""
         terms = {name: getattr(claim, name) for name in _CLAIM_FIELDS}
-        leg = cls(**terms | {"rebate": 0.0, "on_hit": False}, dates=Dates(claim.table))
+        terms.update(rebate=0.0, on_hit=False)
+        leg = cls(**terms, dates=Dates(claim.table))
         return leg.paying(np.append(np.zeros(leg.N - 1), 1.0)) if math.isinf(leg.k[0]) else leg
 
     @property

@@ -22,10 +22,9 @@ from pricers.fourier.adaptive.bounds import ULPS_BESIDE_THE_DATES
 from pricers.fourier.adaptive.budget import Budget
 from pricers.fourier.adaptive.lattice import Walk
 from pricers.fourier.adaptive.leg import LIGHT, SHARES, Answer, Dates, Leg, Run, column
-from pricers.fourier.adaptive.recursion import Recursion
+from pricers.fourier.adaptive.recursion import Payment, Recursion
+from pricers.fourier.adaptive.refinement import Spikes
 from pricers.fourier.adaptive.search import Allowance, Search
-from pricers.fourier.adaptive.spikes import Spikes
-from pricers.fourier.adaptive.steps import Payment
 from pricers.fourier.adaptive.window import Stream, Window, margin
 from pricers.fourier.tails import Tails, least_distance
 from pricers.processes.lattices import Atoms
@@ -180,7 +179,8 @@ class _Restarts(Recursion):
 
             def paid(date: int, v: Complex) -> Complex:
                 at_zero[date] = now = (weights * v).real.sum()
-                return -now * stock if leg.floor == 0 else now * stock + scale[date] * gain
+                payment: Complex = now * stock
+                return -payment if leg.floor == 0 else payment + scale[date] * gain
 
             return paid
 

@@ -21,8 +21,7 @@ from pricers.fourier.adaptive.leg import (
     targets,
 )
 from pricers.fourier.adaptive.recursion import Recursion
-from pricers.fourier.adaptive.refinement import Estimate, aitken, by_spread, extrapolated
-from pricers.fourier.adaptive.spikes import Spikes
+from pricers.fourier.adaptive.refinement import Estimate, Spikes, aitken, by_spread, extrapolated
 from pricers.fourier.adaptive.window import Window, ceiling, confine, payment_bound
 from pricers.fourier.grid import Grid
 from pricers.fourier.tails import Tails

@@ -69,15 +69,12 @@ def _ties(points: Real, h: float, n: int) -> Iterator[tuple[slice, int, NDArray[
 @cache
 def _polynomials() -> Real:
     """A column for each neighbour: its weight, in powers of the point's place u ∈ (−1, 1)."""
-
-    def weight(u: Real, neighbour: int) -> Real:
-        z = (2 * neighbour + 1 - _WIDTH - u) / _WIDTH
-        r = np.sqrt(1 - z * z)
-        # β(r − 1), written so that nothing cancels.
-        return np.asarray(-np.exp(-_BETA * z * z / (1 + r)) * np.expm1(-2 * _BETA * r) / r)
-
-    series = (chebyshev.chebinterpolate(weight, _TERMS - 1, (n,)) for n in range(_WIDTH))
-    return np.array([chebyshev.cheb2poly(each) for each in series]).T
+    u = chebyshev.chebpts1(_TERMS)
+    z = (2 * np.arange(_WIDTH) + 1 - _WIDTH - u[:, None]) / _WIDTH
+    r = np.sqrt(1 - z * z)
+    # The first exponent is β(r − 1), written so that nothing cancels.
+    weights = -np.exp(-_BETA * z * z / (1 + r)) * np.expm1(-2 * _BETA * r) / r
+    return np.asarray(np.linalg.solve(np.vander(u, increasing=True), weights), np.float64)
 
 
 @lru_cache(maxsize=2)

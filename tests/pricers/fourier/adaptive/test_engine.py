@@ -131,7 +131,7 @@ def test_patience_changes_no_price():
 
 
 def test_declining_solves_nothing(monkeypatch):
-    monkeypatch.delattr("pricers.fourier.adaptive.recursion.Steps")
+    monkeypatch.delattr("pricers.fourier.adaptive.recursion.Stepper")
     for name in ("vg", "nig"):
         with pytest.raises(OutOfPatience):
             ladder(paper_option(252, upper=None), MARKET, PROCESSES[name], 1e-10, patience=0.008)
