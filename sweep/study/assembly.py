@@ -159,9 +159,10 @@ def assemble(
     sources = Sources(shared | dimensions, stated, problems)
     gather(sources)
     cases = sources.cases()
-    if "strike" not in stated:
-        shared["strike"] = None
-    _check_missing(stated, cases, chosen is not None, problems)
+    # Cases that could not be read may have had whatever the study lacks.
+    if cases.processes or not problems:
+        shared |= {} if "strike" in stated else {"strike": None}
+        _check_missing(stated, cases, chosen is not None, problems)
     _fill(cases, shared, problems)
     _check_contracts(cases, shared, schedules, problems)
     sizes = shocks.checked(sizes, cases.processes, problems)
@@ -261,8 +262,6 @@ def _choices(shared: Settings) -> dict[str, tuple[Any, ...]]:
 
 
 def _check_missing(stated: set[str], cases: Cases, has_grid: bool, problems: Problems) -> None:
-    if problems and not cases.processes:
-        return  # The cases that could not be read may have had them.
     for key in ("dates", *(key for key in TERMS if key not in (*keys.DEFAULTS, "strike"))):
         if key in stated:
             continue

@@ -13,6 +13,9 @@ from sweep.searching.plan import Plan
 from sweep.searching.worst import scores_of
 from sweep.study import load
 
+# One of the ranges here is a yield of up to 100%.
+pytestmark = pytest.mark.filterwarnings("ignore::sweep.errors.UnitWarning")
+
 MORE_RANGES = {
     "dividend = 0.0\n": "",
     "maturity = 1.0\n": "",

@@ -154,6 +154,13 @@ def test_dates_and_contracts_that_do_not_fit_are_refused(tmp_path, edits, expect
     assert expected in refusal(tmp_path, edited(*edits))
 
 
+def test_a_book_that_is_refused_is_not_also_said_to_lack_its_keys(tmp_path):
+    (tmp_path / "book.csv").write_text(BOOK.replace("4500", "-4500"))
+    message = refusal(tmp_path, '[option]\npayoff = "call"\n[process.book]\nfile = "book.csv"')
+    assert "column spot" in message
+    assert "missing" not in message
+
+
 def test_a_search_keeps_its_coordinates_and_prices_only_what_is_drawn(tmp_path):
     study = read(tmp_path, edited(NO_N, OPTION_DATES, SAMPLED))
     (family,) = study.families
