@@ -3,6 +3,7 @@
 from pricers.contracts import BarrierOption, LookbackOption, Market
 from pricers.extrema import Extrema
 from pricers.filters import Exponential, Filter, Planck
+from pricers.fourier.adaptive import AtomSum, WindowedFL
 from pricers.fourier.cos import COS
 from pricers.fourier.fgm import FGM
 from pricers.fourier.fl import FL
@@ -24,7 +25,7 @@ from pricers.processes import (
 )
 from pricers.result import AccuracyWarning, LadderResult, Result
 from pricers.schedule import Steps
-from pricers.sinh import Sinh
+from pricers.sinh import Bromwich, Sinh
 
 __version__ = "0.3.0"
 
@@ -36,7 +37,9 @@ __all__ = [
     "NIG",
     "VG",
     "AccuracyWarning",
+    "AtomSum",
     "BarrierOption",
+    "Bromwich",
     "Exponential",
     "Extrema",
     "Filter",
@@ -56,6 +59,7 @@ __all__ = [
     "Result",
     "Sinh",
     "Steps",
+    "WindowedFL",
     "price",
     "price_ladder",
 ]

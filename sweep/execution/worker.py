@@ -16,6 +16,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from subprocess import TimeoutExpired
 from typing import IO, Any
 
 import numpy as np
@@ -36,6 +37,8 @@ _THREAD_CAPS = (
 _STARTS = 3
 _DEATH = (EOFError, BrokenPipeError, pickle.UnpicklingError)
 _WATCH_SECONDS = 0.05
+# A process that has closed its pipe may be about to exit, with a status that says why.
+_DYING_SECONDS = 1.0
 # A price's own alarm does not cover imports and compiling, and a user's code may switch it off.
 # The worker steps in when a price is this late.
 GRACE_SECONDS = 300.0
@@ -65,7 +68,7 @@ class Pricer:
                 if (culprit := self._watch(request, memory_limit)) is None:
                     refusal = pickle.load(self._process.stdout)
             except _DEATH:
-                culprit = _cause(self._end(), request.timeout)
+                culprit = _cause(self._end(_DYING_SECONDS), request.timeout)
             if refusal is None:
                 return Report(self._read_journal(), culprit, self._environment)
             curable, cause = refusal
@@ -79,10 +82,13 @@ class Pricer:
         if hasattr(self, "_journal"):
             self._journal.close()
 
-    def _end(self) -> int:
+    def _end(self, patience: float = 0.0) -> int:
+        """Kill the process, unless it ends by itself within `patience`, and give its status."""
         process, self._process = self._process, None
         if process is None:
             return 0
+        with suppress(TimeoutExpired):
+            process.wait(patience)
         process.kill()
         process.stdout.close()
         with suppress(BrokenPipeError):
@@ -139,7 +145,7 @@ class Pricer:
                 self._environment: Environment = pickle.load(self._process.stdout)
                 break
             except (*_DEATH, psutil.Error):
-                status = self._end()
+                status = self._end(_DYING_SECONDS)
         else:
             raise ChildProcessError(f"its pricing process {_ending(status)} while starting")
         if CODE not in self._environment.versions:

@@ -6,7 +6,7 @@ import pytest
 
 import sweep
 from sweep.cli.main import main
-from sweep.study.loading import load_code
+from sweep.study.plugins import load_code
 
 pytestmark = pytest.mark.slow
 

@@ -1,6 +1,0 @@
-# FORWARD: use sweep.execution.worker
-import sys
-
-from sweep.execution import worker
-
-sys.modules[__name__] = worker

@@ -1,2 +1,0 @@
-# FORWARD: use sweep.study.plugins
-from sweep.study.plugins import *  # noqa: F403
