@@ -29,7 +29,7 @@ from pricers.table import Step
 
 # The first level aims at this many digits less than the tolerance, and each next at so many more.
 _FIRST_DIGITS, _MORE_DIGITS, _MOST_LEVELS = 1.0, 1.3, 8
-# Cells shrink by the first ratio from level to level, and beyond the third level by the second.
+# Cells shrink by the first ratio over the three usual levels, and by the second over any others.
 _SHRINK, _LATE_SHRINK = 0.85, 0.7
 _BASE_ORDER, _ORDER_PER_DIGIT = 3.0, 0.95
 # Cells grow by this ratio away from a barrier. A spot's is this share of its distance from one.
@@ -96,7 +96,7 @@ class Continuous(Solver):
 
     @property
     def first_seconds(self) -> float:
-        return sum(map(self._seconds, range(3)))
+        return self._three_levels(0)
 
     def raw(self) -> Answer:
         meshes = [mesh.fitted(self.budget.unknowns) for mesh in self.meshes]
@@ -109,9 +109,7 @@ class Continuous(Solver):
         values: list[Real] = []
         best, first = None, 0
         # If the levels that the tolerance calls for are too dear, coarser ones give what they can.
-        while self._digits(first) > 2 and budget.seconds < sum(
-            map(self._seconds, range(first, first + 3))
-        ):
+        while first > -_MOST_LEVELS and self._three_levels(first) > budget.seconds:
             budget.refused, first = True, first - 1
         for level in range(first, _MOST_LEVELS):
             if not budget.pays(self._seconds(level)):
@@ -258,7 +256,7 @@ class Continuous(Solver):
     # The meshes.
 
     def _digits(self, level: int) -> float:
-        return self.digits - _FIRST_DIGITS + _MORE_DIGITS * level
+        return max(self.digits - _FIRST_DIGITS + _MORE_DIGITS * level, 1.0)
 
     def _meshes(self, level: int) -> list[Mesh]:
         return [self._mesh(index, level) for index in range(len(self.stages))]
@@ -359,7 +357,7 @@ class Continuous(Solver):
 
     def _counts(self, index: int, level: int) -> list[int]:
         """The steps of each row: enough for the stage's rough ends, and for waves that drift."""
-        claim, stage, digits = self.claim, self.stages[index], max(self._digits(level), 1)
+        claim, stage, digits = self.claim, self.stages[index], self._digits(level)
         # The shortest wave that lasts through the stage, and that the cells hold.
         lasting = FREQUENCIES[claim.law.fades_at(stage.length, -digits * math.log(10))]
         width = min([self.width, *(each.width for each in self.meetings if each.stage >= index)])
@@ -374,6 +372,9 @@ class Continuous(Solver):
                 count = 1 << (count - 1).bit_length()
             counts.append(count)
         return counts
+
+    def _three_levels(self, first: int) -> float:
+        return sum(self._seconds(level) for level in range(first, first + 3))
 
     def _seconds(self, level: int) -> float:
         claim, work = self.claim, 0.0
@@ -471,4 +472,5 @@ class Continuous(Solver):
 
 
 def _shrink(level: int) -> float:
-    return float(_SHRINK ** min(level, 2) * _LATE_SHRINK ** max(level - 2, 0))
+    usual = min(max(level, 0), 2)
+    return float(_SHRINK**usual * _LATE_SHRINK ** (level - usual))

@@ -15,3 +15,10 @@ def refined(option, process, accuracy, market=MARKET, *, greeks=False, effort=1.
     request = replace(request, **{name: np.array(each, float) for name, each in ladder.items()})
     result = settle(request, lambda asked: galerkin(asked, accuracy, effort), None)
     return result if ladder else result.single()
+
+
+def covers(result, expected, tolerance=0.0):
+    """Whether the result converged, and its estimate covers a price that is good to `tolerance`."""
+    assert result.converged, result
+    assert abs(result.value - expected) <= result.error + tolerance, (result, expected)
+    return True
