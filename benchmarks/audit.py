@@ -51,7 +51,8 @@ def snapshot(store: Path) -> xarray.Dataset:
     with warnings.catch_warnings(action="error"):
         dataset: xarray.Dataset = xarray.open_zarr(store, chunks=None)
         # Status comes first, for a run may be storing more meanwhile.
-        dataset["status"].load()
+        if "status" in dataset:
+            dataset["status"].load()
         return dataset.load()
 
 

@@ -1,5 +1,6 @@
 """A store, or a saved part of one, as an xarray dataset."""
 
+import importlib.util
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -36,7 +37,9 @@ def open_dataset(
     chunks: Any = {} if chunked else None
     place = locate(store)
     if is_exported(place):
-        return _presented(_open_exported(str(place), chunks))
+        exported = _open_exported(str(place), chunks)
+        (dataset := _presented(exported)).set_close(exported.close)
+        return dataset
     stored = Stored(place)
     integrity.check(stored, thorough=verify)
     return as_dataset(stored, chunks)
@@ -67,9 +70,10 @@ def _open_exported(file: str, chunks: Any) -> "xarray.Dataset":
     import xarray
 
     try:
-        dataset = xarray.open_dataset(
-            file, chunks=chunks, engine="zarr" if os.path.isdir(file) else None
-        )
+        if os.path.isdir(file):
+            dataset = xarray.open_dataset(file, chunks=chunks, engine="zarr")
+        else:
+            dataset = _open_netcdf(file, chunks)
     except (ValueError, OSError, ImportError) as error:
         raise InputError(
             f"cannot read {file}: it is damaged, or needs `pip install h5netcdf h5py` ({error})"
@@ -80,6 +84,25 @@ def _open_exported(file: str, chunks: Any) -> "xarray.Dataset":
     # netCDF turns a list of one into its item, and an empty one into an array.
     for key in {"versions", "cpu_models", "fft_libraries"} & dataset.attrs.keys():
         dataset.attrs[key] = list(filter(None, np.ravel(dataset.attrs[key]).tolist()))
+    return dataset
+
+
+def _open_netcdf(file: str, chunks: Any) -> "xarray.Dataset":
+    """xarray would give every text the width of the longest, so its decoding is kept from them."""
+    import xarray
+
+    with open(file, "rb") as stream:
+        if stream.read(4) != b"\x89HDF" or not importlib.util.find_spec("h5netcdf"):
+            return xarray.open_dataset(file, chunks=chunks)
+    source: Any = xarray.backends.H5NetCDFStore
+    source = source.open(file)
+    variables, attrs = source.load()
+    for each in variables.values():
+        if each.encoding.get("dtype") is str:
+            del each.encoding["dtype"]
+    dataset = xarray.decode_cf(xarray.Dataset(variables, attrs=attrs))
+    dataset = dataset if chunks is None else dataset.chunk(chunks)
+    dataset.set_close(source.close)
     return dataset
 
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import runpy
 import signal
 import time
 from dataclasses import dataclass, field
@@ -71,6 +72,14 @@ def made_up(prices, status=Status.OK, message=""):
     outcomes = np.ones(len(prices), OUTCOME)
     outcomes["price"], outcomes["status"], outcomes["message"] = prices, status, message
     return outcomes
+
+
+def classes_in(file):
+    """The classes that a file defines."""
+    found = runpy.run_path(file, run_name="fixture_classes").values()
+    return [
+        each for each in found if isinstance(each, type) and each.__module__ == "fixture_classes"
+    ]
 
 
 def contents(folder):

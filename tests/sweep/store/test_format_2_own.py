@@ -9,7 +9,7 @@ import pytest
 
 import sweep
 from benchmarks import audit
-from sweep.cli.main import main
+from support.sweeps import classes_in
 
 FIXTURE = Path(__file__).with_name("format_2_own")
 
@@ -28,11 +28,12 @@ def test_it_opens_whole():
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="its digests are of Python 3.11")
 @pytest.mark.filterwarnings("ignore:.* are mixed")
 @pytest.mark.parametrize("reused", [False, True])
-def test_it_resumes_and_is_reused(tmp_path, reused):
+def test_it_resumes_and_is_reused(tmp_path, client, reused):
     old = shutil.copytree(FIXTURE / "store", tmp_path / "store")
     before, store = audit.snapshot(old), tmp_path / "new.zarr" if reused else old
-    command = ["run", FIXTURE / "study.toml", "--load", FIXTURE / "classes.py", "-o", store]
-    assert main([*map(str, command), "--workers", "1", *["--reuse", str(old)] * reused]) == 0
+    classes = classes_in(FIXTURE / "classes.py")
+    study = sweep.Study.from_toml(FIXTURE / "study.toml", classes=classes)
+    sweep.run(study, store, client, reuse=old if reused else None)
     after = sweep.open(store, chunked=False, verify=True)
     for name in ("price", "delta", "gamma", "cpu_time", "reference", "reference_gamma", "desk"):
         kept = (ds.sel(M=512)[name].values for ds in (after, before))
