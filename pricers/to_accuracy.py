@@ -6,8 +6,10 @@ continuous monitoring the contours go first. The choice and the budget rest on c
 never on the clock, so a price is the same on a busy machine.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +21,8 @@ from pricers.assembly import refuse_lookback_dividends
 from pricers.fourier.adaptive import Budget, OutOfPatience, fourier
 from pricers.galerkin import NotAnalyticError, galerkin, typical_seconds
 from pricers.processes.lattices import revives
-from pricers.request import Request
-from pricers.result import LadderResult
+from pricers.request import Request, settle
+from pricers.result import NUMBERS, LadderResult
 from pricers.sinh import contours
 
 # Before either engine is let run to its limits, each gets about a second.
@@ -36,8 +38,13 @@ _NEARLY = 1e3
 _ROUNDING, _MORE_DATES = 2e-15, 50
 # A Greek is good enough within these multiples of the accuracy, per spot and per spot squared.
 _DELTA, _GAMMA = 1e3, 1e6
+# If more dates than this cannot be afforded, about so many of them give a bound on the price.
+_TOO_MANY_DATES, _SOME_DATES = 2000, 300
+# Bounds so far apart need no more than this accuracy, as a share of the case's size.
+_BRACKET_ACCURACY = 1e-6
 _PAIRS = (("value", "error"), ("delta", "delta_error"), ("gamma", "gamma_error"))
 _OUT_OF_WORK = "the budget of work ran out, and a larger effort= would raise it"
+_BRACKETED = "it is midway between the prices with fewer dates and with continuous monitoring"
 _MOSTLY_ROUNDING = "what is left is mostly rounding"
 
 
@@ -60,8 +67,12 @@ def to_accuracy(request: Request, accuracy: float, effort: float = 1.0) -> Ladde
         attempts.ask_fourier(usual + modest * _MODEST_SECONDS, declines=True)
         attempts.ask_galerkin(effort)
     seconds = effort * (_BESIDE_SECONDS if "galerkin" in attempts.heard else _ALONE_SECONDS)
-    nearly = attempts.best is not None and _error(attempts.best).max() <= _NEARLY * accuracy
-    attempts.ask_fourier(seconds - attempts.fourier_seconds, declines=nearly)
+    if _can_bracket(request):
+        attempts.ask_fourier(seconds - attempts.fourier_seconds, declines=True)
+        attempts.ask("bracket", lambda part: _bracket(part, accuracy, effort * _MODEST_EFFORT))
+    if "bracket" not in attempts.heard:
+        nearly = attempts.best is not None and _error(attempts.best).max() <= _NEARLY * accuracy
+        attempts.ask_fourier(seconds - attempts.fourier_seconds, declines=nearly)
     return attempts.result()
 
 
@@ -161,6 +172,31 @@ class _Attempts:
         option, market = self.request.option, self.request.market
         size = option.size(replace(market, spot=float(self.request.spots.max())))
         return float(_ROUNDING * ((0 if option.continuous else option.count) + _MORE_DATES) * size)
+
+
+def _can_bracket(request: Request) -> bool:
+    option = request.option
+    return option.count > _TOO_MANY_DATES and not getattr(option, "rebate", 0)
+
+
+def _bracket(request: Request, accuracy: float, effort: float) -> LadderResult:
+    """Prices between those with only some of the dates and with continuous monitoring.
+
+    With no rebate, each date that is added moves a price the same way. There are no Greeks.
+    """
+    option, plain = request.option, replace(request, greeks=False)
+    some = option.times[:: -math.ceil(option.count / _SOME_DATES)][::-1]
+    accuracy = max(accuracy, _BRACKET_ACCURACY * option.size(request.market))
+    solve = partial(to_accuracy, accuracy=accuracy, effort=effort)
+    ends = [
+        settle(replace(plain, option=replace(option, dates=dates)), solve, None)
+        for dates in ("continuous", some)
+    ]
+    value = (ends[0].value + ends[1].value) / 2
+    error = np.abs(ends[0].value - value) + np.maximum(*map(_error, ends))
+    names = NUMBERS[2:] if request.greeks else ()
+    greeks: dict[str, Any] = {name: np.full(request.shape, np.nan) for name in names}
+    return replace(ends[1], value=value, error=error, converged=False, message=_BRACKETED, **greeks)
 
 
 def _error(result: LadderResult) -> Real:

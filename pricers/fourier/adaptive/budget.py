@@ -42,6 +42,8 @@ _LINE = _XI.astype(np.complex128)
 _FINEST, _MOST_WORK = 2**21, 2**26
 # A budget that declines still allows this many seconds for sums over atoms.
 _ATOM_SECONDS = 2.0
+# Any other allows them this share of what is left, and keeps the rest for grids.
+_ATOMS_SHARE = 0.9
 
 
 class OutOfPatience(Exception):
@@ -80,7 +82,7 @@ class Budget:
 
     def allows(self, seconds: float) -> bool:
         """Spend so much on a sum over atoms, which no other engine could do, if there is room."""
-        if seconds > (self._for_atoms if self.declines else self.left / 2):
+        if seconds > (self._for_atoms if self.declines else _ATOMS_SHARE * self.left):
             self.ran_out = True
             return False
         if self.declines:
@@ -109,9 +111,12 @@ def seconds(leg: Leg, M: float, filtered: bool = False, stepwise: bool = False) 
             by_series = series_transforms(leg.N, M) * (forward / passes if leg.pays_early else 1)
             transforms = min(transforms, by_series)
     elif lengths > KEPT or not leg.table.constant:
-        calls = len(rows) + DIVIDEND_TRANSFORMS // 4 * leg.dates.dividend_count
-        transforms += _NEW_PSI * len(rows) + DIVIDEND_TRANSFORMS * leg.dates.dividend_count
-        transforms += _NEW_GATE * leg.dates.changes
+        if not (stepwise or leg.pays_early):
+            by_series = (n - series_transforms(n, M) for n in leg.dates.long_runs)
+            transforms -= sum(max(saved, 0) for saved in by_series)
+        changes = _NEW_GATE * leg.dates.changes + DIVIDEND_TRANSFORMS * leg.dates.dividend_count
+        transforms += _NEW_PSI * len(rows) + changes
+        calls = len(rows) + changes // 2
     set_up = _PER_POINT * (1 + filtered + (min(lengths, KEPT) + leg.orders - 2) / 2)
     each_pass = M * transforms * _PER_POINT_AND_DATE + calls * _PER_CALL
     return _PER_GRID * (1 + filtered) + M * set_up + passes * each_pass

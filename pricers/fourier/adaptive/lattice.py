@@ -28,8 +28,9 @@ _MOST_NOISE = 3e-4
 _SAME = 1e-12
 # The most sums of jumps that are followed.
 _MOST_POSITIONS = 300_000
-# Seconds for one product of a chance and a rate, and for all else that a date does with a chance.
-_PER_PRODUCT, _PER_CHANCE = 2e-9, 1e-8
+# Seconds for a product of a chance and a rate, for all else that a date does with a chance, and for
+# a date of any size.
+_PER_PRODUCT, _PER_CHANCE, _PER_DATE = 2e-9, 1e-8, 1e-5
 # The log-price of a stock that a dividend has wiped out. No jumps bring it back from here.
 _WIPED_OUT = -300.0
 # With up to this many positions, a step that recurs is worth holding as a dense matrix.
@@ -89,7 +90,7 @@ class Walk:
         if positions.size * starts > self.budget.finest:
             raise TooManyStates
         each = _PER_CHANCE + _PER_PRODUCT * self.sizes.size * self._in_a_step
-        if not self.budget.allows(each * positions.size * starts * dates):
+        if not self.budget.allows((_PER_DATE + each * positions.size * starts) * dates):
             raise TooMuchWork
         self._widest = max(self._widest, positions, key=len)
         return positions

@@ -25,6 +25,7 @@ LOOSER = 10.0
 LIGHT = 1e-9
 """A spike lighter than this, on a strike or a barrier, is left in the error of a derivative."""
 
+_SHORT_RUN = 100
 _CLAIM_FIELDS = tuple(field.name for field in fields(Claim))
 
 
@@ -105,6 +106,11 @@ class Dates:
     @cached_property
     def dividend_count(self) -> int:
         return int(np.count_nonzero(self.dividends)) if self.table.pays_dividends else 0
+
+    @cached_property
+    def long_runs(self) -> list[int]:
+        """The counts of equal steps in a row, where a series might shorten them."""
+        return [row.repeats for row in self.table.rows if row.repeats > _SHORT_RUN]
 
     @cached_property
     def changes(self) -> int:

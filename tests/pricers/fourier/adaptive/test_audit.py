@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks import honesty
-from benchmarks.edge_cases import request
+from benchmarks.edge_cases import GROUPS, request
 
 CASES = 270
 
@@ -17,6 +17,16 @@ def test_no_estimate_is_exceeded(first):
     assert [(t, request(t.seed)) for t in trials if t.ratio > 1] == []
     assert sum(not t.converged for t in trials) <= 1
     assert sum(t.judged != "not" or t.closed_form for t in trials) >= 80
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("group", ["corners", "terms", "lookbacks"])
+def test_nor_in_the_other_groups(group):
+    trials = [honesty.trial(seed, group) for seed in range(18, 45)]
+    assert [(t, GROUPS[group](t.seed)) for t in trials if t.ratio > 1] == []
+    assert sum(not t.converged for t in trials) <= 1
+    assert sum(t.judged != "not" or t.closed_form for t in trials) >= 20
+    assert sum(t.greeks for t in trials) >= 6
 
 
 @pytest.mark.parametrize("field", ["value", "delta", "gamma"])
