@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -45,7 +45,7 @@ _NO_GREEKS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class WindowedFL(ClaimMethod):
     """What `accuracy=` runs: FL between two barriers, where far ones stand in for missing ones.
 
@@ -78,6 +78,11 @@ class WindowedFL(ClaimMethod):
         check_filter(self.filter)
         set_real(self, "x_max", above=0)
         set_real(self, "damping")
+
+    def __repr__(self) -> str:
+        pairs = ((field, getattr(self, field.name)) for field in fields(self))
+        given = (f"{field.name}={value!r}" for field, value in pairs if value != field.default)
+        return f"{type(self).__name__}({', '.join(given)})"
 
     def ladder(
         self,
@@ -126,7 +131,7 @@ class WindowedFL(ClaimMethod):
         return on_grid(leg, tails, self._settings(leg))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class AtomSum(WindowedFL):
     """What `accuracy=` runs where jumps have only a few sizes: a sum over about M positions."""
 
@@ -251,8 +256,8 @@ class _Solver:
 
 
 def _method(settings: Settings, target: float) -> WindowedFL:
-    fields = settings._asdict()
-    return (AtomSum if fields.pop("on_atoms") else WindowedFL)(**fields, target=target)
+    given = settings._asdict() | {"slack": float(settings.slack), "target": float(target)}
+    return (AtomSum if given.pop("on_atoms") else WindowedFL)(**given)
 
 
 def _rebate(claim: Claim, payoff: Leg, tails: Tails, target: float, budget: Budget) -> Answer:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import pricers
 from benchmarks.closed_forms import closed_form
 from benchmarks.edge_cases import request
 from pricers import FL, VG, BarrierOption, Galerkin, Gaussian, Kou, LogStable, Market, Merton, price
@@ -135,3 +136,10 @@ def test_declining_solves_nothing(monkeypatch):
     for name in ("vg", "nig"):
         with pytest.raises(OutOfPatience):
             ladder(paper_option(252, upper=None), MARKET, PROCESSES[name], 1e-10, patience=0.008)
+
+
+@pytest.mark.parametrize("process", [PROCESSES["kou"], Merton(0, 1, -0.1, 0), VG(0, 0.2, 0.05)])
+def test_the_method_prints_as_it_can_be_pasted(process):
+    method = one(paper_option(12), MARKET, process, 1e-6).method
+    assert eval(repr(method), vars(pricers)) == method
+    assert "False" not in repr(method)
