@@ -212,7 +212,7 @@ def _in_pieces(
 def _solvers(claim: Bounded, budget: Budget, moving: bool) -> list[Solver]:
     """The solver to use, and perhaps one to fall back on."""
     table = claim.table
-    may_move = budget.seconds > least_seconds(table.N, len({row.length for row in table.rows}))
+    may_move = budget.seconds > least_seconds(table)
     if claim.empty or table.continuous or (table.constant and table.N == 1):
         return [solver_for(claim, budget)]
     if table.constant and not moving and (claim.horizons is None or table.even):

@@ -87,6 +87,8 @@ class Continuous(Solver):
         self.spread = self._scale(claim.T)
         self.width = max(claim.path_width, min(1.5 * self.spread, 1.0))
         self.stages = self._stages()
+        if 6 * _STAGE_SECONDS * len(self.stages) > budget.seconds:
+            raise TooMuchWorkError
         self.meetings = self._meetings()
         self.meshes_of = cache(self._meshes)
 
@@ -109,7 +111,7 @@ class Continuous(Solver):
         values: list[Real] = []
         best, first = None, 0
         # If the levels that the tolerance calls for are too dear, coarser ones give what they can.
-        while first > -_MOST_LEVELS and self._three_levels(first) > budget.seconds:
+        while first > -_MOST_LEVELS and self._three_levels(first) > budget.seconds > 0:
             budget.refused, first = True, first - 1
         for level in range(first, _MOST_LEVELS):
             if not budget.pays(self._seconds(level)):
@@ -259,6 +261,7 @@ class Continuous(Solver):
         return max(self.digits - _FIRST_DIGITS + _MORE_DIGITS * level, 1.0)
 
     def _meshes(self, level: int) -> list[Mesh]:
+        self.budget.seconds -= _STAGE_SECONDS / 4 * len(self.stages)
         return [self._mesh(index, level) for index in range(len(self.stages))]
 
     def _mesh(self, index: int, level: int) -> Mesh:

@@ -43,6 +43,7 @@ from pricers.galerkin.solver import (
     matrix_seconds,
     product_seconds,
 )
+from pricers.table import Table
 
 # A stage's steps, times the distinct lengths among them, are at most this many. Under a limit on
 # the unknowns, each step is allowed so many of them.
@@ -99,9 +100,11 @@ class Stage:
     high: Real
 
 
-def least_seconds(steps: int, lengths: int) -> float:
-    """Less than the work on any first meshes, for so many steps with so many distinct lengths."""
-    return lengths * (KERNEL_SECONDS + matrix_seconds(150, 200)) + steps * 1e-4
+def least_seconds(table: Table) -> float:
+    """Less than the work on any first meshes, and far quicker to count."""
+    lengths = len({row.length for row in table.rows})
+    stages = table.N / _STAGE + sum(row.repeats for row in table.rows if row.dividend)
+    return lengths * (KERNEL_SECONDS + matrix_seconds(150, 200)) + 4 * stages * _STAGE_SECONDS
 
 
 class MovingMesh(DateSolver):
@@ -192,6 +195,7 @@ class MovingMesh(DateSolver):
     @cached_property
     def _plans(self) -> list[tuple[Mesh, Real]]:
         """Each stage's first mesh, and the edges that it cannot do without."""
+        self.budget.seconds -= _STAGE_SECONDS * len(self.stages)
         past, plans = Points.at(self.claim.x, 0.0, True), []
         for stage, fronts in zip(self.stages, self._fronts[1:], strict=True):
             plans.append(self._plan(stage, past, self._seen_from(stage, fronts)))
