@@ -23,6 +23,7 @@ from pricers.sinh.law import NoContourError
 from pricers.sinh.lookback import Overshoot, approach, with_limits
 from pricers.sinh.method import SUPPORTS, Sinh, require_continuous
 from pricers.sinh.transform import Budget, Estimate, Transform
+from pricers.validation import set_real
 
 # The counted seconds at an effort of 1, and the numbers of 16 bytes that may be held at once. The
 # rest of a call's time is for the next engine.
@@ -39,11 +40,15 @@ _FOR_LIMITS = 1e-9
 _NOT_KNOWN = "a Greek is not known"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Bromwich(ClaimMethod):
-    """`Result.method` for a price that was inverted on the line, which `Sinh` would refuse.
+    """`Result.method` for a continuous price that `accuracy=` inverted on the vertical line.
 
     That route has no one count of nodes, so it is described by what was asked of it.
+
+    Args:
+        accuracy: The error wanted in each part of the price, in currency.
+        effort: As in `price`.
     """
 
     accuracy: float
@@ -51,8 +56,9 @@ class Bromwich(ClaimMethod):
 
     supports = SUPPORTS
 
-    def __repr__(self) -> str:
-        return f"pricers.sinh.Bromwich(accuracy={self.accuracy!r}, effort={self.effort!r})"
+    def __post_init__(self) -> None:
+        set_real(self, "accuracy", above=0)
+        set_real(self, "effort", above=0)
 
     def solve(self, claim: Claim) -> Values:
         return _Solver(self).knock_out(claim)
