@@ -26,6 +26,7 @@ from benchmarks.tables import heading, row
 from pricers import AccuracyWarning, Galerkin, Result, price
 from pricers.fourier.adaptive import Budget, OutOfPatience, fourier
 from pricers.galerkin import galerkin
+from pricers.jit import engage
 from pricers.processes.lattices import revives
 from pricers.request import Request as Priced
 from pricers.request import settle
@@ -144,6 +145,14 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
+def _warm_up() -> None:
+    """Load both engines' compiled loops, so that no case is charged for that."""
+    engage()
+    asked = GROUPS["constant"](0)
+    by_fourier(asked, asked.accuracy)
+    by_galerkin(asked, asked.accuracy)
+
+
 def _survived(group: str, forced: str | None, seed: int) -> Trial:
     """An exception counts as an estimate that was exceeded, and the run goes on."""
     try:
@@ -203,7 +212,7 @@ def main() -> None:
     seeds = range(args.first, args.first + (args.cases or CASES[args.group]))
     lines = args.log.read_text().split("\n")[:-1] if args.log and args.log.exists() else []
     done = {t.seed: t for t in (Trial(*json.loads(line)) for line in lines)}
-    with multiprocessing.Pool(args.workers) as pool:
+    with multiprocessing.Pool(args.workers, _warm_up) as pool:
         left = [seed for seed in seeds if seed not in done]
         for t in pool.imap_unordered(
             partial(_survived, args.group, args.engine), left, chunksize=4

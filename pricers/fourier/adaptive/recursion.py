@@ -37,6 +37,8 @@ _NORM_OVER_PEAK = 2.0
 _ULPS_OF_A_DIVIDEND = 32
 # The transforms of this many streams are kept. Barriers that step often have many more.
 _KEPT_STREAMS = 6
+# The products that are kept have at most this many points together, which take about 200 MB.
+_KEPT_POINTS = 2**21
 # With no more dates than this, folding saves less than its two long FFTs cost.
 _FEWEST_TO_FOLD = 4
 # The series' own error is kept this far under the rounding error.
@@ -201,7 +203,8 @@ class Stepper:
         """A place for each of the commonest steps, as on business days."""
         if back not in self._recurring:
             runs = self.leg.runs_backward if back else self.leg.runs_forward
-            common = Counter(run[:2] for run in runs).most_common(KEPT)
+            room = min(KEPT, max(_KEPT_POINTS // self.grid.M, 1))
+            common = Counter(run[:2] for run in runs).most_common(room)
             self._recurring[back] = {kind: None for kind, n in common if n > 2 or len(runs) == 1}
         return self._recurring[back]
 
