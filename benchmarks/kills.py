@@ -86,10 +86,14 @@ class Round:
     def book(self, most: int) -> None:
         """Kill the writer of a desk's book at up to `most` of its writes."""
         study = load("desk")
-        for _ in range(most):
-            exists = self._before is not None
-            finished = self._kill_writing(study, self._chance.randint(1, 40 if exists else 300))
-            self.kills[VICTIMS[2] if exists or self._store.look() else VICTIMS[0]] += not finished
+        for _ in range(most // 4):
+            self.kills[VICTIMS[0]] += not self._kill_writing(study, self._chance.randint(1, 100))
+            assert self._check() is None
+        # The whole run stores only a few times, which kills among all its writes would miss.
+        _ended(victims.fork(victims.create, study, self._store.url), 0)
+        while self.kills.total() < most:
+            finished = self._kill_writing(study, self._chance.randint(1, 14))
+            self.kills[VICTIMS[2]] += not finished
             self._check()
             if finished:
                 break

@@ -25,6 +25,7 @@ from distributed import Client, Scheduler, Worker
 import sweep
 from benchmarks import s3
 from sweep.execution import child, worker
+from sweep.store import open_writer
 
 LOST_SCHEDULER = 3
 """The exit status of a writer that stopped for that reason."""
@@ -136,6 +137,12 @@ def _fork_child(module: str, journal: str, **options: Any) -> subprocess.Popen[b
 async def _worker(address: str, folder: str) -> Worker:
     worker.spawn = _fork_child
     return await Worker(address, nthreads=1, memory_limit=0, local_directory=folder, **_LOOPBACK)
+
+
+def create(study: sweep.Study, store: str) -> None:
+    """Make a study's empty store."""
+    with open_writer(store, study):
+        pass
 
 
 def write(study: sweep.Study, store: str, address: str, last_write: int | None) -> None:

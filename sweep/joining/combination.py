@@ -7,7 +7,7 @@ import re
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -52,10 +52,20 @@ def combine(stores: Iterable[Given]) -> xr.Dataset:
             f"{sources[0].name} is the result of {calls}, and a join measures its errors anew; "
             "combine the datasets that it came from, and call that on the join"
         )
-    sources, versions = with_versions_apart(sources)
-    target, renamed = outer_join(sources)
-    matches = [Match.find(target, source, by_code=True) for source in sources]
-    notes = [*_disagreements(target, matches), *_machines(sources)]
+    versions: list[str] = []
+    while True:
+        sources, new = with_versions_apart(sources)
+        versions += new
+        target, renamed = outer_join(sources)
+        matches = [Match.find(target, source, by_code=True) for source in sources]
+        found = list(_disagreements(target, matches))
+        # A method that reads a file has one digest for all its versions, and only prices tell.
+        other = [(each.source, f"method/{name}") for each in found for name in each.methods]
+        if not (other := [(source, key) for source, key in other if key in source.digests]):
+            break
+        for source, key in other:
+            source.digests[key] += f" in {source.name}, {len(versions)}"
+    notes = [*map(str, found), *_machines(sources)]
     if renamed:
         notes.append(
             f"different cases have one label, so {len(renamed):,} of the later ones are "
@@ -107,7 +117,22 @@ def _chunks(sizes: dict[str, int]) -> dict[str, int]:
     return chunks
 
 
-def _disagreements(target: Source, matches: Sequence[Match]) -> Iterator[str]:
+class _Disagreement(NamedTuple):
+    """The prices of a store that differ from an earlier one's, and the methods that made them."""
+
+    source: Source
+    cells: int
+    worst: float
+    methods: set[str]
+
+    def __str__(self) -> str:
+        return (
+            f"prices disagree: {self.cells:,} in {self.source.name} differ from an earlier "
+            f"store's, by up to {self.worst:.2g}. The earlier store wins; sweep.compare shows them"
+        )
+
+
+def _disagreements(target: Source, matches: Sequence[Match]) -> Iterator[_Disagreement]:
     """Compare each store's prices with those that win over them."""
     for number, match in enumerate(matches[1:], start=1):
         cases = xr.zeros_like(match.cases, bool)
@@ -122,20 +147,19 @@ def _disagreements(target: Source, matches: Sequence[Match]) -> Iterator[str]:
         if not len(box["process"]):
             continue
         pieces = math.ceil(math.prod(map(len, box.values())) / _CHUNK_CELLS)
-        count, worst = 0, 0.0
+        count, worst, methods = 0, 0.0, set[str]()
         for rows in np.array_split(box["process"], min(pieces, len(box["process"]))):
             part = box | {"process": rows}
             sizes, own = winners.sizes("price", part), match.within(part)
             both = priced(read(own, "status", sizes, Status.PENDING))
             gap = np.abs(read(own, "price", sizes, np.nan) - winners.read("price", part))
             size = target.size_of_cases.isel(part, missing_dims="ignore").set_dims(sizes)
-            beyond = gap[both & (gap > TOLERANCE * size.values)]
+            apart = both & (gap > TOLERANCE * size.values)
+            labels = target.coordinate("method").isel(method=part["method"]).set_dims(sizes)
+            beyond, methods = gap[apart], methods | set(labels.values[apart].tolist())
             count, worst = count + beyond.size, beyond.max(initial=worst)
         if count:
-            yield (
-                f"prices disagree: {count:,} in {match.source.name} differ from an earlier "
-                f"store's, by up to {worst:.2g}. The earlier store wins; sweep.compare shows them"
-            )
+            yield _Disagreement(match.source, count, worst, methods)
 
 
 def _machines(sources: Sequence[Source]) -> Iterator[str]:

@@ -132,7 +132,7 @@ def _changes(match: Match, new: Source, of_cells: bool) -> xr.Dataset:
     for side, price, status in zip(("old", "new"), prices, statuses, strict=True):
         for name, values in (("price", price), ("status", status)):
             variables[f"{side}_{name}"] = xr.Variable(values.dims, values.values, attributes(name))
-    kept = {**new.ds.coords.variables, **new.columns}
+    kept = {str(name): each for name, each in new.ds.coords.variables.items()} | new.columns
     coordinates = {
         f"case_{name}" if name in variables else name: values
         for name, values in kept.items()

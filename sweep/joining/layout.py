@@ -68,8 +68,8 @@ def outer_join(sources: Sequence[Source]) -> tuple[Source, list[str]]:
     for name in dict.fromkeys(name for source in sources for name in source.having(SHOCK)):
         found[name] = _axis(sources, name, [v for s in sources for v in s.listed(name, 0.0)])
     for name in (*OPTIONAL, "times"):
-        stated = any(name in source.ds.coords for source in sources)
-        if name in found and not (stated and (found[name].values != "").any()):
+        used = any(name in source.ds.coords for source in sources)
+        if name in found and not (used and (found[name].values != "").any()):
             del found[name]
     for name, variable in found.items():
         giver = next((source.ds for source in sources if name in source.ds.coords), None)
@@ -419,7 +419,8 @@ def _once(source: Source, identity: xr.Variable, name: str) -> xr.Variable:
     if identity.size in (1, source.coordinate("model").size) and set(identity.dims) <= {"process"}:
         return identity
     steps = _term_by_row(source, STEPPED.get(name, name)).astype(object)
-    return steps.where(steps != "", source.coordinate(name))
+    found: xr.Variable = steps.where(steps != "", source.coordinate(name))
+    return found
 
 
 def _term_by_row(source: Source, name: str) -> xr.Variable:

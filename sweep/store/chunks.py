@@ -14,8 +14,9 @@ import numpy as np
 import zarr
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
+from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
-from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
+from zarr.buffer import default_buffer_prototype
 
 from sweep.errors import SweepError
 from sweep.store.backends.base import ROOT, Place

@@ -189,6 +189,9 @@ class Describer(Format2):
     def _object(self, value: Any) -> Any:
         if isinstance(value, _RESTLESS):
             return type(value).__name__
+        if isinstance(value, Mapping) and not all(isinstance(key, str) for key in value):
+            # The text of a key such as a function has its address.
+            return self.describe(tuple(value.items()))
         # A project may be moved to another folder.
         return value.name if isinstance(value, PurePath) else super()._object(value)
 

@@ -136,7 +136,7 @@ class Stored:
 
     def _is_behind(self) -> bool:
         """Whether the root's attributes are of an older format than the manifest's."""
-        version = self.attributes.get("format_version")
+        version: Any = self.attributes.get("format_version")
         newest = self.manifest["attributes"].get("format_version", 0) if self.manifest else 0
         return version in range(1, FORMAT_VERSION) and bool(version < newest)
 

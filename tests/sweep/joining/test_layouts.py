@@ -126,6 +126,17 @@ def test_two_versions_of_a_method_are_both_kept():
     assert sweep.compare(parts[1], ds.sel(pricer=["Mine (2)"]))["price_change"] == 0
 
 
+def test_a_method_whose_prices_disagree_is_another_version_whatever_its_digest():
+    old, new = (
+        telltale(method=["FL", Mine], M=M).assign_attrs(digests='{"method/Mine": "a."}')
+        for M in ([64, 128], [128, 256])
+    )
+    new["price"].loc[{"method": "Mine"}] += 1e-6
+    with pytest.warns(UserWarning, match="two versions"):
+        ds = sweep.combine([old, new])
+    assert ds["status"].squeeze().values.tolist() == [[1, 1, 1], [1, 1, 0], [0, 1, 1]]
+
+
 def test_a_default_that_differs_is_named():
     old = telltale(method=Mine)
     new = old.assign_attrs(study=old.attrs["study"].replace('"width": 10.0', '"width": 12.0'))

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import json
+from functools import cache
 
 import numpy as np
 import pytest
@@ -64,8 +65,13 @@ def value(job):
     return dataclasses.replace(option, dates=option.times), market, process, how
 
 
+@cache
+def dataset(study):
+    return of_study(study).assign_attrs(digests=json.dumps(Digests(study).current))
+
+
 def source(study, name):
-    return Source(of_study(study).assign_attrs(digests=json.dumps(Digests(study).current)), name)
+    return Source(dataset(study), name)
 
 
 def places(match, target, kind):

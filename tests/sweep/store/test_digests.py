@@ -38,6 +38,7 @@ helpers.width = 7.0
 SPACE = SimpleNamespace(shift=0.125)
 FRAME = pd.DataFrame({"w": [1.5, 2.5]}, index=["x", "y"])
 CURVE = np.poly1d([21, 22])
+BY_FUNCTION = {lambda: 0: 0}
 CHANCE = np.random.default_rng()
 
 @singledispatch
@@ -98,6 +99,7 @@ class Guess(Method):
 
     def price(self, option, market, process):
         rest = SPACE.shift + FRAME["w"]["x"] + CURVE(0) + twice(0.0) + 0 * CHANCE.random()
+        rest += len(BY_FUNCTION)
         return rest + self.scaled(helpers.width) / self.M
 
 process = Mine((0.01, 0.03))
