@@ -2,11 +2,11 @@
 
 `claim` makes a contract a bounded function, `kernel` a step's law a sum of exponentials, and
 `assembly` those a matrix on a `mesh`. Three solvers use them: `fixed` for constant terms, `moving`
-for terms that change, and `generator` for continuous monitoring.
+for terms that change, and `generator`, with its `elements`, for continuous monitoring.
 """
 
 from pricers.galerkin.engine import galerkin, survival, typical_seconds
 from pricers.galerkin.kernel import NotAnalyticError
-from pricers.galerkin.method import SUPPORTS, Galerkin
+from pricers.galerkin.method import Galerkin
 
-__all__ = ["SUPPORTS", "Galerkin", "NotAnalyticError", "galerkin", "survival", "typical_seconds"]
+__all__ = ["Galerkin", "NotAnalyticError", "galerkin", "survival", "typical_seconds"]

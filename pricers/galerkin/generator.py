@@ -43,6 +43,8 @@ _LAST_CHANGE, _CHANGE_BEFORE, _SHARP_CHANGE_BEFORE = 3.0, 0.1, 0.3
 _ROUNDING = 500 * EPS
 # Levels go beyond this size for the price alone, and not for its derivatives.
 _MOST_FOR_GREEKS = 600
+# The method stops here, where a price takes several seconds.
+_MOST_FOR_METHOD = 2000
 # The radians that a wave may drift by in one step of time, and across a cell.
 _PER_STEP, _PER_CELL = 3.0, 7.0
 # A law is mostly spike if |Φ| takes this many times its first fall to vanish.
@@ -103,6 +105,16 @@ class Continuous(Solver):
     def raw(self) -> Answer:
         meshes = [mesh.fitted(self.budget.unknowns) for mesh in self.meshes]
         return self._finished(self.answer(meshes, self._value(meshes, 1)))
+
+    def utmost(self) -> Answer:
+        """Only the cells between a spike and a front gain from further levels."""
+        level, most = 1, min(self.budget.unknowns, _MOST_FOR_METHOD)
+        while self.meetings and max(mesh.size for mesh in self.meshes_of(level + 1)) <= most:
+            if level == _MOST_LEVELS or np.all(self._doubt(level)[0] < self.targets[0]):
+                break
+            level += 1
+        meshes = self.meshes_of(level)
+        return self._finished(self.answer(meshes, self._value(meshes, level)))
 
     def refined(self) -> Answer:
         budget, targets = self.budget, self.targets[:, None, None]

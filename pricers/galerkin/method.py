@@ -21,8 +21,6 @@ from pricers.method import ClaimMethod
 from pricers.processes import CGMY, NIG, VG, Gaussian, Kou, LevyProcess, LogStable, Meixner
 from pricers.validation import MAX_M, set_integer
 
-SUPPORTS = frozenset({"steps", "curves", "cash-dividends", "continuous", "lookback"})
-
 # A budget is spent on the mesh for the most digits that it holds, up to this many.
 _MOST_DIGITS = 13.0
 # The first guess at that mesh. If its size is off by more than this ratio, there is a second.
@@ -44,7 +42,9 @@ class Galerkin(ClaimMethod):
 
     M: int
 
-    supports: ClassVar[frozenset[str]] = SUPPORTS
+    supports: ClassVar[frozenset[str]] = frozenset(
+        {"steps", "curves", "cash-dividends", "continuous", "lookback"}
+    )
 
     def __post_init__(self) -> None:
         set_integer(self, "M", 2, MAX_M)
@@ -87,7 +87,7 @@ class Galerkin(ClaimMethod):
             digits = _digits(digits * ratio)
             chosen = solvers(digits)
         roomy = digits == _MOST_DIGITS and _LEEWAY * chosen[0].unknowns < most
-        answer = summed([each.refined() if roomy else each.raw() for each in chosen])
+        answer = summed([each.utmost() if roomy else each.raw() for each in chosen])
         if not np.isfinite(answer.value[0]).all():
             raise ArithmeticError(f"Galerkin gave no finite price with M={self.M}")
         return Values(answer.value, message=answer.message)

@@ -126,6 +126,7 @@ class MovingMesh(DateSolver):
         self.before = {s: np.where(np.isinf(y), y, lifted[s]) for s, y in self.after.items()}
         """The same barriers, for the price just before that dividend."""
         self._built: dict[tuple[int, float], tuple[Mesh, Real]] = {}
+        self._stored = 0
 
     @cached_property
     def stages(self) -> list[Stage]:
@@ -376,8 +377,6 @@ class MovingMesh(DateSolver):
             self._built[index, step] = mesh, matrix
             self._stored += matrix.size
         return matrix
-
-    _stored = 0
 
     def _first_step_error(self) -> Real:
         first = np.array([self.before[-1][0], self.before[1][0]])

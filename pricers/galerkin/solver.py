@@ -9,6 +9,7 @@ residual).
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -74,7 +75,7 @@ class Budget:
 
     def pays(self, seconds: float) -> bool:
         """Spend so much, if it is there."""
-        if seconds > self.seconds:
+        if seconds > self.seconds or math.isinf(seconds):
             self.refused = True
             return False
         self.seconds -= seconds
@@ -138,6 +139,12 @@ class Solver(ABC):
     @abstractmethod
     def raw(self) -> Answer:
         """The value on the first meshes, fitted to the budget's unknowns, with no estimate."""
+
+    def utmost(self) -> Answer:
+        """The best value, where the budget has more unknowns than the first meshes need."""
+        with suppress(TooMuchWorkError):
+            return self.refined()
+        return self.raw()
 
     @abstractmethod
     def refined(self) -> Answer:

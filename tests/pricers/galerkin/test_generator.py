@@ -127,6 +127,7 @@ def test_ladders_and_greeks_against_images(spots, strikes):
     assert ladder.gamma[at] == pytest.approx((up - 2 * here + down) / h**2, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "process",
     [*PROCESSES.values(), CGMY(1, 6, 9, 0.5), Kou(0, 3, 0.3, 40, 12), LogStable(1.9, 0.1)],
@@ -156,6 +157,17 @@ def test_jumps_of_one_size_are_the_limit_of_dates(delta):
         contract, MARKET, process, [64, 128, 256, 512, 1024], [0, 0.5, 1, 1.5, 2], 4096
     )
     assert covers(refined(contract, process, 1e-8), limit, 1e-7)
+
+
+@pytest.mark.slow
+def test_changing_terms_under_vg_are_the_limit_of_dates():
+    """The dates run on moving meshes, which share neither matrices nor steps with the generator."""
+    contract = option(lower=Steps({0.5: 90, 1: 80}), upper=130, rebate=1)
+    market, process = Market(100, Steps({0.25: 0.01, 1: 0.05})), VG(-0.1, 0.2, 0.2)
+    market, N = paying({0.75: 2}, market), 2.0 ** np.arange(4, 9)
+    prices = [refined(replace(contract, dates=int(n)), process, 1e-7, market).value for n in N]
+    terms = np.array([N**0, 1 / N, N**-2, np.log(N) / N**2, np.log(N) ** 2 / N**2]).T
+    assert covers(refined(contract, process, 1e-7, market), np.linalg.solve(terms, prices)[0], 1e-4)
 
 
 def test_a_front_beside_the_spot_is_in_the_estimate():
@@ -190,9 +202,9 @@ def test_the_method_converges_with_its_budget(name):
     contract, process = paper_option("continuous"), PROCESSES[name]
     exact = on_contours(contract, MARKET, process, 1e-11).value
     errors = [
-        abs(price(contract, MARKET, process, Galerkin(M)).value - exact) for M in (2, 48, 400)
+        abs(price(contract, MARKET, process, Galerkin(M)).value - exact) for M in (2, 48, 400, 4000)
     ]
-    assert np.all(np.less(errors, [1, 1e-4, 1e-10]))
+    assert np.all(np.less(errors, [1, 1e-4, 1e-10, 1e-10]))
 
 
 @pytest.mark.parametrize("process", [*PROCESSES.values(), LogStable(1.98, 0.16)], ids=str)
