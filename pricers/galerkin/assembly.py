@@ -84,7 +84,8 @@ def transfer_matrix(
     test = _polynomials(onto, target, x) * weights[:, :, None] * (2 * np.arange(onto.order) + 1)
     blocks = test.transpose(0, 2, 1) @ _polynomials(mesh, source, y)
     places, used = _places(onto, target, mesh, source, blocks.shape, mesh.size)
-    return np.bincount(places, blocks[used], onto.size * mesh.size).reshape(onto.size, mesh.size)
+    sums = np.bincount(places, blocks[used], onto.size * mesh.size)
+    return np.asarray(sums, np.float64).reshape(onto.size, mesh.size)
 
 
 def before_dividend(y: Real, dividend: float) -> Real:

@@ -95,7 +95,7 @@ class Bounded(ABC):
     @cached_property
     def targets(self) -> Real:
         """The errors that are allowed in u and its derivatives."""
-        scales: Real = _PER_DERIVATIVE ** np.arange(self.orders)
+        scales = np.asarray(_PER_DERIVATIVE ** np.arange(self.orders), np.float64)
         return self.tolerance / float(self.weights.max()) * scales
 
     @cached_property
@@ -359,7 +359,7 @@ class Knockout(Bounded):
         if not self.rebate:
             return super().coupons()
         if self.table.continuous:  # Its interest flows, and is no part of these.
-            return -self.rebate * (np.arange(self.table.N) == self.table.N - 1)[:, None]
+            return np.append(np.zeros(self.table.N - 1), -self.rebate)[:, None]
         return self.claim.coupons()[:, None]
 
     def ruined(self) -> Real:

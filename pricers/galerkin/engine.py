@@ -183,7 +183,7 @@ def _solve(claim: Bounded, budget: Budget, *, moving: bool = False) -> Answer:
     with suppress(TooMuchWorkError):
         for i, j in again if unsettled.any() else []:
             better = _solve(claim.part(i, j), budget, moving=moving)
-            answer = answer.with_better(better, (slice(None), *np.ix_(i, j)))
+            answer = answer.with_better(better, np.s_[:, i[:, None], j])
     return answer
 
 
@@ -203,7 +203,7 @@ def _in_pieces(
     for i, j in pieces:
         with suppress(TooMuchWorkError):
             answers.append(answer := _solve(claim.part(i, j), budget, moving=moving))
-            value[:, *np.ix_(i, j)], error[:, *np.ix_(i, j)] = answer.value, answer.error
+            value[:, i[:, None], j], error[:, i[:, None], j] = answer.value, answer.error
     if not answers:
         raise TooMuchWorkError
     return max(answers, key=lambda each: each.unknowns)._replace(value=value, error=error)

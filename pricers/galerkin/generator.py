@@ -352,7 +352,7 @@ class Continuous(Solver):
         if self.generator.jump is None:
             return np.empty(0)
         jumps = self.generator.jump.shift * np.array([-3, -2, -1, 1, 2, 3])
-        return np.add.outer(stage.levels, jumps).ravel()
+        return np.ravel(stage.levels[:, None] + jumps)
 
     def _roughness(self, stage: Stage) -> Real:
         """From each frequency on, how unlike a pure diffusion or a pure drift the process is.

@@ -336,7 +336,7 @@ def _completed(
     law: Law, sides: dict[int, Exponentials], low: int, T: float, tolerance: float
 ) -> Generator | None:
     """The drift and the atom that these exponentials lack, if they then give the exponent back."""
-    chosen = np.append(np.arange(low % 2, index_of(_MATCHED), 2), low)
+    chosen = np.append(np.arange(low % 2, int(index_of(_MATCHED)), 2), low)
     xi, exact = FREQUENCIES[chosen], law.on_axis[chosen]
     g = np.zeros(xi.size, np.complex128)
     for side, (nodes, weights) in sides.items():

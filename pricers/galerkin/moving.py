@@ -88,6 +88,14 @@ class Points(NamedTuple):
         return rising.where(np.maximum(above - 1, 0)), rising.where(np.minimum(above, last))
 
 
+class Spike(NamedTuple):
+    place: float
+    width: float
+    """That of its cell."""
+    stake: Real
+    """What losing each frequency would cost, over the targets."""
+
+
 @dataclass(frozen=True)
 class Stage:
     steps: slice
@@ -169,7 +177,8 @@ class MovingMesh(DateSolver):
         claim = self.claim
         frequency = Stakes(claim, self.targets).resolves / claim.path_width
         worst = np.max(claim.bound * frequency ** np.arange(claim.orders) / self.targets)
-        return math.log(max(worst / SHARE, 2)) / max(-claim.law.decay[index_of(frequency)], 1e-300)
+        damping = -float(claim.law.decay[index_of(frequency)])
+        return math.log(max(worst / SHARE, 2)) / max(damping, 1e-300)
 
     @cached_property
     def _fronts(self) -> list[Points]:
@@ -244,9 +253,9 @@ class MovingMesh(DateSolver):
             span[1] = span[-1] + 1
         barriers = np.concatenate(needed)
 
-        own = stage.barriers.where(np.isfinite(stage.barriers.place))
-        edges, spikes = self._meetings(past, own.plus(later))
-        edges += self._meetings(own, later)[0]
+        dates = stage.barriers.where(np.isfinite(stage.barriers.place))
+        edges, spikes = self._meetings(past, dates.plus(later))
+        edges += self._meetings(dates, later)[0]
         if stage is self.stages[-1] and later.place.size == 1:
             edges.append(later.place)
         zones += [Zone(y, y, width, _SPIKE_SLOPE) for y, width, _ in spikes]
@@ -254,16 +263,11 @@ class MovingMesh(DateSolver):
         mesh = self._ordered(graded_edges(fixed, zones), barriers, spikes, (least + most) / 2, step)
         return claim.extended(mesh), fixed[np.unique(_nearest(fixed, barriers))]
 
-    def _meetings(
-        self, past: Points, fronts: Points
-    ) -> tuple[list[Real], list[tuple[float, float, Real]]]:
-        """Edges that keep these rough points apart, and the spikes that need small cells.
-
-        A spike is its place, the width of its cell, and what is at stake over the targets.
-        """
+    def _meetings(self, past: Points, fronts: Points) -> tuple[list[Real], list[Spike]]:
+        """Edges that keep these rough points apart, and the spikes that need small cells."""
         claim, stakes = self.claim, self.stakes
         edges: list[Real] = []
-        spikes = []
+        spikes: list[Spike] = []
         if not (past.place.size and fronts.place.size):
             return edges, spikes
         for side, front in enumerate(fronts.beside(past.place)):
@@ -281,7 +285,7 @@ class MovingMesh(DateSolver):
                 # Beside a bare atom the value is smooth right up to the edge.
                 if width < claim.path_width and self._singular(gap[i]):
                     ratio = (stake / self.targets[:, None]).max(axis=0)
-                    spikes.append((float(past.place[i]), width, ratio))
+                    spikes.append(Spike(float(past.place[i]), width, ratio))
         return edges, spikes
 
     def _singular(self, width: Real | float) -> NDArray[np.bool_]:
@@ -293,7 +297,7 @@ class MovingMesh(DateSolver):
         self,
         edges: Real,
         barriers: Real,
-        spikes: list[tuple[float, float, Real]],
+        spikes: list[Spike],
         offset: float,
         step: float,
     ) -> Mesh:
