@@ -50,6 +50,8 @@ bench-pricers: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.engines
 	build/bench/bin/python -m benchmarks.contracts
 	build/bench/bin/python -m benchmarks.continuous
+	build/bench/bin/python -m benchmarks.spikes
+	build/bench/bin/python -m benchmarks.runaways
 	build/bench/bin/python -m benchmarks.peer
 	build/bench/bin/python -m benchmarks.fft
 	LEVY_SWEEP_FAST=0 build/bench/bin/python -m benchmarks.speed
@@ -62,6 +64,7 @@ bench-accuracy: build/bench/has-fast build/bench/has-bench
 	for group in constant corners terms lookbacks; do \
 		build/bench/bin/python -m benchmarks.honesty $$group || exit; done
 	build/bench/bin/python -m benchmarks.continuous_audit
+	build/bench/bin/python -m benchmarks.continuous_terms
 
 bench-sweeps: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.throughput
