@@ -58,7 +58,7 @@ class Budget:
     """
 
     def __init__(self, seconds: float = math.inf, effort: float = 1.0, declines: bool = False):
-        self.left, self.declines = seconds, declines
+        self.left, self.effort, self.declines = seconds, effort, declines
         self.finest = int(min(max(_FINEST * effort, 2**12), MAX_M))
         self.most_work = _MOST_WORK * effort
         self._for_atoms = _ATOM_SECONDS * effort

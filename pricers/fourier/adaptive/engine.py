@@ -145,7 +145,7 @@ class AtomSum(WindowedFL):
     def _summed(paths: Paths, summed: Callable[[Atoms, Budget], Answer]) -> Real:
         if atoms := lattice_of(paths):
             with suppress(TooMuchWork):
-                return summed(atoms, Budget(effort=math.inf)).value
+                return summed(atoms, Budget()).value
         raise ValueError(f"{paths.process} is not close enough to a lattice for AtomSum")
 
 

@@ -3,7 +3,8 @@
 The log-price is a drift, plus a sum of jumps of a few sizes, plus noise that stays within ±ε but
 for a tiny chance. The chance of each sum is carried from date to date twice: with the barriers
 moved in by ε, and moved out by ε. The value lies between the two. A cash dividend takes each sum
-off the lattice, so each becomes the start of a lattice of its own.
+off the lattice, so each becomes the start of a lattice of its own. If they grow too many,
+neighbours are merged, and their ε is widened to match.
 """
 
 import math
@@ -31,6 +32,11 @@ _MOST_POSITIONS = 300_000
 # Seconds for a product of a chance and a rate, for all else that a date does with a chance, and for
 # a date of any size.
 _PER_PRODUCT, _PER_CHANCE, _PER_DATE = 2e-9, 1e-8, 1e-5
+# States are merged if those that follow all dividends would take longer than this, at an effort of
+# 1. Sorting and merging them is like so many dates more.
+_SECONDS_FOR_DIVIDENDS, _MERGING, _FEWEST_STATES = 2.0, 40, 64
+# Only the states of one start can be merged, so with more dividends each start is summed alone.
+_FEW_DIVIDENDS = 2
 # The log-price of a stock that a dividend has wiped out. No jumps bring it back from here.
 _WIPED_OUT = -300.0
 # With up to this many positions, a step that recurs is worth holding as a dense matrix.
@@ -95,6 +101,17 @@ class Walk:
         self._widest = max(self._widest, positions, key=len)
         return positions
 
+    def room(self, now: float, dates: int, share: float) -> int:
+        """How many states one start can afford to carry over the dates that are left."""
+        ends = self.leg.dates.times[self.leg.dates.dividends > 0]
+        years = np.diff([now, *ends[ends > now], self.leg.T])
+        count = _most_jumps(years.max() * self._rate, self.chance / self.leg.N) + 1
+        positions = math.comb(count + self.sizes.size - 1, self.sizes.size)
+        each = _PER_CHANCE + _PER_PRODUCT * self.sizes.size * self._in_a_step
+        seconds = _SECONDS_FOR_DIVIDENDS * self.budget.effort * share / ends.size
+        affordable = seconds / (each * (dates + _MERGING))
+        return max(int(min(affordable, self.budget.finest) / positions), _FEWEST_STATES)
+
     def stepper(self, positions: Real) -> Callable[[float, Real], Real]:
         """The map from a step's length, and the chances before the step, to those after it."""
         from scipy import sparse  # It is slow to import, and few prices need it.
@@ -136,24 +153,29 @@ class _States(NamedTuple):
     owner: NDArray[np.intp]
 
 
-def on_atoms(leg: Leg, target: float, atoms: Atoms, budget: Budget) -> Answer:
-    """A leg's value with a bound on its error, or else `TooMuchWork`."""
-    try:
-        return _summed(leg, target, atoms, budget)
-    except TooManyStates:
-        if leg.x.size == 1:
-            raise
-    halves = [on_atoms(replace(leg, x=x), target, atoms, budget) for x in np.array_split(leg.x, 2)]
+def on_atoms(leg: Leg, target: float, atoms: Atoms, budget: Budget, share: float = 1.0) -> Answer:
+    """A leg's value with a bound on its error, or else `TooMuchWork`.
+
+    The leg is this `share` of a ladder. One with too many states is summed in halves.
+    """
+    if leg.x.size == 1 or leg.dates.dividend_count <= _FEW_DIVIDENDS:
+        try:
+            return _summed(leg, target, atoms, budget, share)
+        except TooManyStates:
+            if leg.x.size == 1:
+                raise
+    parts = (replace(leg, x=x) for x in np.array_split(leg.x, 2))
+    halves = [on_atoms(part, target, atoms, budget, share / 2) for part in parts]
     values, errors, settings = zip(*halves, strict=True)
     return Answer(np.concatenate(values, axis=1), np.concatenate(errors, axis=1), settings[0])
 
 
-def _summed(leg: Leg, target: float, atoms: Atoms, budget: Budget) -> Answer:
+def _summed(leg: Leg, target: float, atoms: Atoms, budget: Budget, share: float) -> Answer:
     most = 1.0 if leg.amounts is None else float(np.abs(leg.amounts).sum())
     if not leg.digital:
         most = math.exp(leg.x[-1] + leg.dates.carry * leg.T) + math.exp(leg.k[-1])
     walk = Walk(leg, atoms, target / (SHARES * most), budget)
-    states, cash = _survivors(walk)
+    states, cash = _survivors(walk, share)
     value, doubt = _worth(leg, states, cash)
     left_out = (3 + bool(leg.dates.dividend_count)) * walk.chance
     error = np.full_like(value, most * (left_out + walk.rounding))
@@ -166,7 +188,7 @@ def _summed(leg: Leg, target: float, atoms: Atoms, budget: Budget) -> Answer:
     return Answer(value, error, walk.settings(most))
 
 
-def _survivors(walk: Walk) -> tuple[_States, Real]:
+def _survivors(walk: Walk, of_ladder: float) -> tuple[_States, Real]:
     """The states at maturity; and the worth of the amounts paid, with the sum of their sizes.
 
     Those two have the axes (barriers moved in or out, start).
@@ -198,6 +220,8 @@ def _survivors(walk: Walk) -> tuple[_States, Real]:
         states = _States(at.ravel(), alive.transpose(1, 0, 2).reshape(2, -1), *others)
         if dividend := dates.dividends[stop - 1]:
             states = _after_dividend(_likely(states, walk, share), dividend, walk.band)
+            if n == 1 and stop < leg.N:
+                states = _merged(states, walk.room(times[stop], leg.N - stop, of_ladder))
     return states, cash
 
 
@@ -211,6 +235,38 @@ def _likely(states: _States, walk: Walk, share: float) -> _States:
     order = weight.argsort()
     kept = order[weight[order].cumsum() > share * walk.chance]
     return _States._make(each[..., kept] for each in states)
+
+
+def _merged(states: _States, most: int) -> _States:
+    """At most so many states of one start. The lighter ones join their neighbours.
+
+    A joint state keeps the mean price of its paths, and its band grows to hold them all.
+    """
+    if states.x.size <= most:
+        return states
+    order = states.x.argsort()
+    x, alive, band, slope, owner = _States._make(each[..., order] for each in states)
+    heavy = np.zeros(x.size, bool)
+    heavy[alive[1].argpartition(-most // 4)[-most // 4 :]] = True
+    width = _SAME
+    while True:
+        cells = np.floor(x / width)
+        begins = np.append(True, (cells[1:] != cells[:-1]) | heavy[1:] | heavy[:-1])
+        if np.count_nonzero(begins) <= most:
+            break
+        width *= 4
+    first = np.flatnonzero(begins)
+    weight = alive[0] + EPS * EPS * alive[1] + np.finfo(float).tiny
+    stock = weight * np.exp(x - x[first][begins.cumsum() - 1])
+    total, shares, moving = np.add.reduceat([weight, stock, stock * slope], first, axis=1)
+    spread = np.maximum.reduceat(x, first) - x[first]
+    return _States(
+        x[first] + np.log(shares / total),
+        np.add.reduceat(alive, first, axis=1),
+        np.maximum.reduceat(band, first) + spread,
+        moving / shares,
+        owner[first],
+    )
 
 
 def _after_dividend(states: _States, dividend: float, noise: float) -> _States:

@@ -1,6 +1,7 @@
 """The Fourier engine by itself, on terms that change in time and on lookbacks."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from benchmarks.closed_forms import by_paths, by_spitzer
 from pricers import (
     NIG,
+    AccuracyWarning,
     BarrierOption,
     Galerkin,
     Gaussian,
@@ -132,6 +134,20 @@ def test_grids_follow_many_spikes_through_dividends(gap, converges, monkeypatch)
     result = price(option, market, Merton(0, 0.5, -0.2, 0), accuracy=1e-6, effort=0.05)
     assert abs(result.value - by_paths(option, market, 0.5, -0.2)) <= result.error
     assert result.converged == converges
+
+
+@pytest.mark.parametrize("payoff", ["call", "put", "digital-put", "cash"])
+@pytest.mark.parametrize("most", [16, 200])
+def test_merged_states_stay_within_their_estimate(payoff, most, monkeypatch):
+    monkeypatch.setattr("pricers.fourier.adaptive.lattice.Walk.room", lambda *_: most)
+    monkeypatch.setattr("benchmarks.closed_forms.MOST_PATHS", 10**5)
+    option = BarrierOption(payoff, 101, 1.0, 4, 70, 125, rebate=0.01)
+    market = replace(CURVED, cash_dividends={0.2: 2, 0.4: 3, 0.6: 1, 0.8: 2})
+    size = option.size(market)
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        result = price(option, market, ONE_SIZE, accuracy=1e-9 * size)
+    expected = by_paths(option, market, 2, -0.11)
+    assert_covers(result, expected, (0.3 if most < 100 else 1e-3) * size, 1e-13 * size)
 
 
 KINDS = [("put", None, None), ("call", None, 85), ("call", 110, None), ("put", 90, 95)]
