@@ -9,6 +9,7 @@ neighbours are merged, and their ε is widened to match.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
@@ -35,6 +36,8 @@ _PER_PRODUCT, _PER_CHANCE, _PER_DATE = 2e-9, 1e-8, 1e-5
 # States are merged if those that follow all dividends would take longer than this, at an effort of
 # 1. Sorting and merging them is like so many dates more.
 _SECONDS_FOR_DIVIDENDS, _MERGING, _FEWEST_STATES = 2.0, 40, 64
+# If merging costs too much accuracy, there are further tries with so many times the states.
+_MORE_ROOM = (5, 25)
 # Only the states of one start can be merged, so with more dividends each start is summed alone.
 _FEW_DIVIDENDS = 2
 # The log-price of a stock that a dividend has wiped out. No jumps bring it back from here.
@@ -86,6 +89,8 @@ class Walk:
         extent += T * (abs(leg.drift) + abs(drift))
         self.band += 8 * EPS * extent + (_SAME * jumps if atoms.misfit or sizes.size > 1 else 0.0)
         self.rounding = 4 * (EPS * (leg.N + jumps + extent) + atoms.misfit * T * self._rate)
+        self.merged = False
+        """Whether states had to be merged after a dividend."""
         self._widest = np.zeros(1)
 
     def positions(self, years: float, starts: int, dates: int, share: float = 1.0) -> Real:
@@ -177,6 +182,11 @@ def _summed(leg: Leg, target: float, atoms: Atoms, budget: Budget, share: float)
     walk = Walk(leg, atoms, target / (SHARES * most), budget)
     states, cash = _survivors(walk, share)
     value, doubt = _worth(leg, states, cash)
+    with suppress(TooMuchWork):
+        for more in _MORE_ROOM:
+            if walk.merged and doubt[0].max() > target / 2:
+                states, cash = _survivors(walk, more * share)
+                value, doubt = _worth(leg, states, cash)
     left_out = (3 + bool(leg.dates.dividend_count)) * walk.chance
     error = np.full_like(value, most * (left_out + walk.rounding))
     error[0] += doubt[0] + 2 * most * walk.rare
@@ -221,7 +231,9 @@ def _survivors(walk: Walk, of_ladder: float) -> tuple[_States, Real]:
         if dividend := dates.dividends[stop - 1]:
             states = _after_dividend(_likely(states, walk, share), dividend, walk.band)
             if n == 1 and stop < leg.N:
-                states = _merged(states, walk.room(times[stop], leg.N - stop, of_ladder))
+                room = walk.room(times[stop], leg.N - stop, of_ladder)
+                if states.x.size > room:
+                    states, walk.merged = _merged(states, room), True
     return states, cash
 
 
@@ -242,8 +254,6 @@ def _merged(states: _States, most: int) -> _States:
 
     A joint state keeps the mean price of its paths, and its band grows to hold them all.
     """
-    if states.x.size <= most:
-        return states
     order = states.x.argsort()
     x, alive, band, slope, owner = _States._make(each[..., order] for each in states)
     heavy = np.zeros(x.size, bool)

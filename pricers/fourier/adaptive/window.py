@@ -83,7 +83,8 @@ class Window:
         watched: tuple[float, ...] = (*leg.starts, leg.lower, leg.upper)
         if leg.N == 1:
             a, b = leg.support_at(leg.log_strike)
-            watched = (a, b) if a < b else ()
+            # A payoff with no lower end is also paid wherever a dividend leaves a price of 0.
+            watched = (a if leg.support[0] > -math.inf else -math.inf, b) if a < b else ()
         elif not leg.table.constant:
             lowest = max(min(row.lower for row in leg.table.rows), leg.floor)
             watched = (*leg.starts, min(lowest, leg.cap), float(leg.corridors[1].max()))

@@ -150,6 +150,19 @@ def test_merged_states_stay_within_their_estimate(payoff, most, monkeypatch):
     assert_covers(result, expected, (0.3 if most < 100 else 1e-3) * size, 1e-13 * size)
 
 
+@pytest.mark.parametrize("payoff", ["put", "digital-put", "cash"])
+@pytest.mark.parametrize("upper", [None, 60])
+@pytest.mark.parametrize("dividend", [3, 85])
+def test_one_date_whose_dividend_may_leave_nothing(payoff, upper, dividend):
+    option = BarrierOption(payoff, 50, 1.0, 1, upper=upper)
+    market, size = Market(100, 0.05, cash_dividends={1.0: dividend}), 100 if payoff == "put" else 1
+    result = price(option, market, Gaussian(0.25), accuracy=1e-10 * size)
+    assert_covers(result, barrier_price(option, market, 0.25), 1e-10 * size, 1e-12 * size)
+    result = price(option, market, LogStable(1.6, 0.15), accuracy=1e-8 * size)
+    other = price(option, market, LogStable(1.6, 0.15), Galerkin(1000)).value
+    assert_covers(result, other, 1e-8 * size, 1e-10 * size)
+
+
 KINDS = [("put", None, None), ("call", None, 85), ("call", 110, None), ("put", 90, 95)]
 
 
