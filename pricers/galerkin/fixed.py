@@ -40,12 +40,12 @@ _FOR_CURES = 0.8
 _PRODUCT_SPEED = 5.0
 
 
-def barrier_zone(claim: Bounded, low: float, high: float, step: float) -> Zone:
-    """The cells at a barrier that lies between `low` and `high`, if the shortest step is `step`."""
+def barrier_zone(claim: Bounded, low: float, high: float, step: float, shift: float) -> Zone:
+    """The cells at a barrier that lies between `low` and `high`, for steps of this shift."""
     # The value changes at a barrier over one step's drift, or its sharpest spread. A cell that
     # holds next to none of the price need not follow that.
     law, slope = claim.law, math.log(_BARRIER_RATIO)
-    layer = max(abs(law.velocity(step)) * step, 4 / FREQUENCIES[law.fades_at(step, -3.0)])
+    layer = max(abs(shift), 4 / FREQUENCIES[law.fades_at(step, -3.0)])
     layer = max(_LAYERS * layer, 100 * claim.spread * claim.tolerance / claim.bound)
     return Zone(low, high, layer * slope / (_BARRIER_RATIO - 1), slope)
 
@@ -79,7 +79,8 @@ class FixedMesh(DateSolver):
         ]
         if self.calendar.N > 1:
             step = float(self.calendar.steps[0])
-            zones += [barrier_zone(claim, level, level, step) for level in claim.barriers.values()]
+            shift = meetings.velocity * step
+            zones += [barrier_zone(claim, x, x, step, shift) for x in claim.barriers.values()]
         strike = claim.k if claim.side and claim.k.size == 1 else np.empty(0)
         wanted, travel = np.concatenate([*meetings.edges, strike]), abs(meetings.velocity) * claim.T
         fixed = distinct_edges(claim.ends[-1], claim.ends[1], wanted, travel)

@@ -231,7 +231,8 @@ class Continuous(Solver):
         claim, stakes, meetings = self.claim, self.stakes, []
         alive = claim.x != 0 if claim.touches else np.ones(claim.x.size, np.bool_)
         usual, longest = index_of(stakes.resolves / self.width / 2), 0.0
-        most = _PATH_CELLS if claim.x.size * claim.k.size == 1 else _LADDER_PATH_CELLS
+        alone = claim.x.size * claim.k.size == 1 or claim.horizons is not None
+        most = _PATH_CELLS if alone else _LADDER_PATH_CELLS
         for index, (stage, path) in enumerate(zip(self.stages, self._paths, strict=True)):
             low, high = self._ends(stage)
             longest = max(longest, float(np.ptp(np.clip(path, low, high))))
@@ -239,13 +240,15 @@ class Continuous(Solver):
                 stake = stakes.stake(front, t)
                 if not (stake[:, usual] > SHARE * self.targets).any():
                     continue
-                least = max(stakes.width_for(stake) / 2, longest / most, 1e-13)
                 digits = math.log10(np.max(stake[:, usual] / self.targets / SHARE))
                 cells = _shrink(2) * (1.5 + digits / self._digits_per_cell(gaps))
                 widths = (np.abs(gaps) / cells).min(axis=1)
                 for i in np.flatnonzero(alive & (widths < self.width)).tolist():
-                    width = min(max(widths[i], least), self.width)
-                    meetings.append(Meeting(i, index, gaps[i], stake, width))
+                    width = max(widths[i], stakes.width_for(stake) / 2, 1e-13)
+                    if width < longest / most:
+                        # A price that a ladder's mesh cannot serve will get a mesh of its own.
+                        width = longest / most if alone else self.width
+                    meetings.append(Meeting(i, index, gaps[i], stake, min(width, self.width)))
             margin = min(self.width, 8 * claim.law.spread(stage.rows[-1].end))
             alive &= (path.min(axis=1) > low - margin) & (path.max(axis=1) < high + margin)
         return meetings

@@ -122,8 +122,8 @@ class MovingMesh(DateSolver):
         self.lengths, self.carries = table.lengths, table.column("carry")
         self.kinds, kind = np.unique(self.lengths, return_inverse=True)
         velocities = np.array([law.velocity(step) for step in self.kinds.tolist()])[kind]
-        shifts = (velocities + (self.carries - law.carry)) * self.lengths
-        self.offsets = np.cumsum(shifts, dtype=np.longdouble).astype(np.float64)
+        self.shifts = (velocities + (self.carries - law.carry)) * self.lengths
+        self.offsets = np.cumsum(self.shifts, dtype=np.longdouble).astype(np.float64)
         """x − y at the end of each step."""
         self.travel = float(np.abs(self.offsets).max())
         repeats, paid = [row.repeats for row in table.rows], table.column("dividend")
@@ -232,6 +232,7 @@ class MovingMesh(DateSolver):
             z._replace(low=z.low - most, high=z.high - least) for z in claim.zones(claim.path_width)
         ]
         step = float(self.lengths[entry : steps.stop + 1].max())
+        shift = float(np.abs(self.shifts[entry : steps.stop + 1]).max())
         span, needed = {}, []
         for side in (-1, 1):
             places = self.before[side][steps]
@@ -244,11 +245,11 @@ class MovingMesh(DateSolver):
             needed.append(real)
             own = self.before[side][steps]
             if np.isinf(own).all() and real.size:
-                zones.append(barrier_zone(claim, real[0], real[0], step))
+                zones.append(barrier_zone(claim, real[0], real[0], step, shift))
             # A barrier that steps has a zone at each of its levels.
             for level in np.unique(np.round(own + self.offsets[steps], 9)[np.isfinite(own)]):
                 run = own[np.abs(own + self.offsets[steps] - level) < 1e-9]
-                zones.append(barrier_zone(claim, run.min(), run.max(), step))
+                zones.append(barrier_zone(claim, run.min(), run.max(), step, shift))
         if span[-1] >= span[1]:
             span[1] = span[-1] + 1
         barriers = np.concatenate(needed)

@@ -122,6 +122,14 @@ def test_hard_cases_converge_on_little_work(dates, upper, process, accuracy, spo
     assert spent()[0] < 1
 
 
+def test_a_curve_whose_mean_drift_is_nil_needs_no_more_cells():
+    """The cells at a barrier follow each step's own drift."""
+    process, option = VG(-0.02, 0.2, 0.5), BarrierOption("put", 1, 1, 52, 0.8, 1.2)
+    result = refined(option, process, 1e-8, Market(1, Steps({0.5: 0.06, 1: -0.06 + 1e-6})))
+    assert result.converged
+    assert result.method.M < 1000
+
+
 def test_a_ladder_is_its_prices_for_less_work(spent):
     option, spots = BarrierOption("call", 1, 1, 26, upper=1.2), [1.15, 0.8, 1.0, 1.1, 1.19]
     process, market = VG(-0.3, 0.25, 0.5), Market(1, 0.05)
