@@ -135,7 +135,8 @@ class Continuous(Solver):
             changes = np.abs(np.diff(values[-3:], axis=0))
             moved = np.maximum(before * changes[0], _LAST_CHANGE * changes[1])
             doubt = self._doubt(level)
-            rest = floor + doubt
+            # Levels can agree by chance, so none is believed beyond the digits that it aims at.
+            rest = floor + doubt + targets * 0.1 ** max(self._digits(level) - self.digits, 1)
             error = moved + rest
             failing = moved > np.maximum(targets - rest, rest / 4)
             failing |= (doubt > targets / 2) & (self._doubt(level + 2) < targets / 2)
@@ -164,7 +165,7 @@ class Continuous(Solver):
             scale[meeting.spot] = min(scale[meeting.spot], 3 * meeting.width)
         powers = np.maximum(np.arange(claim.orders) - abs(claim.touches), 0)[:, None, None]
         size = claim.most_paid + claim.rebate * claim.growth / claim.weights[:, None]
-        return np.asarray(_ROUNDING * size * (2 / scale[:, None]) ** powers)
+        return np.asarray(_ROUNDING * size * (5 / scale[:, None]) ** powers)
 
     def _distances(self) -> Real:
         """From each spot to the nearest of today's barriers that it is not on."""

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.continuous_cases import asked
 from pricers import (
     CGMY,
     FL,
@@ -168,6 +169,14 @@ def test_changing_terms_under_vg_are_the_limit_of_dates():
     prices = [refined(replace(contract, dates=int(n)), process, 1e-7, market).value for n in N]
     terms = np.array([N**0, 1 / N, N**-2, np.log(N) / N**2, np.log(N) ** 2 / N**2]).T
     assert covers(refined(contract, process, 1e-7, market), np.linalg.solve(terms, prices)[0], 1e-4)
+
+
+def test_levels_that_agree_by_chance_are_not_believed():
+    """Under this near-atom the last two levels are five times nearer each other than the price."""
+    case = asked(1634)
+    other = on_contours(*case[:3], case.accuracy / 1e4)
+    result = refined(case.option, case.process, case.accuracy / 10, case.market)
+    assert covers(result, other.value, other.error)
 
 
 def test_a_front_beside_the_spot_is_in_the_estimate():
