@@ -137,16 +137,17 @@ class Continuous(Solver):
             doubt = self._doubt(level)
             # Levels can agree by chance, so none is believed beyond the digits that it aims at.
             rest = floor + doubt + targets * 0.1 ** max(self._digits(level) - self.digits, 1)
-            error = moved + rest
+            value, error = values[-1], moved + rest
             failing = moved > np.maximum(targets - rest, rest / 4)
             failing |= (doubt > targets / 2) & (self._doubt(level + 2) < targets / 2)
             failing[1:] &= ~self._undefined[1:] & (max(m.size for m in meshes) < _MOST_FOR_GREEKS)
             if best is not None:
                 if len(values) > 4:
                     failing &= error < best[2] / 1.5
-                # An earlier estimate still holds, once the move from its value is added.
-                error = np.fmin(error, best[2] + np.abs(values[-1] - best[1]))
-            best = meshes, values[-1], error
+                # Smaller cells can add more rounding to a derivative than they take off its error.
+                value = np.where(best[2] < error, best[1], value)
+                error = np.fmin(error, best[2])
+            best = meshes, value, error
             if not failing.any():
                 break
         if best is None:
@@ -165,7 +166,7 @@ class Continuous(Solver):
             scale[meeting.spot] = min(scale[meeting.spot], 3 * meeting.width)
         powers = np.maximum(np.arange(claim.orders) - abs(claim.touches), 0)[:, None, None]
         size = claim.most_paid + claim.rebate * claim.growth / claim.weights[:, None]
-        return np.asarray(_ROUNDING * size * (5 / scale[:, None]) ** powers)
+        return np.asarray(_ROUNDING * size * (3 / scale[:, None]) ** powers)
 
     def _distances(self) -> Real:
         """From each spot to the nearest of today's barriers that it is not on."""
