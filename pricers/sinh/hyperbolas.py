@@ -100,7 +100,8 @@ class Hyperbolas:
         self._fans = fans = {side: self._fan(side) for side in SIDES}
         allowed = {side: fan.leans >= _LEANS[:, None] for side, fan in fans.items()}
         angles = {side: np.minimum((allowed[side] * _ANGLES).max(axis=1), widest) for side in SIDES}
-        usable = min(fan.strip for fan in fans.values()) >= 2 * _LEANS
+        strip = min(fan.strip for fan in fans.values())
+        usable = strip >= 2 * _LEANS
         merit = usable * _LEANS * (angles[LEFT] * angles[RIGHT]) ** thrift
         if not merit.any():
             raise NoContourError(
@@ -125,7 +126,7 @@ class Hyperbolas:
         tame = np.abs(kappa) <= _GROWTH * np.interp(_RADII, _LINE, np.maximum.accumulate(moduli))
         leans = np.where(tame, self._allowed(kappa, vertex), -1.0).min(axis=1)
         strip = float(self._allowed(line, base + _INNER / self._last).min())
-        small = np.count_nonzero(np.maximum.accumulate(moduli) * self._first < -_FADED / 2)
+        small = int(np.count_nonzero(np.maximum.accumulate(moduli) * self._first < -_FADED / 2))
         radius = gap * float(_LINE[min(small, _LINE.size - 1)])
         return _Fan(gap, np.minimum.accumulate(leans), strip, radius)
 
