@@ -40,7 +40,7 @@ _PATH_CELLS, _LADDER_PATH_CELLS = 100, 30
 _BEFORE_A_FRONT, _BEHIND_A_FRONT = 0.7, 1.4
 # The error is taken for this many times the last change, or this share of the one before.
 _LAST_CHANGE, _CHANGE_BEFORE, _SHARP_CHANGE_BEFORE = 3.0, 0.1, 0.3
-_ROUNDING = 500 * EPS
+_ROUNDING, _CELL_ROUNDING = 500 * EPS, 30 * EPS
 # Levels go beyond this size for the price alone, and not for its derivatives.
 _MOST_FOR_GREEKS = 600
 # The method stops here, where a price takes several seconds.
@@ -137,6 +137,7 @@ class Continuous(Solver):
             doubt = self._doubt(level)
             # Levels can agree by chance, so none is believed beyond the digits that it aims at.
             rest = floor + doubt + targets * 0.1 ** max(self._digits(level) - self.digits, 1)
+            rest += self._differentiated_noise(meshes[0], values[-1])
             value, error = values[-1], moved + rest
             failing = moved > np.maximum(targets - rest, rest / 4)
             failing |= (doubt > targets / 2) & (self._doubt(level + 2) < targets / 2)
@@ -167,6 +168,17 @@ class Continuous(Solver):
         powers = np.maximum(np.arange(claim.orders) - abs(claim.touches), 0)[:, None, None]
         size = claim.most_paid + claim.rebate * claim.growth / claim.weights[:, None]
         return np.asarray(_ROUNDING * size * (3 / scale[:, None]) ** powers)
+
+    def _differentiated_noise(self, mesh: Mesh, values: Real) -> Real:
+        """A derivative magnifies the rounding in a cell by its order squared, over its width."""
+        claim, first = self.claim, abs(self.claim.touches)
+        noise = np.zeros(claim.shape)
+        if claim.orders > 1:
+            cell = np.clip(mesh.cell_of(claim.x), 0, mesh.orders.size - 1)
+            gain = (mesh.orders[cell] ** 2 / mesh.widths[cell])[:, None]
+            for d in range(1, claim.orders - first):
+                noise[first + d] = _CELL_ROUNDING * np.abs(values[first]) * gain**d
+        return noise
 
     def _distances(self) -> Real:
         """From each spot to the nearest of today's barriers that it is not on."""

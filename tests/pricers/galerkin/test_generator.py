@@ -179,6 +179,14 @@ def test_levels_that_agree_by_chance_are_not_believed():
     assert covers(result, other.value, other.error)
 
 
+@pytest.mark.slow
+def test_gamma_on_small_cells_has_its_rounding_in_the_estimate():
+    case = asked(1340)
+    other = on_contours(*case[:3], case.accuracy / 1e3, greeks=True)
+    result = refined(case.option, case.process, case.accuracy / 10, case.market, greeks=True)
+    assert abs(result.gamma - other.gamma) < result.gamma_error / 2 < 1e-4 * abs(other.gamma)
+
+
 def test_a_front_beside_the_spot_is_in_the_estimate():
     """The path with no jumps reaches the barrier at 1.02 T, so the value jumps 0.4% from the spot.
 
