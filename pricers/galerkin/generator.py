@@ -305,6 +305,7 @@ class Continuous(Solver):
             widths = np.minimum(_SPOT_CELL * self._distances(), 1.5 * spread)
             zones += [Zone(x, x, width) for x, width in zip(spots, widths, strict=True)]
         apart = self._between_fronts(index)
+        zones += self._toward_fronts(index)
         zones = [zone._replace(width=shrink * zone.width) for zone in zones + apart]
 
         roughness, scales = self._roughness(stage), {}
@@ -362,6 +363,24 @@ class Continuous(Solver):
             x = np.clip(x, *self._ends(self.stages[index]))
             width = 3 * math.sqrt(2 * self.generator.kernel.atom * self.claim.T)
             zones.append(Zone(x.min() - reach, x.max() + reach, max(width, reach / 100)))
+        return zones
+
+    def _toward_fronts(self, index: int) -> list[Zone]:
+        """Cells from the spikes to the strike or a barrier, where that is too far for a meeting.
+
+        Cells that doubled all the way would be too few to damp the front's ripples.
+        """
+        zones = []
+        usual = index_of(self.stakes.resolves / self.width / 2)
+        for front, gaps, t in self._fronts(index):
+            cut_off = front.repeats and front.place not in self.stages[index].barriers.values()
+            worst = np.max(self.stakes.stake(front, t)[:, usual] / self.targets)
+            if worst > 1 and not cut_off:
+                gap = gaps.flat[np.abs(gaps).argmin()]
+                x = self._paths[index][np.abs(gaps).min(axis=1).argmin(), -1]
+                width = abs(gap) / math.log10(10 * worst)
+                if self.width < width < math.inf:
+                    zones.append(Zone(min(x, x + gap), max(x, x + gap), width))
         return zones
 
     def _kinks(self, stage: Stage) -> Real:

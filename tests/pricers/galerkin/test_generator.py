@@ -171,12 +171,14 @@ def test_changing_terms_under_vg_are_the_limit_of_dates():
     assert covers(refined(contract, process, 1e-7, market), np.linalg.solve(terms, prices)[0], 1e-4)
 
 
-def test_levels_that_agree_by_chance_are_not_believed():
-    """Under this near-atom the last two levels are five times nearer each other than the price."""
-    case = asked(1634)
-    other = on_contours(*case[:3], case.accuracy / 1e4)
-    result = refined(case.option, case.process, case.accuracy / 10, case.market)
+@pytest.mark.parametrize("seed", [1634, 2796])
+def test_a_distant_fronts_ripples_do_not_reach_a_narrow_spike(seed):
+    """On cells that double all the way to the front, levels agree while they are still wrong."""
+    case = asked(seed)
+    other = on_contours(*case[:3], case.accuracy / 100, greeks=True)
+    result = refined(case.option, case.process, case.accuracy, case.market, greeks=True)
     assert covers(result, other.value, other.error)
+    assert abs(result.gamma - other.gamma) <= result.gamma_error + other.gamma_error
 
 
 @pytest.mark.slow
