@@ -25,6 +25,8 @@ _PER_POINT_AND_DATE, _PER_POINT, _PER_GRID = 7e-9, 2e-7, 5e-4
 # Seconds for a step that the interpreter takes by itself. With that come a new Ψ or a new barrier,
 # which take as long as so many transforms.
 _PER_CALL, _NEW_PSI, _NEW_GATE = 2e-5, 2, 8
+# A step takes this many such calls if it pays something too.
+_CALLS_TO_PAY = 4
 # A Faber series has about this many terms times √N. Each costs a transform, a share more for its
 # sums, and as much as so many points for the interpreter.
 _TERMS, _SUMS, _INTERPRETER = 7.0, 0.5, 1500
@@ -116,7 +118,7 @@ def seconds(leg: Leg, M: float, filtered: bool = False, stepwise: bool = False) 
             transforms -= sum(max(saved, 0) for saved in by_series)
         changes = _NEW_GATE * leg.dates.changes + DIVIDEND_TRANSFORMS * leg.dates.dividend_count
         transforms += _NEW_PSI * len(rows) + changes
-        calls = len(rows) + changes // 2
+        calls = len(rows) * (_CALLS_TO_PAY if leg.pays_early else 1) + changes // 2
     set_up = _PER_POINT * (1 + filtered + (min(lengths, KEPT) + leg.orders - 2) / 2)
     each_pass = M * transforms * _PER_POINT_AND_DATE + calls * _PER_CALL
     return _PER_GRID * (1 + filtered) + M * set_up + passes * each_pass

@@ -48,6 +48,10 @@ _LONG_SUM = 1e4
 _MANY_DATES = 10_000
 # They start later if they take so many seconds, and twice the points would cost hardly more.
 _DEAR, _MOSTLY_CALLS = 0.1, 1.25
+# A bounded grid that is too dear shrinks by this factor until it is not, down to so many points.
+_COARSER, _FEWEST_POINTS = 0.8, 16
+# If it costs under this many times the budget, the filtered grids leave most of that to it.
+_NEARLY_AFFORDABLE = 3.0
 # For the derivatives' sake a bounded grid may grow, and filtered ones go on, by these factors.
 _FINER_BOUNDED, _FINER_FILTERED = 2, 8
 # All the filtered grids up to one cost this many times that one. Past the usual limit on a grid's
@@ -138,27 +142,38 @@ class Search:
         return values[-1]
 
     def run(self, target: float) -> Answer:
-        leg, budget, around = self.leg, self.budget, self.circle
+        leg, budget = self.leg, self.budget
         needed, truncation, taper = self._points_needed()
         cost, bounded = self._seconds(needed), None
         if needed <= budget.finest:
             if cost <= budget.left:
-                grid = Grid(smooth_length(int(needed)), around.x_max, -around.tilt)
-                bounded = self.recursion(self.window, grid, None, taper)
+                bounded = self._unfiltered(needed, taper)
             elif budget.declines and not leg.decays_slowly():
                 raise OutOfPatience
         too_dear = bounded is None or bounded.work > budget.most_work
         if bounded is None or (too_dear and budget.declines):
             budget.expect(leg, target)
-            return self._climb(target, budget.most_work, last=True)
-        if bounded.work > _COSTLY * budget.most_work and not budget.declines:
+            nearly = cost < _NEARLY_AFFORDABLE * budget.left and not leg.decays_slowly()
+            with budget.holding_back(3 / 4 if nearly and needed <= budget.finest else 0):
+                observed = self._climb(target, budget.most_work, last=True)
+            if budget.declines or leg.decays_slowly() or observed.error[0].max() <= target:
+                return observed
+            # The finest grid that is still affordable falls short too, but perhaps by less.
+            M = min(needed, budget.finest)
+            while M > _FEWEST_POINTS and self._seconds(M) > budget.left:
+                M *= _COARSER
+            too_few = self._fewest_tapered() if taper else _FEWEST_POINTS
+            if too_few >= M or not 2 * truncation.errors(int(M))[0] < observed.error[0].max():
+                return observed
+            cost, bounded = self._seconds(M), self._unfiltered(M, taper)
+        elif bounded.work > _COSTLY * budget.most_work and not budget.declines:
             budget.left -= cost
             observed = self._climb(target, min(_WORTH_TRYING * bounded.work, budget.most_work))
             budget.left += cost
             if (observed.error <= targets(target, leg.orders)).all():
                 return observed
         budget.spend(cost)
-        value = bounded.values()
+        value, around = bounded.values(), self.circle
         error = self.aliasing + truncation.errors(bounded.M)[:, None, None] + bounded.rounding()
         settings = Settings(bounded.M, None, around.x_max, 0.0 - around.tilt, self.slack)
         return Answer(value, error + np.zeros(value.shape), settings._replace(tapered=bool(taper)))
@@ -193,11 +208,17 @@ class Search:
         whole = Truncation(self.leg, self.circle)
         needed = least(whole)
         if self.leg.dates.dividend_count and (taper := Taper.of(self.leg)):
-            fewest = 2 * TAPERED_RADIANS * self.circle.x_max / (math.pi * self.window.length)
             tapered = Truncation(self.leg, self.circle, taper)
-            if (fewer := max(least(tapered), fewest)) < needed:
+            if (fewer := max(least(tapered), self._fewest_tapered())) < needed:
                 return fewer, tapered, taper
         return needed, whole, None
+
+    def _fewest_tapered(self) -> float:
+        return 2 * TAPERED_RADIANS * self.circle.x_max / (math.pi * self.window.length)
+
+    def _unfiltered(self, points: float, taper: Taper | None) -> Recursion:
+        grid = Grid(smooth_length(int(points)), self.circle.x_max, -self.circle.tilt)
+        return self.recursion(self.window, grid, None, taper)
 
     def _seconds(self, M: float, filtered: bool = False) -> float:
         return seconds(self.leg, M, filtered, stepwise=self.recursion is not Recursion)

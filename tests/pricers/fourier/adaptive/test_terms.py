@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.closed_forms import by_paths, by_spitzer
 from pricers import (
+    FL,
     NIG,
     AccuracyWarning,
     BarrierOption,
@@ -161,6 +162,16 @@ def test_one_date_whose_dividend_may_leave_nothing(payoff, upper, dividend):
     result = price(option, market, LogStable(1.6, 0.15), accuracy=1e-8 * size)
     other = price(option, market, LogStable(1.6, 0.15), Galerkin(1000)).value
     assert_covers(result, other, 1e-8 * size, 1e-10 * size)
+
+
+@pytest.mark.slow
+def test_a_grid_that_is_too_dear_shrinks_to_the_budget():
+    market = replace(MARKET, cash_dividends={(n + 0.5) / 40: 1e-3 for n in range(40)})
+    case = paper_option(252), market, PROCESSES["nig"]
+    with pytest.warns(AccuracyWarning):
+        rough = price(*case, accuracy=1e-10, effort=0.1)
+    assert rough.method.filter is None
+    assert_covers(rough, price(*case, FL(2**14)).value, 1e-4, 1e-9)
 
 
 KINDS = [("put", None, None), ("call", None, 85), ("call", 110, None), ("put", 90, 95)]
