@@ -413,15 +413,17 @@ class Continuous(Solver):
         lasting = FREQUENCIES[claim.law.fades_at(stage.length, -digits * math.log(10))]
         width = min([self.width, *(each.width for each in self.meetings if each.stage >= index)])
         shortest = index_of(min(lasting, _PER_CELL / (_shrink(level) * width)))
-        counts, elapsed = [], 0.0
+        counts, elapsed, length = [], 0.0, stage.length
         for row in stage.rows:
             elapsed += row.length
             turns = abs(claim.law.on_axis_at(row.carry)[shortest].imag) * row.length
-            share = row.length / (stage.length if claim.horizons is None else elapsed)
-            count = math.ceil(share * (2 + 0.9 * digits) + turns / _PER_STEP)
+            # What is rough at an end of the stage must be damped before the drift next changes.
+            to_go = length - elapsed + row.length if claim.horizons is None else math.inf
+            share = row.length / min(elapsed, to_go)
+            count = math.ceil(share * (1 + 0.9 * digits) + turns / _PER_STEP)
             if claim.horizons is not None:  # Equal rows can then share their factors.
                 count = 1 << (count - 1).bit_length()
-            counts.append(count)
+            counts.append(count + max(level, 0))  # No row's error may be common to all levels.
         return counts
 
     def _three_levels(self, first: int) -> float:

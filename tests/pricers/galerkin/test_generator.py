@@ -189,6 +189,14 @@ def test_gamma_on_small_cells_has_its_rounding_in_the_estimate():
     assert abs(result.gamma - other.gamma) < result.gamma_error / 2 < 1e-4 * abs(other.gamma)
 
 
+def test_a_pillar_just_before_a_dividend():
+    """Two time steps between them leave an error that finer meshes all share."""
+    contract = BarrierOption("digital-call", 95, 0.02, "continuous", Steps({0.012: 96, 1: 94}), 101)
+    market = Market(100, Steps({0.01: 0.019, 1: 0.048}), cash_dividends={0.012: 1, 0.016: 0.7})
+    result = refined(contract, Gaussian(0.14), 4e-10, market)
+    assert covers(result, continuous_price(contract, market, 0.14), 3e-12)
+
+
 def test_a_front_beside_the_spot_is_in_the_estimate():
     """The path with no jumps reaches the barrier at 1.02 T, so the value jumps 0.4% from the spot.
 
