@@ -114,8 +114,7 @@ def seconds(leg: Leg, M: float, filtered: bool = False, stepwise: bool = False) 
             transforms = min(transforms, by_series)
     elif lengths > KEPT or not leg.table.constant:
         if not (stepwise or leg.pays_early):
-            by_series = (n - series_transforms(n, M) for n in leg.dates.long_runs)
-            transforms -= sum(max(saved, 0) for saved in by_series)
+            transforms -= sum(max(n - series_transforms(n, M), 0.0) for n in leg.dates.long_runs)
         changes = _NEW_GATE * leg.dates.changes + DIVIDEND_TRANSFORMS * leg.dates.dividend_count
         transforms += _NEW_PSI * len(rows) + changes
         calls = len(rows) * (_CALLS_TO_PAY if leg.pays_early else 1) + changes // 2

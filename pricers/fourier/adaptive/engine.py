@@ -256,7 +256,8 @@ class _Solver:
 
 
 def _method(settings: Settings, target: float) -> WindowedFL:
-    given = settings._asdict() | {"slack": float(settings.slack), "target": float(target)}
+    given = settings._asdict()
+    given.update(slack=float(settings.slack), target=float(target))
     return (AtomSum if given.pop("on_atoms") else WindowedFL)(**given)
 
 
