@@ -310,6 +310,7 @@ def balanced(widths: Real, lost: Real, levels: Real) -> float:
         excess = math.log(levels[n] / (lost[n] if lost[n] < _USELESS else _USELESS))
         if excess > 0:
             share = short / (short + excess)
-            return narrower ** (1 - share) * widths[n] ** share if narrower else widths[n]
+            width = float(widths[n])
+            return math.pow(narrower, 1 - share) * math.pow(width, share) if narrower else width
         narrower, short = widths[n], -excess
     return narrower

@@ -48,7 +48,7 @@ def by_dates(claim: Claim, grid: Grid, filter: Filter | None) -> Real:
         steps = row.repeats, row.length, claim.drift, grid.h, grid.damping
         terms = EvenTerms(*steps, *ends, a, b, claim.stock, claim.cash)
         psi = np.ascontiguousarray(claim.process.exponent(grid.line), np.complex128)
-        sigma = filter and np.ascontiguousarray(grid.sigma(filter), np.float64)
+        sigma = None if filter is None else np.ascontiguousarray(grid.sigma(filter), np.float64)
         if (value := whole_price(psi, sigma, terms)) is not None:
             return np.array([[[value]]])
     return Stepping(claim, grid, grid.sigma(filter)).values()

@@ -67,7 +67,7 @@ def test_the_dataset_is_labelled_and_needs_none_of_this_package(tmp_path, client
     assert ds["status"].dtype == np.int8
     assert ds["status"].flag_meanings == "pending ok unconverged failed timed_out not_supported"
     assert sweep.Study.from_dict(json.loads(ds.attrs["study"])) == study
-    assert ds.attrs["format_version"] == 2
+    assert ds.attrs["format_version"] == 3
     assert f"numpy {np.__version__}" in ds.attrs["versions"]
     assert f"levy-sweep code {modules.PACKAGE}" in ds.attrs["versions"]
     assert len(ds.attrs["cpu_models"]) == len(ds.attrs["fft_libraries"]) == 1

@@ -11,7 +11,7 @@ from pricers.fourier.transforms.circulant import smooth_length
 from pricers.fourier.transforms.elementary import cis, exp
 from pricers.fourier.transforms.wiener_hopf import solve
 
-__all__ = ["NAME", "Restriction", "box", "exp", "plan", "solve"]
+__all__ = ["NAME", "Restriction", "box", "exp", "plan", "solve", "whole_price"]
 
 NAME = f"pocketfft (SciPy {scipy.__version__})"
 whole_price = None

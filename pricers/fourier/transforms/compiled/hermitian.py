@@ -55,7 +55,9 @@ def whole_price(psi: Complex, sigma: Real | None, terms: EvenTerms) -> float | N
 
 
 @loop("i8", "f8", "f8", C1, TABLES)
-def _prepare(M: int, a: float, b: float, factor: Complex, tables: Tables) -> tuple[Real, ...]:
+def _prepare(
+    M: int, a: float, b: float, factor: Complex, tables: Tables
+) -> tuple[Real, Real, Real]:
     """The rows, the room and the window that `_repeat` takes, for the interval from a/h to b/h."""
     turn, stages, twiddles = tables
     n, size = turn.size, factor.size

@@ -31,8 +31,9 @@ def solve(equations: Equations, nodes: Complex) -> Solution:
     M, sources, weights = equations.M, equations.sources, equations.weights
     ends = equations.lower * equations.h, equations.upper * equations.h
     factors = _NO_FACTORS if equations.factors is None else equations.factors
-    given = equations.step, np.ascontiguousarray(equations.sigma, float), factors, sources, weights
-    tools: Any = (*_unfolded(*ends, *given, sinc.signal_length(M)), sinc.tables(M))
+    sigma, n = np.ascontiguousarray(equations.sigma, np.float64), sinc.signal_length(M)
+    given = _unfolded(*ends, equations.step, sigma, factors, sources, weights, n)
+    tools: Any = (*given, sinc.tables(M))
     sums = np.empty((nodes.size, len(sources), len(weights)), np.complex128)
     iterations, settled = np.zeros(nodes.size, np.int64), np.ones(nodes.size, np.bool_)
     stride = max(1, _POINTS_PER_CALL // (M * equations.max_iterations))
