@@ -226,9 +226,11 @@ def _solvers(claim: Bounded, budget: Budget, moving: bool) -> list[Solver]:
                 return [fixed]
             other = MovingMesh(claim, budget)
             crowded = cured and (not table.even or fixed.unknowns > _CROWDED)
-            if doubtful or (crowded and other.first_seconds < _ROUNDS * fixed.first_seconds):
-                return [other, fixed]
             usual = (_PER_STEP + table.N * _PER_MOVING_DATE) * (1 + fixed.columns / 100)
+            # Planning a moving mesh is dear, so it is not done where a fixed one costs less still.
+            dear = crowded and _ROUNDS * fixed.first_seconds > usual
+            if doubtful or (dear and other.first_seconds < _ROUNDS * fixed.first_seconds):
+                return [other, fixed]
             if budget.seconds > _ROUNDS**2 * usual:
                 fixed.allowance = usual + _ROUNDS * _PER_STEP * fixed.calendar.steps.size
             return [fixed, other]
