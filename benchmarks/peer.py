@@ -4,41 +4,31 @@ A peer gets the cheapest grid on which it is within that accuracy, found by a se
 timed and that knows the answer. Our time includes finding our own grid, and an error estimate.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import QuantLib as ql
-from foureng import ForwardSpec, KouParams, NigParams
+from foureng import ForwardSpec, KouParams
 from foureng.pricers.hilbert_exotics import hilbert_barrier_price, hilbert_lookback_price
 
 from benchmarks.speed import MARKET, PROCESSES, SINGLE
 from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
-from pricers import NIG, BarrierOption, Gaussian, LevyProcess, LookbackOption, Market, price
+from pricers import BarrierOption, Gaussian, LookbackOption, Market, price
 from pricers.contracts import Option
 from pricers.runtime import fft_library
 
-ACCURACY = 1e-10
+ACCURACY, KOU = 1e-10, PROCESSES["Kou"]
 # QuantLib's finite differences are of low order, so they are met at this accuracy.
 GRID_ACCURACY = 1e-6
 SIGMA, TODAY, YEAR = 0.2, ql.Date(1, 1, 2025), 360
 
 
-def fourier_peer(option: Option, process: LevyProcess) -> Callable[..., float]:
-    if isinstance(process, NIG):
-        # The peer describes NIG as a Brownian motion on an inverse Gaussian clock.
-        gamma = math.sqrt(process.alpha**2 - process.beta**2)
-        variance = process.delta / gamma
-        params = NigParams(
-            math.sqrt(variance), 1 / (process.delta * gamma), process.beta * variance
-        )
-    else:
-        params = KouParams(**process.parameters)
+def fourier_peer(option: Option) -> Callable[..., float]:
     forward = ForwardSpec(MARKET.spot, MARKET.rate, MARKET.dividend, option.maturity)
-    model = type(process).__name__.lower(), forward, params
+    model = "kou", forward, KouParams(**KOU.parameters)
     terms = {"maturity": option.maturity, "n_monitor": option.count}
     if isinstance(option, LookbackOption):
         return partial(hilbert_lookback_price, *model, **terms)
@@ -104,12 +94,11 @@ def main() -> None:
     )
     lookback = LookbackOption("put", None, 1.0, 252)
     for kind, option in (("Down-and-out call", SINGLE), ("Floating put", lookback)):
-        for name, process in PROCESSES.items():
-            ours, peer = partial(price, option, MARKET, process), fourier_peer(option, process)
-            exact = ours(accuracy=1e-13).value
-            grid = cheapest_grid(peer, exact)
-            how = f"fourier-option-pricer, M = {grid['N']}"
-            compare(f"{kind}, 252 dates, {name}", ours, ACCURACY, partial(peer, **grid), exact, how)
+        ours, peer = partial(price, option, MARKET, KOU), fourier_peer(option)
+        exact = ours(accuracy=1e-13).value
+        grid = cheapest_grid(peer, exact)
+        how = f"fourier-option-pricer, M = {grid['N']}"
+        compare(f"{kind}, 252 dates, Kou", ours, ACCURACY, partial(peer, **grid), exact, how)
     barrier = BarrierOption("call", 1.1, 1.0, "continuous", lower=0.8)
     for kind, option in (("Down-and-out call", barrier), ("Floating put", lookback)):
         case = replace(option, dates="continuous"), MARKET
