@@ -136,7 +136,7 @@ def _lookback(
         rows: Real = np.array([S * p[0], p[0] + sign * p[1], (p[2] + sign * p[1]) / S])
         return request.discount * rows[: 3 if request.greeks else 1]
 
-    forward = 0.0 if fixed else math.exp(table.mean("carry") * table.T)
+    forward = 0.0 if fixed else math.exp(table.carry * table.T)
     strike = K if fixed else forward * S
     value = spread(found.value, -side)
     value[0] += request.discount * side * (level - strike)

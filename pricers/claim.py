@@ -15,7 +15,7 @@ from pricers.contracts import BarrierOption
 from pricers.processes import LevyProcess
 from pricers.processes.vetting import vet
 from pricers.request import Request
-from pricers.table import Step, Table, log_ratio
+from pricers.table import Table, log_ratio
 
 # Frequencies beyond any grid's, which mark two spans of one length on a log scale.
 _FAR = np.array([1e6, 1e8, 1e10], np.complex128)
@@ -54,10 +54,6 @@ class Paths:
     def drift(self) -> float:
         """μ = r − q − ψ(−i), as a mean from today to the maturity."""
         return self.table.carry - self.growth
-
-    def drift_in(self, step: Step) -> float:
-        """μ during one step."""
-        return step.carry - self.growth
 
     def exponent(self, xi: Complex) -> Complex:
         """The risk-neutral exponent iμξ + ψ(ξ), with the mean drift."""

@@ -60,7 +60,7 @@ def _smoothness(claim: Claim, knock_in: bool) -> Real:
     speed = (claim.exponent(_FAR)[1] / _FAR[1]).imag
     moved = speed * table.times
     if not table.constant:
-        moved += np.cumsum((table.column("carry") - table.mean("carry")) * table.lengths)
+        moved += np.cumsum((table.column("carry") - table.carry) * table.lengths)
     lower, upper, dividends = map(table.column, ("lower", "upper", "dividend"))
     smoothness = np.full((claim.x.size, claim.k.size), math.inf)
     for row, x in zip(smoothness, claim.x, strict=True):

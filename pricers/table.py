@@ -127,9 +127,10 @@ class Table:
         values = np.array([getattr(row, name) for row in self.rows], float)
         return values.repeat([row.repeats for row in self.rows])
 
-    def mean(self, name: str) -> float:
-        """The mean of "rate" or "carry" from today to the maturity."""
-        return self.carry if name == "carry" else _mean(self.rows, name)
+    @property
+    def rate(self) -> float:
+        """The mean of the interest rate, from today to the maturity."""
+        return _mean(self.rows, "rate")
 
     def european(self) -> Self:
         """The table with no barriers: one step, unless dividends cut it."""
@@ -155,18 +156,6 @@ class Table:
             for row in self.rows
         )
         return replace(self, rows=tuple(rows))
-
-    def discrete(self, counts: Sequence[int]) -> Self:
-        """A continuous table with so many even dates in each period that has a barrier."""
-        rows = []
-        for row, count in zip(self.rows, counts, strict=True):
-            n = count if row.observed else 1
-            cut = row._replace(length=row.length / n, repeats=n)
-            if row.dividend and n > 1:
-                rows.append(cut._replace(repeats=n - 1, end=row.end - cut.length, dividend=0.0))
-                cut = cut._replace(repeats=1)
-            rows.append(cut)
-        return type(self)(tuple(rows))
 
 
 def log_ratio(level: float, spot: float) -> float:

@@ -35,7 +35,7 @@ class Reach:
     def __init__(self, paths: Paths, starts: Real, powers: list[float], tilt: float) -> None:
         self.paths, self.starts, self.tilt = paths, starts, tilt
         self._tails, table = Tails.of(paths), paths.table
-        gains = [(row.carry - table.mean("carry")) * row.length * row.repeats for row in table.rows]
+        gains = [(row.carry - table.carry) * row.length * row.repeats for row in table.rows]
         self._swerve = float(np.abs(np.cumsum(gains)).max())
         low, high = (side * self._edge(side, powers) for side in (-1, 1))
         self.window = np.array([low, np.maximum(high, low + _MARGIN)])

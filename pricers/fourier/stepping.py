@@ -237,7 +237,7 @@ class Stepping:
 
 def characteristic(paths: Paths, grid: Grid, factor: Real | None = None) -> Kept[Complex]:
     """Ψ, times any `factor`, as a function of a step's length and carry."""
-    line, mean = grid.line, paths.table.mean("carry")
+    line, mean = grid.line, paths.table.carry
     exponent = paths.exponent(line)
 
     def Psi(length: float, carry: float) -> Complex:

@@ -70,7 +70,7 @@ class Bounded(ABC):
     def __init__(self, paths: Paths, tolerance: float) -> None:
         self.table, self.orders, self.tolerance = paths.table, paths.orders, tolerance
         self.T = self.table.T
-        self._plain = Law(paths.process, self.table.mean("carry"), 0.0)
+        self._plain = Law(paths.process, self.table.carry, 0.0)
         rows = np.array([(r.length * r.repeats, r.carry, r.rate) for r in self.table.rows])
         self._spans, self._carries, self._rates = rows.T
         ahead = np.cumsum(self._spans * (self._carries - self._plain.carry))

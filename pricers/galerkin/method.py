@@ -73,7 +73,7 @@ class Galerkin(ClaimMethod):
         loops()
 
     def _values(self, claim: Claim | LookbackClaim, size: float) -> Values:
-        size *= math.exp(claim.table.mean("rate") * claim.T)
+        size *= math.exp(claim.table.rate * claim.T)
         most = min(self.M, MOST_UNKNOWNS)
 
         def solvers(digits: float) -> list[Solver]:

@@ -70,7 +70,7 @@ class Dates:
 
     @cached_property
     def carry(self) -> float:
-        return self.table.mean("carry")
+        return self.table.carry
 
     def shift(self, row: Step) -> float:
         """How much further a step drifts than the mean drift would take it."""
