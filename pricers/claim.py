@@ -5,15 +5,16 @@ far the path's extremum goes beyond a level. `assembly` makes every contract fro
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from pricers.arrays import Complex, Real
 from pricers.contracts import BarrierOption
-from pricers.processes import LevyProcess
+from pricers.processes import LevyProcess, sampling
 from pricers.processes.vetting import vet
+from pricers.record import record
 from pricers.request import Request
 from pricers.table import Table, log_ratio
 
@@ -24,7 +25,7 @@ _NEARLY_EQUAL, _ROUNDING = 1.01, 1e-9
 _LOG_HUGE = 709.0
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Paths:
     """The risk-neutral paths of the log-price, over a table of steps."""
 
@@ -59,18 +60,14 @@ class Paths:
         """The risk-neutral exponent iμξ + ψ(ξ), with the mean drift."""
         return 1j * self.drift * xi + self.process.exponent(xi)
 
-    def cumulant(self, s: Real) -> Real:
-        """ln E[exp(s x_T)] without cash dividends. If it overflows it is infinite, never NaN."""
-        return np.fmin(self.T * self.exponent(np.asarray(-1j * s, np.complex128)).real, np.inf)
-
     def decays_slowly(self) -> bool:
         """Whether |Ψ| falls no faster than a power of ξ, as VG's does, or not at all."""
         # Then Re ψ is at most logarithmic: it falls no further over the second of two like spans.
-        a, b, c = self.process.envelope(_FAR).tolist()
+        a, b, c = sampling.envelope(self.process, _FAR).tolist()
         return bool(b - c <= _NEARLY_EQUAL * (a - b) + _ROUNDING * abs(c))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Claim(Paths):
     """What a knock-out pays to the paths that survive, for each log-spot `x` and log-strike `k`.
 
@@ -216,7 +213,7 @@ class Claim(Paths):
         )
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class LookbackClaim(Paths):
     """How far the extremum goes beyond a level at each distance `d` from the spot, in spots.
 
@@ -232,7 +229,7 @@ class LookbackClaim(Paths):
 
 def growth_of(process: LevyProcess) -> float:
     """ψ(−i)."""
-    growth = float(process.exponent(np.array([-1j]))[0].real)
+    growth: float = sampling.exponent(process, np.array([-1j])).item().real
     if not math.isfinite(growth):
         vet(process)
     return growth

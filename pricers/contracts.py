@@ -34,6 +34,8 @@ CONTINUOUS = "continuous"
 Dates = int | Sequence[float] | str
 
 _NO_DIVIDENDS = Dividends({})
+# Testing for these is several times quicker than testing for `Steps`, which is a `Mapping`.
+_LEVEL = (float, int, type(None))
 # A curve's pillar this near the maturity, as a fraction of it, differs only by rounding.
 _AT_MATURITY = 1e-14
 
@@ -232,9 +234,19 @@ def is_plain(option: Option, market: Market) -> bool:
     """Whether it is a live barrier option on dates, with numbers for terms, as any method takes."""
     return (
         isinstance(option, BarrierOption)
-        and not (option.knocked or option.continuous or market.cash_dividends)
-        and not (isinstance(option.lower, Steps) or isinstance(option.upper, Steps))
-        and not (isinstance(market.rate, Steps) or isinstance(market.dividend, Steps))
+        and not (option.knocked or option.continuous)
+        and are_numbers(option.lower, option.upper, market)
+    )
+
+
+def are_numbers(lower: object, upper: object, market: Market) -> bool:
+    """Whether neither these barriers nor the rates are `Steps`, and no cash dividend is paid."""
+    return (
+        isinstance(lower, _LEVEL)
+        and isinstance(upper, _LEVEL)
+        and isinstance(market.rate, _LEVEL)
+        and isinstance(market.dividend, _LEVEL)
+        and (market.cash_dividends is _NO_DIVIDENDS or not market.cash_dividends)
     )
 
 

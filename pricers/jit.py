@@ -56,8 +56,13 @@ def engage() -> None:
     global _wanted
     if not _wanted:
         _wanted = True
-        for choice in _choices:
-            choice.cache_clear()
+        choose_again()
+
+
+def choose_again() -> None:
+    """Forget what every `chosen` function has picked."""
+    for choice in _choices:
+        choice.cache_clear()
 
 
 def expect(seconds: Callable[[], float]) -> None:

@@ -147,7 +147,7 @@ def check_inputs(
 
 def _greatest_accrual(rate: float | Steps, T: float) -> float:
     """The integral of a rate from today, at the time up to T where it is furthest from 0."""
-    if not isinstance(rate, Steps):
+    if isinstance(rate, float) or not isinstance(rate, Steps):
         return rate * T
     ends = np.array([*(t for t in rate.times if t < T), T])
     accrued = np.cumsum(mean_rates(rate, ends) * np.diff(ends, prepend=0.0))

@@ -6,7 +6,7 @@ option. `settle` takes those out, so no method or engine has to know of them.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -23,11 +23,12 @@ from pricers.contracts import (
     simplified,
 )
 from pricers.processes import LevyProcess
+from pricers.record import record
 from pricers.result import NUMBERS, LadderResult
 from pricers.schedule import mean_rate, values_at
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Request:
     """An option's prices at `spots` and `strikes`, which replace the market's and the option's.
 

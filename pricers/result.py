@@ -94,11 +94,12 @@ class LadderResult:
 
     def single(self) -> Result:
         """The one price of a ladder with one spot and one strike."""
-        fields = vars(self).copy()
+        result = object.__new__(Result)  # A frozen class is slow to set its fields one by one.
+        (fields := vars(result)).update(vars(self))
         for name in NUMBERS:
             if fields[name] is not None:
                 fields[name] = fields[name].item()
-        return Result(**fields)
+        return result
 
     def reshaped(self, shape: tuple[int, ...]) -> Self:
         """The same prices in arrays of another shape."""

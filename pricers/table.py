@@ -8,14 +8,15 @@ is one.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pricers.arrays import Real
-from pricers.contracts import LookbackOption, Market, Option, is_watched
+from pricers.contracts import LookbackOption, Market, Option, are_numbers, is_watched
+from pricers.record import record
 from pricers.schedule import SAME_DATE, Steps, even_times, mean_rates, steps_of, values_at
 
 
@@ -41,7 +42,7 @@ class Step(NamedTuple):
     """Whether each step ends on a monitoring date."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Table:
     """The steps from today to the maturity.
 
@@ -73,26 +74,19 @@ class Table:
     @classmethod
     def of(cls, option: Option, market: Market, origin: float) -> Self:
         """The table of a simplified case, with levels measured from the price `origin`, S₀."""
-        lower, upper = (
-            (None, None) if isinstance(option, LookbackOption) else (option.lower, option.upper)
-        )
-        rate, dividend, T = market.rate, market.dividend, option.maturity
-        if (
-            isinstance(lower, Steps)
-            or isinstance(upper, Steps)
-            or isinstance(rate, Steps)
-            or isinstance(dividend, Steps)
-            or market.cash_dividends
-            or not (option.continuous or option.even)
-        ):
+        lower: Any = None if isinstance(option, LookbackOption) else option.lower
+        upper: Any = None if isinstance(option, LookbackOption) else option.upper
+        rate: Any = market.rate
+        T, continuous = option.maturity, option.continuous
+        if not (are_numbers(lower, upper, market) and (continuous or option.even)):
             rows = _changing_rows(option, market, origin, (lower, upper))
-            return cls(rows, option.continuous and any(row.observed for row in rows))
+            return cls(rows, continuous and any(row.observed for row in rows))
         watched = is_watched(option)
-        N = int(option.count) if watched and not option.continuous else 1
+        N = int(option.count) if watched and not continuous else 1
         low = -math.inf if lower is None else log_ratio(lower, origin)
         high = math.inf if upper is None else log_ratio(upper, origin)
-        row = Step(T / N, N, T, rate - dividend, rate, low, high, 0.0, watched)
-        return cls((row,), option.continuous and watched)
+        row = Step(T / N, N, T, rate - market.dividend, rate, low, high, 0.0, watched)
+        return cls((row,), continuous and watched)
 
     @property
     def T(self) -> float:

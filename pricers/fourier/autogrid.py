@@ -12,9 +12,11 @@ import numpy as np
 from pricers.arrays import Real
 from pricers.claim import Claim, Paths
 from pricers.filters import Filter
+from pricers.fourier import orders
 from pricers.fourier.grid import Grid
 from pricers.fourier.grid_errors import loops
-from pricers.fourier.tails import Tails, power_tail
+from pricers.fourier.tails import power_tail
+from pricers.processes import sampling
 from pricers.table import Table
 
 LEVELS = np.array([-0.5, -3.0, -7.0, -12.0, -18.0, -25.0, -33.0])
@@ -30,7 +32,7 @@ _HOPELESS = np.full(LEVELS.size, 1e6)
 _LOW, _SLOPE = 0.3 * 0.4 ** np.arange(6.0, 0, -1), 0.3 * 1.145 ** np.arange(9)
 _ETA = np.concatenate([_LOW, _SLOPE, [1.01, 1.2, 2.0]])
 _WEIGHTS = np.gradient(np.log(_ETA)) / _ETA
-_WITHIN, _OUTSIDE, _BEYOND = _WEIGHTS * (_ETA < 1), _ETA[_ETA > 1], _WEIGHTS[_ETA > 1]
+_OUTSIDE, _BEYOND = _ETA[_ETA > 1], _WEIGHTS[_ETA > 1]
 _WHOLE = np.ones(1)
 
 # These were fitted on random contracts under every model. The dates' share halves where one step's
@@ -47,6 +49,12 @@ _OPEN_DATES, _OPEN_SHARE, _OPEN_SHARE_FGM = 3, 0.02, 0.1
 _CONTINUOUS = 1.0
 
 
+def warm_up() -> None:
+    """Load the loops that choose a grid."""
+    orders.loops()
+    loops()
+
+
 def choose_grid(
     claim: Claim,
     M: int,
@@ -58,13 +66,13 @@ def choose_grid(
     """Fill in whichever of `x_max` and `damping` is None, for FGM if it `factorises`, else FL."""
     if x_max is not None and damping is not None:
         return Grid(M, x_max, damping)
-    wiener_hopf = factorises and (claim.N > 2 or claim.table.continuous)
-    tails, table = Tails.of(claim), claim.table
-    heavy = tails.s.item(0) == 0
+    (s, kappa), table, chosen = orders.sampled(claim), claim.table, loops()
+    wiener_hopf = factorises and (table.N > 2 or table.continuous)
+    heavy = s.item(0) == 0
     levels = _FINE_LEVELS if heavy else LEVELS
-    tilt, widths, hit = loops().half_widths(
-        tails.s,
-        tails.kappa,
+    tilt, widths, hit = chosen.half_widths(
+        s,
+        kappa,
         claim.lower,
         claim.upper,
         *claim.support,
@@ -80,8 +88,8 @@ def choose_grid(
         power_tail(claim, levels) if heavy or damping is not None else _HOPELESS,
     )
     if x_max is None:
-        lost = truncation(claim, filter, (math.pi * M / 2) / widths, wiener_hopf, hit)
-        x_max = balanced(widths, lost, levels)
+        lost = truncation(claim, filter, M / 2, widths, wiener_hopf, hit)
+        x_max = chosen.balanced(widths, lost, levels)
     return Grid(M, x_max, 0.0 - tilt if damping is None else damping)
 
 
@@ -97,37 +105,42 @@ def balanced(widths: Real, lost: Real, levels: Real = LEVELS) -> float:
 def truncation(
     paths: Paths,
     filter: Filter | None,
-    xi_max: Real,
+    points: float,
+    widths: Real,
     wiener_hopf: bool = False,
     hit: float = 1.0,
 ) -> Real:
-    """A model of the log error from cutting the transforms off at each ξ_max, or filtering them.
+    """A model of the log error from cutting the transforms off, or filtering them.
+
+    There is one for each of the `widths`, whose grid ends at ξ_max = π·`points`/width.
 
     It is ∫ (1 − σ)·w dξ/ξ, where w is what each frequency adds to the price. The free path adds
     N|Ψ|^N/ξ, through the payoff's kink or jump. The dates add about √N|Ψ|/ξ, times the chance of a
     `hit`, as the density and the option's value both jump at a barrier; but that oscillates away
     once ξ resolves one step's drift.
     """
-    table, N = paths.table, paths.table.N
+    table, N, top, chosen = paths.table, paths.table.N, math.pi * points, loops()
     if table.continuous:
-        return np.log(_CONTINUOUS / xi_max**2)
-    eta, lost = _OUTSIDE, _BEYOND
+        return np.log(_CONTINUOUS / (top / widths) ** 2)
+    eta, weights, sigma = _OUTSIDE, _BEYOND, _WHOLE
     if filter is not None and N > 1:
-        eta, lost = _ETA, _WEIGHTS - _WITHIN * filter(_ETA)
-    envelope = paths.process.envelope(np.multiply.outer(xi_max, eta).astype(np.complex128))
+        eta, weights, sigma = _ETA, _WEIGHTS, np.array(filter(_ETA), np.float64)
     jump = max(paths.digital, paths.rebate) if isinstance(paths, Claim) else 0.0
     size, barriers, last = N * max(1.0, _JUMP * jump), sum(table.sides), table.rows[-1]
     if barriers == 1 and N > _OPEN_DATES:
         size *= max(_OPEN_DATES / N, _OPEN_SHARE_FGM if wiener_hopf else _OPEN_SHARE)
-    ripples = wiener_hopf and barriers == 2 and filter is None
-    levels: Real = loops().truncation(
-        np.array(envelope, np.float64).ravel(),
-        xi_max,
+    T, ripples = table.T, wiener_hopf and barriers == 2 and filter is None
+    levels: Real = chosen.truncation(
+        sampling.envelope(paths.process, chosen.frequencies(top, widths, eta)),
+        top,
+        widths,
         eta,
-        lost,
+        weights,
+        sigma,
         *_typical_steps(table),
-        table.T,
-        paths.drift * paths.dt / _DRIFT_RADIANS,
+        T / N,
+        T,
+        paths.drift / _DRIFT_RADIANS,
         hit / math.sqrt(N),
         size,
         _GIBBS / (last.upper - last.lower) ** 2 if ripples else 0.0,
@@ -136,8 +149,10 @@ def truncation(
 
 
 def _typical_steps(table: Table) -> tuple[Real, Real]:
-    """The 1st, 2nd, 4th, … shortest steps, which decay least, and the share each stands for."""
+    """The 1st, 2nd, 4th, … shortest steps, over the mean one, and the share each stands for."""
     if table.even:
-        return np.array([table.rows[0].length]), _WHOLE
+        return _WHOLE, _WHOLE
     ranks = 2 ** np.arange(table.N.bit_length()) - 1
-    return np.sort(table.lengths)[ranks], np.diff(ranks, append=table.N) / table.N
+    return np.sort(table.lengths)[ranks] * (table.N / table.T), np.diff(
+        ranks, append=table.N
+    ) / table.N

@@ -13,6 +13,7 @@ from pricers.assembly import Values
 from pricers.claim import Claim
 from pricers.contracts import BarrierOption, is_watched
 from pricers.filters import Filter, check_filter
+from pricers.fourier import autogrid
 from pricers.fourier.cos_interval import Interval, choose_interval
 from pricers.fourier.grid import Grid
 from pricers.fourier.reach import Reach, at_width
@@ -65,6 +66,7 @@ class COS(ClaimMethod):
         return _SECONDS + option.count * (_DATE_SECONDS + _STEP_SECONDS * self.M)
 
     def warm_up(self, option: BarrierOption) -> None:
+        autogrid.warm_up()
         if option.count > 1 and is_watched(option):
             backend().plan(2 * self.M)
 

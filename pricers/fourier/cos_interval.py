@@ -50,7 +50,7 @@ def choose_interval(claim: Claim, M: int, filter: Filter | None) -> Interval:
         tilts.add(np.flatnonzero(usable)[-1])
     candidates = [_Mirrors(claim, tails, int(n), sizes[n]) for n in sorted(tilts)]
     best = min(candidates, key=lambda mirrors: (mirrors.b - mirrors.a)[_COMPARED])
-    lost = truncation(claim, filter, math.pi * M / (best.b - best.a))
+    lost = truncation(claim, filter, M, best.b - best.a)
     return Interval(-balanced(-best.a, lost), balanced(best.b, lost), best.tilt)
 
 

@@ -1,7 +1,6 @@
 """The Fourier grid, and the claim's two transforms sampled on it."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -10,14 +9,16 @@ from pricers.arrays import Complex, Real
 from pricers.claim import Claim, Paths
 from pricers.filters import Filter
 from pricers.fourier.transforms.backend import backend
+from pricers.processes import sampling
+from pricers.record import record
 
 
 @lru_cache(maxsize=8)
-def _counts(M: int) -> Complex:
-    return np.arange(M // 2 + 1, dtype=np.complex128)
+def _counts(M: int) -> Real:
+    return np.arange(M // 2 + 1.0)
 
 
-@dataclass(frozen=True)
+@record
 class Grid:
     """ξ_j = jh for j = −M/2 … M/2 − 1, with h = π/x_max, on the line Im ξ = `damping`.
 
@@ -34,23 +35,24 @@ class Grid:
 
     @property
     def xi(self) -> Real:
-        return self.h * np.arange(self.M // 2 + 1.0)
+        return self.h * _counts(self.M)
 
     @property
     def line(self) -> Complex:
         """ξ + iα."""
-        line: Complex = self.h * _counts(self.M)
-        line.imag = self.damping
-        return line
+        return backend().line(math.pi / self.x_max, self.M // 2 + 1, self.damping)
 
     def sigma(self, filter: Filter | None) -> Real:
         """The filter's values: all 1 if there is none."""
         half = self.M // 2
-        return np.ones(half + 1) if filter is None else filter(_counts(self.M).real / half)
+        return np.ones(half + 1) if filter is None else filter(_counts(self.M) / half)
 
     def characteristic(self, paths: Paths) -> Complex:
         """Ψ(ξ + iα, Δt), for even dates."""
-        return backend().exp(paths.dt * paths.exponent(self.line))
+        line = self.line
+        return backend().characteristic(
+            line, sampling.exponent(paths.process, line), paths.drift, paths.dt
+        )
 
     def payoff(self, claim: Claim) -> Complex:
         """φ̂(ξ), the transform of e^{αx} times the payoff. ±x_max stand in for missing barriers."""

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from pricers import jit
-from pricers.arrays import Real
+from pricers.arrays import Complex, Real
 from pricers.jit import R1, scalar_loop
 
 # A bound that starts within this of its level, or under it, counts as this far above. Otherwise a
@@ -43,7 +43,7 @@ _SAFE_GROWTH, _UNSAFE_WEIGHT = 2.0, 4.0
 _AIM = -25.0
 # A log error above this says only that the grid is useless, so all such grids rank alike.
 _USELESS = -0.1
-# Keeps the logarithm finite where Ψ has underflowed.
+# Keeps a logarithm finite where Ψ has underflowed, and a quotient where a width has.
 _TINY = 1e-300
 
 
@@ -185,8 +185,8 @@ def _chance_of_a_hit(s: Real, kappa: Real, lower: float, upper: float) -> float:
 
 @scalar_loop("f8", "f8")
 def _log_sum(a: float, b: float) -> float:
-    high = max(a, b)
-    return high if math.isinf(high) else high + math.log1p(math.exp(min(a, b) - high))
+    high, low = max(a, b), min(a, b)
+    return high if math.isinf(high) or math.isinf(low) else high + math.log1p(math.exp(low - high))
 
 
 @scalar_loop(R1, *["f8"] * 5, "b1", "b1", "f8")
@@ -272,32 +272,45 @@ def half_widths(
     return float(tilt), widths, _chance_of_a_hit(s, kappa, lower, upper)
 
 
-@scalar_loop(R1, R1, R1, R1, R1, R1, *["f8"] * 5)
+@scalar_loop("f8", R1, R1)
+def frequencies(top: float, widths: Real, eta: Real) -> Complex:
+    """Each ξ_max·η in turn, where ξ_max = `top`/width."""
+    xi = np.empty(len(widths) * len(eta), np.complex128)
+    for n in range(len(widths)):
+        for j in range(len(eta)):
+            xi[n * len(eta) + j] = top / max(widths[n], _TINY) * eta[j]
+    return xi
+
+
+@scalar_loop("f8[:]", "f8", *[R1] * 6, *["f8"] * 6)
 def truncation(
     envelope: Real,
-    xi_max: Real,
+    top: float,
+    widths: Real,
     eta: Real,
-    lost: Real,
+    weights: Real,
+    sigma: Real,
     steps: Real,
     shares: Real,
+    dt: float,
     T: float,
     turn: float,
     dates: float,
     size: float,
     gibbs: float,
 ) -> Real:
-    """The sum of `autogrid.truncation`, with Re ψ at each ξ_max·η in turn in `envelope`."""
-    levels = np.empty(len(xi_max))
-    for n in range(len(xi_max)):
-        total = 0.0
+    """The sum of `autogrid.truncation`, with Re ψ at the `frequencies` in `envelope`."""
+    levels = np.empty(len(widths))
+    for n in range(len(widths)):
+        total, xi_max = 0.0, top / max(widths[n], _TINY)
         for j in range(len(eta)):
-            if lost[j]:
+            if lost := weights[j] - weights[j] * sigma[j] if eta[j] < 1 else weights[j]:
                 psi, step = min(envelope[n * len(eta) + j], 0.0), 0.0
                 for kind in range(len(steps)):
-                    step += shares[kind] * math.exp(steps[kind] * psi)
-                phase = min(abs(turn) * xi_max[n] * eta[j], 1e70) ** 2
-                total += lost[j] * (math.exp(T * psi) + step * dates / (1 + phase * phase))
-        error = (total * size + gibbs / xi_max[n]) / xi_max[n] + _TINY
+                    step += shares[kind] * math.exp(steps[kind] * dt * psi)
+                phase = min(abs(turn) * dt * xi_max * eta[j], 1e70) ** 2
+                total += lost * (math.exp(T * psi) + step * dates / (1 + phase * phase))
+        error = (total * size + gibbs / xi_max) / xi_max + _TINY
         levels[n] = math.log(error) if error > 0 else math.nan
     return levels
 

@@ -11,9 +11,9 @@ from pricers.assembly import Values
 from pricers.claim import Claim, LookbackClaim
 from pricers.contracts import Option, is_watched
 from pricers.filters import Filter, check_filter
+from pricers.fourier import autogrid
 from pricers.fourier.autogrid import choose_grid
 from pricers.fourier.grid import Grid
-from pricers.fourier.grid_errors import loops
 from pricers.fourier.reach import Reach, at_width
 from pricers.fourier.stepping import Stepping, by_dates
 from pricers.fourier.transforms.backend import backend
@@ -73,7 +73,7 @@ class GridMethod(ClaimMethod):
         return self._checked(*self.lookback(claim, Reach.of(claim, self.damping)))
 
     def warm_up(self, option: Option) -> None:
-        loops()
+        autogrid.warm_up()
         if option.count > 1 and is_watched(option):
             backend().plan(self.M)
 

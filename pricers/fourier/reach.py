@@ -79,7 +79,7 @@ class Reach:
 
     def balanced(self, widths: Real, points: float, filter: Filter | None) -> float:
         """The one of `widths` that suits a grid whose highest frequency is π·`points`/width."""
-        return balanced(widths, truncation(self.paths, filter, math.pi * points / widths))
+        return balanced(widths, truncation(self.paths, filter, points, widths))
 
     def _edge(self, side: int, powers: list[float]) -> Real:
         """The window's end. Here and below, x is measured upwards for side 1, and else down."""

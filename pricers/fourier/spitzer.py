@@ -119,19 +119,24 @@ def invert(
     max_iterations: int,
 ) -> Inverse:
     """A knock-out's values at one log-spot, for each log-strike."""
-    payoffs = [grid.payoff(each) for each in claim.struck()]
+    payoffs, edge = list(map(grid.payoff, claim.struck())), resolvent.edge
     if claim.rebate:
         payoffs.append(claim.rebate * grid.indicator(claim.lower, claim.upper))
-    sources, weights = grid.starts(x, claim.orders > 1), np.conj(payoffs) * resolvent.edge
-    factors = resolvent.factors
+    weights, factors = np.array(payoffs).conj() * edge, resolvent.factors
+    if factors is not None:
+        sources, weights = grid.starts(x, claim.orders > 1), weights / factors.prod(axis=0)
+    elif x or claim.orders > 1:
+        sources = grid.starts(x, claim.orders > 1) * edge
+    else:
+        sources = edge[None]
     equations = Equations(
         grid.h,
         claim.lower,
         claim.upper,
         resolvent.step,
         sigma,
-        sources * resolvent.edge if factors is None else sources,
-        weights if factors is None else weights / factors.prod(axis=0),
+        sources,
+        weights,
         tol,
         max_iterations,
         factors,
@@ -140,7 +145,7 @@ def invert(
     F = solution.sums * (grid.h / (2 * math.pi))
     if claim.rebate:
         F = F[..., :-1] - resolvent.of_coupons[:, None, None] * F[..., -1:]
-    values = (F.real.T * resolvent.contour.weights).sum(axis=-1).T
+    values = np.add.reduce(F.real.T * resolvent.contour.weights, -1).T
     if claim.on_hit and factors is None:
         # The first date is outside the transform, and so is its coupon.
         first = grid.plancherel(payoffs[-1]) * (claim.coupons()[0] / claim.rebate)

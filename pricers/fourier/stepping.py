@@ -25,6 +25,7 @@ from pricers.fourier.grid import Grid
 from pricers.fourier.transforms.backend import HermitianProduct, backend
 from pricers.fourier.transforms.equations import EvenTerms
 from pricers.fourier.transforms.hilbert import interval
+from pricers.processes import sampling
 from pricers.table import Step
 
 DATE_BY_DATE = "it goes from date to date. Use Sinh, Galerkin, FGM or accuracy="
@@ -41,16 +42,18 @@ Made = TypeVar("Made")
 
 def by_dates(claim: Claim, grid: Grid, filter: Filter | None) -> Real:
     """FL's values for constant terms. One plain price may take a single compiled call."""
-    (row, *others), (a, b) = claim.table.rows, grid.clipped(*claim.support)
-    single = claim.shape == (1, 1, 1) and not (others or claim.rebate or claim.x[0])
-    if single and a < b and (whole_price := backend().whole_price):
+    rows, (a, b) = claim.table.rows, grid.clipped(*claim.support)
+    single = len(rows) * claim.orders * claim.x.size * claim.k.size == 1
+    plain = single and a < b and not (claim.rebate or claim.x.item())
+    if plain and (whole_price := backend().whole_price):
+        row = rows[0]
         ends = _finite(row.lower, row.upper, grid.x_max)
         steps = row.repeats, row.length, claim.drift, grid.h, grid.damping
         terms = EvenTerms(*steps, *ends, a, b, claim.stock, claim.cash)
-        psi = np.ascontiguousarray(claim.process.exponent(grid.line), np.complex128)
+        psi = sampling.exponent(claim.process, grid.line)
         sigma = None if filter is None else np.ascontiguousarray(grid.sigma(filter), np.float64)
         if (value := whole_price(psi, sigma, terms)) is not None:
-            return np.array([[[value]]])
+            return np.array(value, ndmin=3)
     return Stepping(claim, grid, grid.sigma(filter)).values()
 
 

@@ -5,8 +5,6 @@ Bounds and their targets ("levels") are natural logarithms of errors.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cache
 from typing import Self
 
 import numpy as np
@@ -14,24 +12,14 @@ import numpy as np
 from pricers.arrays import Real
 from pricers.claim import Claim, Paths
 from pricers.fourier.grid_errors import loops
+from pricers.fourier.orders import sampled
+from pricers.record import record
 
-# Orders are of use until one step's κ bends enough to bound a tail by e^−40, which is under
-# rounding. On a scan by factors of 3, κ(3s) − 3κ(s) is then 27 for a Gaussian.
-_SCAN_RATIO, _BEND = 3.0, 27.0
-_SCAN = _SCAN_RATIO ** np.arange(-6, 30)
-# A strip that ends sooner than this is of use all the way, and needs no scan.
-_SHORT_STRIP = 64.0
-# Orders are sampled at fractions of that reach. Heavy tails need them dense near its end. Light
-# tails need a geometric series down from there, to an order of about ½, and of five terms at least.
-_DENSE = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
-_RATIO, _SMALLEST, _LEAST_TERMS, _MOST_TERMS = 1.6, 0.5, 5, 60
-# The orders from cash to the stock, which every process has.
-_BETWEEN = np.array([0.0, 0.25, 0.5, 0.75, 1.0])
 # The distances at which a tail with no exponential moment is tabulated.
 _DISTANCES = np.geomspace(1e-3, 1e6, 10)
 
 
-@dataclass(frozen=True)
+@record
 class Tails:
     """Rising orders s, with 0 and 1 among them, and κ(s) = ln E[exp(s x_T)] at each."""
 
@@ -41,13 +29,7 @@ class Tails:
 
     @classmethod
     def of(cls, paths: Paths) -> Self:
-        down, up = _reaches(paths)
-        s = _pattern(_terms(down), _terms(up)).dot((down, 1.0, up))
-        kappa = paths.cumulant(s)
-        if math.isfinite(kappa.dot(kappa)):
-            return cls(paths, s, kappa)
-        finite = np.isfinite(kappa)
-        return cls(paths, s[finite], kappa[finite])
+        return cls(paths, *sampled(paths))
 
     def payoff_bound(self, claim: Claim) -> Real:
         """c(s), such that that claim's payoff is at most exp(c + sx). It may be infinite."""
@@ -95,41 +77,3 @@ def power_tail(paths: Paths, levels: Real) -> Real:
 def _switching(before: Real, after: Real, t: float) -> Real:
     """tκ₁ + (1 − t)κ₂ for every pair. As κ₂ + t(κ₁ − κ₂), a huge κ₂ would swallow κ₁ at t = 1."""
     return t * before[:, None] + (1 - t) * after
-
-
-def _terms(reach: float) -> int:
-    """The length of the geometric series of orders on a side: none if the side has no reach."""
-    if reach == 0:
-        return 0
-    terms = math.ceil(math.log(reach * _DENSE[0] / _SMALLEST, _RATIO))
-    return min(max(_LEAST_TERMS, terms), _MOST_TERMS)
-
-
-@cache
-def _pattern(terms_down: int, terms_up: int) -> Real:
-    """A row for each order: what it takes of the reach below 0, of 1, and of the reach above 1."""
-    down, up = (
-        [*(_DENSE[0] * _RATIO ** np.arange(-terms, 0.0)), *_DENSE] if terms else []
-        for terms in (terms_down, terms_up)
-    )
-    rows = [(-f, 0, 0) for f in reversed(down)] + [(0, s, 0) for s in _BETWEEN]
-    return np.array(rows + [(0, 1, f) for f in up])
-
-
-def _reaches(paths: Paths) -> tuple[float, float]:
-    """How far below 0, and how far above 1, orders are of use."""
-    low, high = paths.process.strip
-    if max(-low, high - 1) < _SHORT_STRIP:
-        return -low, high - 1
-    down, up = (_SCAN[: _SCAN.searchsorted(room)] for room in (-low, high - 1))
-    kappa = paths.cumulant(np.concatenate([-down, 1 + up])).tolist()
-    bend = _BEND * paths.N
-    return _reach(-low, kappa[: down.size], bend), _reach(high - 1, kappa[down.size :], bend)
-
-
-def _reach(room: float, kappa: list[float], bend: float) -> float:
-    if room >= _SHORT_STRIP:
-        for n in range(1, len(kappa)):
-            if not kappa[n] - _SCAN_RATIO * kappa[n - 1] < bend:
-                return float(_SCAN[n])
-    return min(room, float(_SCAN[-1]))

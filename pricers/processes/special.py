@@ -8,7 +8,7 @@ from pricers.arrays import Complex, Real
 
 # Below this |ln(1 + w)|·max(1, |Y|), so many terms of a series give `tempered_power` to rounding.
 # Above it, the closed form loses at most four bits.
-_SMALL, _TERMS = 0.125, 11
+SERIES_BELOW, SERIES_TERMS = 0.125, 11
 
 
 def log1p(w: Complex) -> Complex:
@@ -38,15 +38,15 @@ def tempered_power(w: Complex, Y: float) -> Complex:
         power = np.asarray(((1 + w) * expm1_over(Y - 1, log) - w) / Y)
     # Both forms subtract terms of the size of w to leave one of the size of w². Near a process's
     # Gaussian limit, w is small at every frequency that matters.
-    small = np.abs(log) < _SMALL / max(1.0, abs(Y))
+    small = np.abs(log) < SERIES_BELOW / max(1.0, abs(Y))
     if small.any():
         log = log[small]
-        power[small] = log * log * (np.vander(log, _TERMS, increasing=True) @ _series(Y))
+        power[small] = log * log * (np.vander(log, SERIES_TERMS, increasing=True) @ _series(Y))
     return power
 
 
 @lru_cache(maxsize=64)
 def _series(Y: float) -> Real:
     """The coefficients of lnⁿ(1 + w) in `tempered_power`, from n = 2: (1 + Y + … + Yⁿ⁻²)/n!."""
-    n = np.arange(float(_TERMS))
+    n = np.arange(float(SERIES_TERMS))
     return np.asarray(np.cumsum(Y**n) / np.cumprod(n + 2))

@@ -1,7 +1,7 @@
 import pytest
 
+from pricers import jit
 from pricers.fourier.transforms.backend import backend as chosen_backend
-from pricers.galerkin.assembly import loops
 
 
 @pytest.fixture
@@ -12,13 +12,11 @@ def use_backend(monkeypatch):
         if name == "compiled":
             pytest.importorskip("numba")
         monkeypatch.setenv("LEVY_SWEEP_FAST", "1" if name == "compiled" else "0")
-        chosen_backend.cache_clear()
-        loops.cache_clear()
+        jit.choose_again()
         assert chosen_backend().__name__.endswith(name)
 
     yield use
-    chosen_backend.cache_clear()
-    loops.cache_clear()
+    jit.choose_again()
 
 
 @pytest.fixture(params=["compiled", "plain"])

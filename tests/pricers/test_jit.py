@@ -10,7 +10,8 @@ import sys
 import numpy as np
 import pytest
 
-from pricers import jit, jit_cache
+from pricers import COS, FGM, FL, BarrierOption, Galerkin, Kou, Market, Sinh, jit, jit_cache, price
+from pricers.runtime import prepare
 
 numba = pytest.importorskip("numba")
 
@@ -142,3 +143,13 @@ assert abs(price(*case, FL(1024)).value - first[0]) < 1e-15
 """
     environment = {k: v for k, v in os.environ.items() if k != "LEVY_SWEEP_FAST"}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+
+
+@pytest.mark.parametrize("kind", [FL, FGM, COS, Galerkin, Sinh])
+def test_a_prepared_price_has_nothing_left_to_load(kind):
+    option = BarrierOption("call", 1.1, 1.0, "continuous" if kind is Sinh else 4, 0.8, 1.2)
+    jit.choose_again()
+    prepare(option, kind(64))
+    loaded = [choice.cache_info().misses for choice in jit._choices]
+    price(option, Market(1, 0.05), Kou(0.1, 3, 0.3, 40, 12), kind(64))
+    assert [choice.cache_info().misses for choice in jit._choices] == loaded

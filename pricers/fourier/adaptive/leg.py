@@ -1,7 +1,7 @@
 """The legs of a claim, which one recursion each can price: its payoff, and its rebate."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import KW_ONLY, fields, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, Self
@@ -14,6 +14,7 @@ from pricers.claim import Claim
 from pricers.filters import Filter
 from pricers.fourier.dividends import before_dividend
 from pricers.fourier.tails import Tails
+from pricers.record import record
 from pricers.table import Step, Table
 
 EPS = 2.0**-52
@@ -155,7 +156,7 @@ class Run(NamedTuple):
     dates: int
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@record
 class Leg(Claim):
     """A claim with no rebate. Its starts `x` and its strikes `k` are sorted.
 
@@ -164,6 +165,7 @@ class Leg(Claim):
     date, so far away that they move the value by a known small amount.
     """
 
+    _: KW_ONLY
     dates: Dates
     amounts: Real | None = None
     floor: float = -math.inf

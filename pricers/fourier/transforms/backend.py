@@ -32,6 +32,12 @@ class Backend(Protocol):
     def exp(self, w: Complex) -> Complex:
         """exp(w) for a flat array, with values under 1e-100 set to 0."""
 
+    def line(self, h: float, size: int, damping: float) -> Complex:
+        """jh + i·`damping`, for j < `size`."""
+
+    def characteristic(self, xi: Complex, psi: Complex, drift: float, dt: float) -> Complex:
+        """`exp` of `dt`·(i·`drift`·ξ + ψ)."""
+
     def box(self, h: float, size: int, a: float, b: float, rate: float, lift: float) -> Complex:
         """The transform of e^{`rate`·x + `lift`} on a < x < b, at ξ = jh for j < `size`."""
 

@@ -11,7 +11,17 @@ from pricers.fourier.transforms.circulant import smooth_length
 from pricers.fourier.transforms.elementary import cis, exp
 from pricers.fourier.transforms.wiener_hopf import solve
 
-__all__ = ["NAME", "Restriction", "box", "exp", "plan", "solve", "whole_price"]
+__all__ = [
+    "NAME",
+    "Restriction",
+    "box",
+    "characteristic",
+    "exp",
+    "line",
+    "plan",
+    "solve",
+    "whole_price",
+]
 
 NAME = f"pocketfft (SciPy {scipy.__version__})"
 whole_price = None
@@ -22,6 +32,14 @@ def plan(M: int, factorises: bool = False) -> None:
         fft.fft(np.zeros(smooth_length(M), np.complex128))
     else:
         fft.rfft(np.zeros(2 * smooth_length(M)))
+
+
+def line(h: float, size: int, damping: float) -> Complex:
+    return np.asarray(h * np.arange(float(size)) + 1j * damping)
+
+
+def characteristic(xi: Complex, psi: Complex, drift: float, dt: float) -> Complex:
+    return exp(dt * (1j * drift * xi + psi))
 
 
 def box(h: float, size: int, a: float, b: float, rate: float, lift: float) -> Complex:

@@ -1,6 +1,7 @@
 import math
 import pickle
 from dataclasses import dataclass, replace
+from functools import partial
 
 import mpmath as mp
 import numpy as np
@@ -11,6 +12,7 @@ from benchmarks.cases import MODELS, random_case
 from pricers import (
     CGMY,
     FGM,
+    FL,
     VG,
     BarrierOption,
     Exponential,
@@ -23,7 +25,7 @@ from pricers import (
     MixedTemperedStable,
     price,
 )
-from pricers.processes import models
+from pricers.processes import models, sampling
 from support import oracles
 from support.published import MARKET, paper_option
 
@@ -50,8 +52,9 @@ def assert_is_textbook(process, textbook):
     xi = xi.ravel() + 1e-30
     with mp.workdps(60):
         expected = np.array([complex(textbook(x) - 1j * mp.mpc(x) * textbook(-1j)) for x in xi])
-    found = process.exponent(xi) - 1j * xi * process.exponent(np.array([-1j]))
-    assert found == pytest.approx(expected, rel=1e-11, abs=1e-12)
+    for psi in process.exponent, partial(sampling.exponent, process):
+        found = psi(xi) - 1j * xi * psi(np.array([-1j]))
+        assert found == pytest.approx(expected, rel=1e-11, abs=1e-12)
 
 
 @pytest.mark.slow
@@ -97,6 +100,41 @@ def test_the_envelope_bounds_the_exponent_and_never_rises(process):
     slack = 1e-9 * (1 + np.abs(envelope))
     assert (process.exponent(xi).real <= envelope + slack).all()
     assert (np.diff(envelope) <= slack[1:]).all()
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        *RANDOM,
+        *(CGMY(40, 5, 9, Y) for Y in (-12, -1.5, -1, 0, 0.49, 1, 1.999)),
+        CGMY(1e6, 3e3, 5e3, 0.5),
+        Kou(0, 3, 0, 40, 12),
+        Kou(0.1, 3, 1, 40, 12),
+        Kou(0, 1e8, 0.5, 1e5, 1e5),
+        Merton(0, 2, -0.1, 0),
+        Merton(0.1, 1e8, 1e-9, 1e-5),
+        VG(0, 0.2, 1e-9),
+    ],
+    ids=name,
+)
+def test_the_compiled_formulas_keep_the_digits_of_the_classes(process):
+    low, high = np.clip(process.strip, -20, 20)
+    tilts = np.array([0.9 * low, 0, 0.5, 0.9 * high])
+    xi = np.add.outer(np.geomspace(1e-7, 1e10, 120), -1j * tilts).ravel()
+    psi = process.exponent(xi)
+    # ψ passes near 0 between the orders 0 and 1, and is there as good as its terms.
+    size = np.abs(psi) + np.abs(process.exponent(np.abs(xi) + 0j))
+    assert (np.abs(sampling.exponent(process, xi) - psi) <= 2e-14 * size).all()
+    assert (np.abs(sampling.envelope(process, xi) - process.envelope(xi)) <= 2e-14 * size).all()
+
+
+def test_a_subclass_is_priced_by_its_own_exponent():
+    class Doubled(Gaussian):
+        def exponent(self, xi):
+            return 4 * super().exponent(xi)
+
+    found = price(EUROPEAN, MARKET, Doubled(0.1), FL(256)).value
+    assert found == pytest.approx(oracles.black_scholes(EUROPEAN, MARKET, 0.2), abs=1e-13)
 
 
 @pytest.mark.slow

@@ -4,10 +4,20 @@ import numba
 
 from pricers.fourier.transforms.compiled import hermitian, sinc
 from pricers.fourier.transforms.compiled.hermitian import Restriction, whole_price
-from pricers.fourier.transforms.compiled.samples import box, exp
+from pricers.fourier.transforms.compiled.samples import box, characteristic, exp, line
 from pricers.fourier.transforms.compiled.spitzer import solve
 
-__all__ = ["NAME", "Restriction", "box", "exp", "plan", "solve", "whole_price"]
+__all__ = [
+    "NAME",
+    "Restriction",
+    "box",
+    "characteristic",
+    "exp",
+    "line",
+    "plan",
+    "solve",
+    "whole_price",
+]
 
 NAME = f"fused convolution (Numba {numba.__version__})"
 

@@ -1,11 +1,14 @@
 """The complex logarithm and exponential on vectors, good to a few units of rounding.
 
 NumPy vectorises these only with AVX-512. Here each reduces its argument to a short interval, and
-sums as much of a Taylor series as leaves under 1e-17 there.
+sums a polynomial that is within 1e-17 of it there.
 """
 
 import math
+from collections.abc import Callable
 from decimal import Decimal
+
+from numpy.polynomial import Chebyshev, Polynomial
 
 from pricers.fourier.transforms.compiled.lanes import Lanes, Reals
 
@@ -27,9 +30,9 @@ def log(z: Lanes) -> Lanes:
 def exp(z: Lanes) -> Lanes:
     """e^z. It is 0 or infinite where |Re z| is above 709."""
     half_turns, r = _reduced(z.im, _PI)
-    square = r * r
-    cos = _series(square, [(-1) ** n / math.factorial(2 * n) for n in range(11)])
-    sin = _series(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]) * r
+    square, span = r * r, (0.0, (math.pi / 2) ** 2)
+    cos = _series(square, lambda n: (-1) ** n / math.factorial(2 * n), 9, span)
+    sin = _series(square, lambda n: (-1) ** n / math.factorial(2 * n + 1), 9, span) * r
     odd = abs(half_turns - (half_turns * 0.5).apply("rint") * 2.0)
     return Lanes(cos, sin) * (_real_exp(z.re) * (odd * -2.0 + 1.0))
 
@@ -38,7 +41,8 @@ def _real_exp(x: Reals) -> Reals:
     """2^k·e^r. The limits on x give the exponents that stand for 0 and infinity."""
     x = x.if_below(-709.0, -709.0, (-x).if_below(-710.0, 710.0, x))
     k, r = _reduced(x, _LN_2)
-    return _series(r, [1 / math.factorial(n) for n in range(14)]) * _power_of_two(k)
+    half = float(_LN_2) / 2
+    return _series(r, lambda n: 1 / math.factorial(n), 12, (-half, half)) * _power_of_two(k)
 
 
 def _real_log(x: Reals) -> Reals:
@@ -47,16 +51,18 @@ def _real_log(x: Reals) -> Reals:
     k = exponent.bitwise("or_", _INTEGER_BASE_BITS) - (_INTEGER_BASE + _BIAS)
     power = exponent.bitwise("shl", _FRACTION_BITS)
     s = (x - power) / (x + power)
-    return _series(s * s, [2 / (2 * n + 1) for n in range(11)]) * s + k * float(_LN_2)
+    span = 0.0, (math.sqrt(2) - 1) ** 4
+    return _series(s * s, lambda n: 2 / (2 * n + 1), 8, span) * s + k * float(_LN_2)
 
 
 def _argument(z: Lanes) -> Reals:
     """An arctangent within π/8 of 0, carried to its octant."""
     x, y = abs(z.re), abs(z.im)
     small, large = y.if_below(x, y, x), y.if_below(x, x, y)
-    edge = large * math.tan(math.pi / 8)
+    tangent = math.tan(math.pi / 8)
+    edge = large * tangent
     t = small.if_below(edge, small, small - large) / small.if_below(edge, large, small + large)
-    angle = _series(t * t, [(-1) ** n / (2 * n + 1) for n in range(20)]) * t
+    angle = _series(t * t, lambda n: (-1) ** n / (2 * n + 1), 12, (0.0, tangent**2)) * t
     angle += small.if_below(edge, 0.0, math.pi / 4)
     angle = y.if_below(x, angle, -angle + math.pi / 2)
     return z.re.if_below(0.0, -angle + math.pi, angle).apply("copysign", z.im)
@@ -73,8 +79,15 @@ def _power_of_two(k: Reals) -> Reals:
     return (k + (_INTEGER_BASE + _BIAS)).bitwise("shl", _FRACTION_BITS)
 
 
-def _series(x: Reals, coefficients: list[float]) -> Reals:
-    """Σ c_n xⁿ. The largest terms are added last, which rounds least."""
+def _series(x: Reals, c: Callable[[int], float], terms: int, span: tuple[float, float]) -> Reals:
+    """Σ c(n)·xⁿ for x in `span`, with so many `terms` standing for all.
+
+    They take on as much of the later ones as a Chebyshev series of their degree can. The largest
+    are added last, which rounds least.
+    """
+    later = Polynomial([0.0] * terms + [c(n) for n in range(terms, 2 * terms)])
+    folded = later.convert(span, Chebyshev).truncate(terms).convert(kind=Polynomial).coef
+    coefficients = [c(n) + float(folded[n]) for n in range(terms)]
     return (_estrin(x, coefficients[2:]) * x + coefficients[1]) * x + coefficients[0]
 
 

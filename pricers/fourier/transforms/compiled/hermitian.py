@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pricers.arrays import Complex, Real
 from pricers.fourier.transforms.compiled import fft
 from pricers.fourier.transforms.compiled.fft import PAD, PLAN, SCALE, SPECTRUM, aligned, convolve
-from pricers.fourier.transforms.compiled.samples import box, exp, phases
+from pricers.fourier.transforms.compiled.samples import box, characteristic, line, phases
 from pricers.fourier.transforms.elementary import cis
 from pricers.fourier.transforms.equations import EvenTerms
 from pricers.jit import C1, R1, R2, loop
@@ -143,10 +143,8 @@ def _whole_price(
     tables: Tables,
 ) -> float:
     size = psi.size
-    f = np.empty(size, np.complex128)
-    for j in range(size):
-        f[j] = dt * (complex(-drift * damping, drift * (j * h)) + psi[j])
-    Psi = exp(f)
+    f = line(h, size, damping)
+    Psi = characteristic(f, psi, drift, dt)
     if N > 1:
         for j in range(size):
             f[j] = Psi[j] * sigma[j] if sigma.size else Psi[j]

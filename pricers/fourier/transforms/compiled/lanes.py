@@ -16,8 +16,11 @@ from numba.core import cgutils
 from pricers.jit import vector_width
 
 WIDTH = vector_width()
-VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+def vector(width: int) -> Any:
+    """LLVM's type for so many doubles. It spreads a wide one over several registers."""
+    return ir.VectorType(ir.DoubleType(), width)
 
 
 @dataclass(frozen=True)
@@ -28,22 +31,29 @@ class Reals:
     value: Any
 
     @classmethod
-    def load(cls, builder: Any, pointer: Any) -> Self:
-        return cls(builder, builder.load(builder.bitcast(pointer, VECTOR.as_pointer()), align=8))
+    def load(cls, builder: Any, pointer: Any, width: int) -> Self:
+        pointer = builder.bitcast(pointer, vector(width).as_pointer())
+        return cls(builder, builder.load(pointer, align=8))
 
     @classmethod
-    def repeated(cls, builder: Any, scalar: Any) -> "Reals":
-        first = cls(builder, builder.insert_element(VECTOR(None), scalar, ir.IntType(32)(0)))
-        return first.mixed(first, [0] * WIDTH)
+    def repeated(cls, builder: Any, scalar: Any, width: int) -> "Reals":
+        first = cls(builder, builder.insert_element(vector(width)(None), scalar, ir.IntType(32)(0)))
+        return first.mixed(first, [0] * width)
+
+    @property
+    def width(self) -> int:
+        return int(self.value.type.count)
 
     def store(self, pointer: Any) -> None:
-        self.builder.store(self.value, self.builder.bitcast(pointer, VECTOR.as_pointer()), align=8)
+        pointer = self.builder.bitcast(pointer, self.value.type.as_pointer())
+        self.builder.store(self.value, pointer, align=8)
 
     def like(self, other: "Reals | float | list[float]") -> "Reals":
         """A number, or a number for each lane, as a vector in the same code."""
         if isinstance(other, Reals):
             return other
-        return Reals(self.builder, VECTOR(other if isinstance(other, list) else [other] * WIDTH))
+        numbers = other if isinstance(other, list) else [other] * self.width
+        return Reals(self.builder, self.value.type(numbers))
 
     def __add__(self, other: "Reals | float") -> "Reals":
         return self._with("fadd", other)
@@ -66,9 +76,9 @@ class Reals:
     def apply(self, name: str, *others: "Reals") -> "Reals":
         """One of LLVM's own functions, such as `rint` or `copysign`."""
         values = [x.value for x in (self, *others)]
-        kind = ir.FunctionType(VECTOR, [VECTOR] * len(values))
+        kind = ir.FunctionType(self.value.type, [self.value.type] * len(values))
         function = cgutils.get_or_insert_function(
-            self.builder.module, kind, f"llvm.{name}.v{WIDTH}f64"
+            self.builder.module, kind, f"llvm.{name}.v{self.width}f64"
         )
         return Reals(self.builder, self.builder.call(function, values))
 
@@ -82,13 +92,14 @@ class Reals:
 
     def bitwise(self, name: str, operand: int) -> "Reals":
         """An integer instruction, such as `shl`, on the 64 bits of each number."""
-        bits = self.builder.bitcast(self.value, _INTEGERS)
-        bits = getattr(self.builder, name)(bits, _INTEGERS([operand] * WIDTH))
-        return Reals(self.builder, self.builder.bitcast(bits, VECTOR))
+        integers = ir.VectorType(ir.IntType(64), self.width)
+        bits = self.builder.bitcast(self.value, integers)
+        bits = getattr(self.builder, name)(bits, integers([operand] * self.width))
+        return Reals(self.builder, self.builder.bitcast(bits, self.value.type))
 
     def mixed(self, other: "Reals", picks: list[int]) -> "Reals":
         """The lanes numbered `picks`, counting this vector's and then the other's."""
-        mask = ir.VectorType(ir.IntType(32), WIDTH)(picks)
+        mask = ir.VectorType(ir.IntType(32), len(picks))(picks)
         return Reals(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
 
     def _with(self, name: str, other: "Reals | float") -> "Reals":
@@ -104,8 +115,8 @@ class Lanes:
     im: Reals
 
     @classmethod
-    def load(cls, builder: Any, pointers: Sequence[Any]) -> Self:
-        return cls(*(Reals.load(builder, pointer) for pointer in pointers))
+    def load(cls, builder: Any, pointers: Sequence[Any], width: int = WIDTH) -> Self:
+        return cls(*(Reals.load(builder, pointer, width) for pointer in pointers))
 
     def store(self, pointers: Sequence[Any]) -> None:
         for part, pointer in zip((self.re, self.im), pointers, strict=True):

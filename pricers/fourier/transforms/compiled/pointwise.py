@@ -10,12 +10,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from pricers.fourier.transforms.compiled.fft import PAD
-from pricers.fourier.transforms.compiled.lanes import VECTOR, WIDTH, Lanes, Reals
+from pricers.fourier.transforms.compiled.lanes import WIDTH, Lanes, Reals, vector
 
 Formula = Callable[..., tuple[Lanes | Reals, ...]]
 
 
-def pointwise(formula: Formula) -> Any:
+def pointwise(formula: Formula, width: int = WIDTH) -> Any:
     """Make `formula` callable from Numba as `formula((outputs...), (inputs...))`.
 
     Outputs and inputs are signals of one shape, or stacks of them; an input may also be a number,
@@ -29,7 +29,7 @@ def pointwise(formula: Formula) -> Any:
         def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             targets, sources = (
                 [
-                    _Operand(context, builder, kind, value)
+                    _Operand(context, builder, kind, value, width)
                     for kind, value in zip(kinds, cgutils.unpack_tuple(builder, pack), strict=True)
                 ]
                 for kinds, pack in zip(signature.args, values, strict=True)
@@ -43,16 +43,22 @@ def pointwise(formula: Formula) -> Any:
     return intrinsic(typed)
 
 
+def interleaved(formula: Formula) -> Any:
+    """The same on two vectors at once, so that the CPU need not wait on a long chain of steps."""
+    return pointwise(formula, 2 * WIDTH)
+
+
 def _write_loop(
     builder: Any, formula: Formula, targets: list["_Operand"], sources: list["_Operand"]
 ) -> list[Any]:
+    width = sources[0].width
     *stack, _, row = next(x.shape for x in targets + sources if x.shape)
-    number, real, imaginary = row.type, _Sum(builder), _Sum(builder)
+    number, real, imaginary = row.type, _Sum(builder, width), _Sum(builder, width)
     count, length = stack[0] if stack else number(1), builder.sub(row, number(PAD))
     with cgutils.for_range(builder, count) as signal:
         start = builder.mul(signal.index, builder.add(row, row))
         end = builder.add(start, length)
-        with cgutils.for_range_slice(builder, start, end, number(WIDTH)) as (at, _):
+        with cgutils.for_range_slice(builder, start, end, number(width)) as (at, _):
             parts = (at, builder.add(at, row))
             results = formula(*(source.read(parts) for source in sources))
             for target, result in zip(targets, results, strict=False):
@@ -69,39 +75,39 @@ def _write_loop(
 class _Operand:
     """An array, or a number that is the same at every point."""
 
-    def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
-        self.builder, self.shape = builder, []
+    def __init__(self, context: Any, builder: Any, kind: Any, value: Any, width: int) -> None:
+        self.builder, self.shape, self.width = builder, [], width
         self.constant: Lanes | Reals | None = None
         if isinstance(kind, types.Array):
             array = context.make_array(kind)(context, builder, value)
             self.data, self.shape = array.data, cgutils.unpack_tuple(builder, array.shape)
         elif isinstance(kind, types.Complex):
             z = context.make_complex(builder, kind, value)
-            self.constant = Lanes(Reals.repeated(builder, z.real), Reals.repeated(builder, z.imag))
+            self.constant = Lanes(*(Reals.repeated(builder, x, width) for x in (z.real, z.imag)))
         else:
-            self.constant = Reals.repeated(builder, value)
+            self.constant = Reals.repeated(builder, value, width)
 
     def pointers(self, parts: tuple[Any, Any]) -> list[Any]:
         return [self.builder.gep(self.data, [at]) for at in parts]
 
     def read(self, parts: tuple[Any, Any]) -> Lanes | Reals:
-        return self.constant or Lanes.load(self.builder, self.pointers(parts))
+        return self.constant or Lanes.load(self.builder, self.pointers(parts), self.width)
 
 
 class _Sum:
     """Kahan's compensated sum, in each lane."""
 
-    def __init__(self, builder: Any) -> None:
-        self.builder = builder
-        self.cells = [cgutils.alloca_once_value(builder, VECTOR(None)) for _ in range(2)]
+    def __init__(self, builder: Any, width: int) -> None:
+        self.builder, self.width = builder, width
+        self.cells = [cgutils.alloca_once_value(builder, vector(width)(None)) for _ in range(2)]
 
     def add(self, term: Reals) -> None:
-        total = Lanes.load(self.builder, self.cells)
+        total = Lanes.load(self.builder, self.cells, self.width)
         new = total.re + term
         Lanes(new, total.im + (term - (new - total.re))).store(self.cells)
 
     def value(self) -> Any:
-        total, builder = Lanes.load(self.builder, self.cells), self.builder
+        total, builder = Lanes.load(self.builder, self.cells, self.width), self.builder
         lanes = (total.re + total.im).value
-        parts = [builder.extract_element(lanes, cgutils.int32_t(j)) for j in range(WIDTH)]
+        parts = [builder.extract_element(lanes, cgutils.int32_t(j)) for j in range(self.width)]
         return reduce(builder.fadd, parts)

@@ -1,4 +1,4 @@
-"""Exponentials on the half grid, each in one pass: phases, Ψ and the transform of a box."""
+"""Samples on the half grid, each in one pass: its points, phases, Ψ and the transform of a box."""
 
 import cmath
 import math
@@ -8,6 +8,14 @@ import numpy as np
 from pricers.arrays import Complex
 from pricers.fourier.transforms.elementary import LOG_NEGLIGIBLE
 from pricers.jit import C1, loop
+
+
+@loop("f8", "i8", "f8")
+def line(h: float, size: int, damping: float) -> Complex:
+    out = np.empty(size, np.complex128)
+    for j in range(size):
+        out[j] = complex(h * j, damping)
+    return out
 
 
 @loop("f8", "i8")
@@ -31,6 +39,14 @@ def exp(w: Complex) -> Complex:
             modulus = math.exp(w[j].real)
             out[j] = complex(modulus * math.cos(w[j].imag), modulus * math.sin(w[j].imag))
     return out
+
+
+@loop(C1, C1, "f8", "f8")
+def characteristic(xi: Complex, psi: Complex, drift: float, dt: float) -> Complex:
+    w = np.empty_like(psi)
+    for j in range(psi.size):
+        w[j] = dt * (complex(-drift * xi[j].imag, drift * xi[j].real) + psi[j])
+    return exp(w)
 
 
 @loop("f8", "i8", "f8", "f8", "f8", "f8")

@@ -15,7 +15,7 @@ from pricers.fourier.transforms.compiled import sinc
 from pricers.fourier.transforms.compiled.fft import PAD, aligned
 from pricers.fourier.transforms.compiled.functions import exp, log
 from pricers.fourier.transforms.compiled.lanes import Lanes, Reals
-from pricers.fourier.transforms.compiled.pointwise import pointwise
+from pricers.fourier.transforms.compiled.pointwise import interleaved, pointwise
 from pricers.fourier.transforms.compiled.samples import phases
 from pricers.fourier.transforms.compiled.sinc import TABLES, Tables, hilbert, unfold
 from pricers.fourier.transforms.equations import Equations, Solution
@@ -35,11 +35,12 @@ def solve(equations: Equations, nodes: Complex) -> Solution:
     given = _unfolded(*ends, equations.step, sigma, factors, sources, weights, n)
     tools: Any = (*given, sinc.tables(M))
     sums = np.empty((nodes.size, len(sources), len(weights)), np.complex128)
-    iterations, settled = np.zeros(nodes.size, np.int64), np.ones(nodes.size, np.bool_)
-    stride = max(1, _POINTS_PER_CALL // (M * equations.max_iterations))
+    iterations, settled = np.zeros(nodes.size, np.int64), np.empty(nodes.size, np.bool_)
+    settled.fill(True)
+    side, stride = equations.side, max(1, _POINTS_PER_CALL // (M * equations.max_iterations))
     for start in range(0, nodes.size, stride):
         some = slice(start, start + stride)
-        if side := equations.side:
+        if side:
             _one_barrier(sums[some], nodes[some], side, *tools)
         else:
             limits = (equations.tol, equations.max_iterations)
@@ -83,12 +84,12 @@ def _unfolded(
     return whole[:2], whole[2:5], whole[5:first], whole[first:last], whole[last:]
 
 
-@pointwise
+@interleaved
 def _log_Phi(z: Lanes, step: Lanes) -> tuple[Lanes]:
     return (log(1 - z * step),)
 
 
-@pointwise
+@interleaved
 def _exp_part(f: Lanes, Hf: Lanes, side: Reals) -> tuple[Lanes]:
     return (exp(f * 0.5 + Hf * side),)
 
@@ -114,6 +115,15 @@ def _below(
 
 
 @pointwise
+def _above_first(
+    f: Lanes, Hf: Lanes, rest: Lanes, plus: Lanes, source: Lanes, sigma: Lanes, minus: Lanes
+) -> tuple[Lanes, Lanes]:
+    """What the next J_l is a part of, and ΦG."""
+    J_u = (f * 0.5 + Hf) * plus
+    return (source - J_u) / minus * sigma.re, rest - J_u
+
+
+@pointwise
 def _above(
     f: Lanes,
     Hf: Lanes,
@@ -121,14 +131,21 @@ def _above(
     plus: Lanes,
     z: Lanes,
     step: Lanes,
-    G: Lanes,
+    old: Lanes,
     weight: Lanes,
     tol: Reals,
 ) -> tuple[Lanes, Lanes, Reals]:
-    """J_u, the new G, and a count of the points where F moved by `tol` or more."""
+    """J_u, the new ΦG, and a count of the points where F moved by `tol` or more."""
     J_u = (f * 0.5 + Hf) * plus
-    new = (rest - J_u) / (1 - z * step)
-    return J_u, new, ((new - G) * weight.re).norm().if_below(tol * tol, 0.0, 1.0)
+    new, bound = rest - J_u, (1 - z * step).norm() * (tol * tol)
+    return J_u, new, ((new - old) * weight.re).norm().if_below(bound, 0.0, 1.0)
+
+
+@pointwise
+def _over_Phi(f: Lanes, z: Lanes, step: Lanes, weight: Lanes) -> tuple[Lanes, Lanes]:
+    """G from ΦG, and `_dot` with it."""
+    G = f / (1 - z * step)
+    return G, G * weight
 
 
 @pointwise
@@ -198,25 +215,28 @@ def _two_barriers(
     step, sigma, largest, lower, upper = common[0], common[1], common[2], shifts[0], shifts[1]
     f, Hf, scratch, plus, minus = work[0], work[1], work[2], work[3], work[4]
     rest, G = work[5], work[6]
-    G[:] = 0.0
     for node, z in enumerate(nodes):
         _log_Phi((f,), (z, step))
         hilbert(Hf, f, scratch, tables)
         _exp_part((f,), (f, Hf, 1.0))
         _shifted((plus, minus), (f, z, step, lower, upper))
         for s in range(len(sources)):
-            source = sources[s]
+            source, moved = sources[s], 1 + 0j
             _start((f,), (source, sigma, minus))
             for count in range(1, (iterations[node] if s else most) + 1):
-                if count > 1:
+                if count > 2:
                     _again((f,), (source, f, sigma, minus))
                 hilbert(Hf, f, scratch, tables)
                 _below((rest, f), (f, Hf, source, sigma, plus, minus))
                 hilbert(Hf, f, scratch, tables)
-                moved = _above((f, G), (f, Hf, rest, plus, z, step, G, largest, tol))
+                if count == 1:
+                    _above_first((f, G), (f, Hf, rest, plus, source, sigma, minus))
+                else:
+                    moved = _above((f, G), (f, Hf, rest, plus, z, step, G, largest, tol))
                 if s == 0:
-                    iterations[node], settled[node] = count, count > 1 and moved == 0
+                    iterations[node], settled[node] = count, moved == 0
                     if settled[node]:
                         break
-            for w in range(len(weights)):
+            sums[node, s, 0] = _over_Phi((G,), (G, z, step, weights[0]))
+            for w in range(1, len(weights)):
                 sums[node, s, w] = _dot((), (G, weights[w]))
