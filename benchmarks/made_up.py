@@ -16,7 +16,7 @@ import sweep
 from sweep.bundled import bundled
 from sweep.execution import dispatch
 from sweep.execution.messages import Report
-from sweep.outcomes import OUTPUTS, Environment, Status, blank
+from sweep.outcomes import OUTPUTS, Columns, Environment, Status, blank
 
 # A thousand cells for each sampled process, on the demo's contract.
 _STUDY = """
@@ -70,7 +70,7 @@ def _answer(seconds: float, wait: bool, arguments: dict[str, bytes | None]) -> R
         outcomes[field] = chance.random(count)
     outcomes["status"], outcomes["wall_time"] = Status.OK, seconds
     time.sleep(wait * count * seconds)
-    return Report(outcomes, None, Environment((), (), ()))
+    return Report(Columns.of(outcomes), None, Environment((), (), ()))
 
 
 if __name__ == "__main__":

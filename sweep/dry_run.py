@@ -140,4 +140,4 @@ def _seconds(job: Job, work: Work) -> float:
 
 def _outcome(job: Job, repeats: int, timeout: float) -> Outcome:
     report = worker.run(pack([job], repeats, timeout))
-    return report.culprit or Outcome.of(report.outcomes[0].item())
+    return report.culprit or Outcome.of(report.outcomes.rows()[0].item())

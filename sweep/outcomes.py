@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from enum import IntEnum
-from math import nan
+from math import isnan, nan
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -152,6 +152,59 @@ def blank(count: int) -> Outcomes:
     return np.repeat(np.array([Outcome(Status.PENDING)], OUTCOME), count)
 
 
+class Columns:
+    """Outcomes as a column for each field, which is how they travel from a worker to a store.
+
+    NumPy handles a table that holds text one value at a time, and most fields are blank throughout.
+    Such a field is kept here as its one value.
+    """
+
+    def __init__(self, count: int, fields: dict[str, Any]) -> None:
+        self._count, self._fields = count, fields
+
+    @classmethod
+    def of(cls, outcomes: "Outcomes | Self") -> Self:
+        """The same outcomes, as columns."""
+        if not isinstance(outcomes, np.ndarray):
+            return outcomes
+        columns = {field: outcomes[field] for field in FIELDS}
+        filled = {field: column.copy() for field, column in columns.items() if _is_filled(column)}
+        return cls(len(outcomes), _BLANK | filled)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, field: str) -> NDArray[Any]:
+        if isinstance(column := self._fields[field], np.ndarray):
+            return column
+        return np.full(self._count, column, OUTCOME[field])
+
+    @property
+    def seconds(self) -> float:
+        """The wall time of those that have one."""
+        times = self["wall_time"]
+        total = float(times.sum())
+        return float(np.nansum(times)) if isnan(total) else total
+
+    def take(self, rows: Index) -> Self:
+        """Those at some positions."""
+        fields = {f: c[rows] if isinstance(c, np.ndarray) else c for f, c in self._fields.items()}
+        return type(self)(len(rows), fields)
+
+    def rows(self) -> Outcomes:
+        """The same outcomes, as rows."""
+        outcomes = np.zeros(self._count, OUTCOME)
+        for field, column in self._fields.items():
+            outcomes[field] = column
+        return outcomes
+
+
+def _is_filled(column: NDArray[Any]) -> bool:
+    if column.dtype.kind == "O":
+        return any(column.tolist())
+    return column.dtype.kind != "f" or not np.isnan(column).all()
+
+
 class Environment(NamedTuple):
     """What prices were computed on. The names are those of the dataset's attributes."""
 
@@ -162,9 +215,10 @@ class Environment(NamedTuple):
 
 def priced(status: Any) -> Any:
     """Where a status vouches for a price."""
-    return (status == Status.OK) | (status == Status.UNCONVERGED)
+    # NumPy would widen the whole array to compare it with a member of an enumeration.
+    return (status == int(Status.OK)) | (status == int(Status.UNCONVERGED))
 
 
 def failed(status: Any) -> Any:
     """Where a price was tried, and crashed or timed out."""
-    return (status == Status.FAILED) | (status == Status.TIMED_OUT)
+    return (status == int(Status.FAILED)) | (status == int(Status.TIMED_OUT))

@@ -39,7 +39,9 @@ if TYPE_CHECKING:
 # A flush rewrites every chunk that has gained a cell, and a large cluster fills many at once. So
 # there it flushes only a few times in the life of a batch, or when this many cells are waiting.
 _FLUSHES = 4
-_MOST_UNSTORED = 128_000
+_MOST_UNSTORED = 640_000
+# After a flush of so many, freed memory is worth giving back.
+_MANY = 32_000
 _RESUME = "Finished cells are stored; run the same command again to resume."
 
 
@@ -146,7 +148,9 @@ class Run:
             with Dispatcher(self._client, Backlog(Queue(work, wanted)), note) as dispatcher:
                 while not dispatcher.finished:
                     for arrival in dispatcher.step():
-                        found[np.searchsorted(positions, arrival.positions)] = arrival.outcomes
+                        found[np.searchsorted(positions, arrival.positions)] = (
+                            arrival.outcomes.rows()
+                        )
         return found[order]
 
     def compute(self, remainder: Remainder, writer: Writer) -> None:
@@ -227,7 +231,7 @@ class Run:
 
         def flush() -> None:
             nonlocal flushed, stored
-            many = bar.done - stored >= _MOST_UNSTORED // 4
+            many = bar.done - stored >= _MANY
             flushed, stored = time.monotonic(), bar.done
             writer.flush()
             if many:

@@ -31,7 +31,7 @@ _CROWDED = 600
 # Refinement usually costs at most this many times its first mesh.
 _ROUNDS = 3.0
 # A ladder that takes more seconds than this is cut in so many pieces, if that gains this factor.
-_WORTH_CUTTING, _PIECES, _GAIN = 0.2, 3, 1.2
+_WORTH_CUTTING, _PIECES, _GAIN = 0.03, 3, 1.2
 _OUT_OF_WORK = "Galerkin used up its budget of work, which effort= raises"
 
 

@@ -14,14 +14,13 @@ from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 import dask
-import numpy as np
 from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker
 
 from sweep.errors import SweepError
 from sweep.execution.messages import Packer, Report
 from sweep.execution.roster import Roster, guarded_task
-from sweep.outcomes import Environment, Index, Outcomes
+from sweep.outcomes import Columns, Environment, Index
 from sweep.plan import Backlog, Batch, Work
 from sweep.plan.batching import batch_seconds
 
@@ -42,7 +41,7 @@ class Arrival(NamedTuple):
 
     work: Work
     positions: Index
-    outcomes: Outcomes
+    outcomes: Columns
     environment: Environment | None
 
 
@@ -175,7 +174,7 @@ class Dispatcher:
         work = batch.queue.work
         if isinstance(result, Report):
             self._reports += 1
-            self._durations.append(float(np.nansum(result.outcomes["wall_time"])))
+            self._durations.append(result.outcomes.seconds)
             outcomes = self._backlog.settle(batch, result.outcomes, result.culprit)
             yield Arrival(work, batch.index[: len(outcomes)], outcomes, result.environment)
         elif isinstance(result, KilledWorker):

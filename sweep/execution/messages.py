@@ -15,7 +15,7 @@ import numpy as np
 
 from sweep.execution import shipping
 from sweep.jobs import Job, job
-from sweep.outcomes import OUTCOME, Environment, Index, Outcome, Outcomes
+from sweep.outcomes import Columns, Environment, Index, Outcome
 
 if TYPE_CHECKING:
     from sweep.plan import Work
@@ -74,7 +74,9 @@ class Packer:
 
 def _pages_of(positions: Index) -> list[int]:
     pages = positions // _PAGE
-    first = pages.min()
+    first, last = int(pages.min()), int(pages.max())
+    if last - first < 2:
+        return list(range(first, last + 1))
     numbers: list[int] = (first + np.flatnonzero(np.bincount(pages - first))).tolist()
     return numbers
 
@@ -110,27 +112,6 @@ def _load_once(page: bytes, run: str) -> Any:
 class Report:
     """The outcomes of a batch's first prices, and the crash or timeout of the next, if any."""
 
-    outcomes: Outcomes
+    outcomes: Columns
     culprit: Outcome | None
     environment: Environment
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # NumPy would pickle a table that holds text one value at a time.
-        columns = {name: _packed(self.outcomes[name]) for name in OUTCOME.names or ()}
-        return _report, (len(self.outcomes), columns, self.culprit, self.environment)
-
-
-def _packed(column: Any) -> Any:
-    """A column, or its one value if it is blank throughout, as most are."""
-    if column.dtype.kind == "O":
-        return column.copy() if any(column.tolist()) else ""
-    return np.nan if column.dtype.kind == "f" and np.isnan(column).all() else column.copy()
-
-
-def _report(
-    count: int, columns: dict[str, Any], culprit: Outcome | None, environment: Environment
-) -> Report:
-    outcomes = np.zeros(count, OUTCOME)
-    for name, column in columns.items():
-        outcomes[name] = column
-    return Report(outcomes, culprit, environment)

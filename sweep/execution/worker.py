@@ -25,7 +25,7 @@ import psutil
 from sweep.errors import SweepError
 from sweep.execution.child import CODE, Refusal
 from sweep.execution.messages import Report, Request
-from sweep.outcomes import OUTCOME, Environment, Outcome, Outcomes, Status
+from sweep.outcomes import OUTCOME, Columns, Environment, Outcome, Status
 
 _THREAD_CAPS = (
     "MKL_NUM_THREADS",
@@ -117,7 +117,7 @@ class Pricer:
                 _BUDGET.release(self._usage)
         return None
 
-    def _read_journal(self) -> Outcomes:
+    def _read_journal(self) -> Columns:
         rows = []
         self._journal.seek(0)
         # A kill may have cut the last row short.
@@ -126,7 +126,7 @@ class Pricer:
                 rows.append(pickle.load(journal))
         self._journal.seek(0)
         self._journal.truncate()
-        return np.array(rows, OUTCOME)
+        return Columns.of(np.array(rows, OUTCOME))
 
     def _start(self, memory_limit: int) -> None:
         self.stop()

@@ -5,12 +5,11 @@ queues, and works out which price is to blame when a batch crashes or times out.
 """
 
 from collections import deque
-from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.outcomes import OUTCOME, Index, Outcome, Outcomes, Status
+from sweep.outcomes import OUTCOME, Columns, Index, Outcome, Status
 from sweep.plan.positions import windows
 from sweep.plan.work import Work
 
@@ -70,10 +69,12 @@ class Queue:
     def learn(self, index: Index, seconds: NDArray[np.float64]) -> None:
         """Take measured times into the cost model, and `finish` those prices. NaN is no time."""
         groups, guesses = self._describe(index)
-        known = np.isfinite(seconds)
-        self._guessed += self._by_group(groups[known], guesses[known])
-        self._measured += self._by_group(groups[known], seconds[known] + _HANDLING_SECONDS)
-        self._guessed_unfinished -= self._by_group(groups, guesses)
+        self._guessed_unfinished -= (guessed := self._by_group(groups, guesses))
+        if not (known := np.isfinite(seconds)).all():
+            groups, seconds = groups[known], seconds[known]
+            guessed = self._by_group(groups, guesses[known])
+        self._guessed += guessed
+        self._measured += self._by_group(groups, seconds + _HANDLING_SECONDS)
 
     def finish(self, index: Index) -> None:
         """Note that these prices need no more work."""
@@ -105,7 +106,12 @@ class Queue:
         return self.work.group(index), self.work.guess(index)
 
     def _by_group(self, groups: Index, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.bincount(groups, seconds, self.work.groups).astype(np.float64)
+        if not len(groups):
+            return np.zeros(self.work.groups)
+        # Neighbours are mostly of one group, and NumPy sums a run far faster than it counts it.
+        starts = np.flatnonzero(np.append(True, groups[1:] != groups[:-1]))
+        sums = np.bincount(groups[starts], np.add.reduceat(seconds, starts), self.work.groups)
+        return np.asarray(sums, np.float64)
 
 
 # Long enough to hide Dask's cost for a task, and short enough to lose little in a kill.
@@ -125,14 +131,22 @@ def batch_seconds(threads: int) -> float:
     return min(_LONGEST_BATCH_SECONDS, max(_BATCH_SECONDS, threads / _BATCHES_A_SECOND))
 
 
-@dataclass(frozen=True, eq=False)
 class Batch:
     """Prices that travel as one task."""
 
-    queue: Queue
-    index: Index
-    crashed_before: bool = False
-    quarantined: bool = False
+    def __init__(
+        self, queue: Queue, index: Index, *, crashed_before: bool = False, quarantined: bool = False
+    ) -> None:
+        self.queue, self.crashed_before, self.quarantined = queue, crashed_before, quarantined
+        # A large cluster has ten million prices in flight, nearly all in unbroken runs.
+        unbroken = bool((np.diff(index) == 1).all())
+        self._index = range(index.item(0), index.item(-1) + 1) if unbroken else index
+
+    @property
+    def index(self) -> Index:
+        """Their positions."""
+        kept = self._index
+        return np.arange(kept.start, kept.stop) if isinstance(kept, range) else kept
 
 
 class Backlog:
@@ -172,45 +186,47 @@ class Backlog:
             return self._quarantine.popleft()
         return None
 
-    def settle(self, batch: Batch, outcomes: Outcomes, culprit: Outcome | None) -> Outcomes:
+    def settle(self, batch: Batch, outcomes: Columns, culprit: Outcome | None) -> Columns:
         """Take back what a worker did not price, and return the outcomes that are final.
 
         `outcomes` are those of the batch's first prices. `culprit`, if any, is the crash or
         timeout of the next one.
         """
-        done = len(outcomes)
-        batch.queue.learn(batch.index[:done], outcomes["wall_time"])
+        index, done = batch.index, len(outcomes)
+        batch.queue.learn(index[:done], outcomes["wall_time"])
         if culprit is not None:
             # Only a batch's first price has the full timeout, and one crash may be bad luck.
             timed_out = culprit.status == Status.TIMED_OUT
             if not done and (timed_out or batch.crashed_before):
-                outcomes = np.array([culprit], OUTCOME)
-                batch.queue.finish(batch.index[:1])
+                outcomes = _final(culprit)
+                batch.queue.finish(index[:1])
             else:
-                suspect = batch.index[done : done + 1]
+                suspect = index[done : done + 1]
                 self._returned.append(Batch(batch.queue, suspect, crashed_before=not timed_out))
             done += 1
-        if len(rest := batch.index[done:]):
+        if len(rest := index[done:]):
             # Once the cost model can account for a batch that ran long, it cuts the rest to size.
-            took = np.nansum(outcomes["wall_time"])
-            if culprit is None and batch.queue.seconds_for(batch.index[:done]) > took / 2:
+            took = outcomes.seconds
+            if culprit is None and batch.queue.seconds_for(index[:done]) > took / 2:
                 batch.queue.give_back(rest)
             else:
                 self._split(batch.queue, rest, 2)
         return outcomes
 
-    def lose(self, batch: Batch) -> Outcomes:
+    def lose(self, batch: Batch) -> Columns:
         """Handle the death of a worker that held `batch`, perhaps only in its queue."""
         if len(batch.index) > 1:
             self._split(batch.queue, batch.index, _PIECES_OF_A_LOST_BATCH)
         elif batch.quarantined and batch.crashed_before:
             batch.queue.finish(batch.index)
             death = Outcome(Status.FAILED, "the Dask worker died each time this price ran on it")
-            return np.array([death], OUTCOME)
+            return _final(death)
         else:
-            again = replace(batch, quarantined=True, crashed_before=batch.quarantined)
+            again = Batch(
+                batch.queue, batch.index, quarantined=True, crashed_before=batch.quarantined
+            )
             self._quarantine.append(again)
-        return np.empty(0, OUTCOME)
+        return _final()
 
     def put_back(self, batch: Batch) -> None:
         """Send again a batch that was never started."""
@@ -220,3 +236,7 @@ class Backlog:
         self._returned.extend(
             Batch(queue, piece) for piece in np.array_split(index, pieces) if len(piece)
         )
+
+
+def _final(*outcomes: Outcome) -> Columns:
+    return Columns.of(np.array(list(outcomes), OUTCOME))

@@ -47,20 +47,26 @@ class Grid:
 
     def project(self, index: Index, onto: "Grid") -> Index:
         """The positions in a grid of some of these dimensions, in the same order."""
-        projected = np.zeros_like(index)
+        projected = None
         # Dimensions that are neighbours in both grids are taken as one, which saves divisions.
         dims = [dim for dim, size in zip(self.dims, self.shape, strict=True) if size > 1]
         for kept, run in groupby(dims, onto.axes.__contains__):
             if kept:
                 *_, last = names = list(run)
                 size = math.prod(len(self.axes[dim]) for dim in names)
-                projected += self._digit(index, self.stride(last), size) * onto.stride(last)
-        return projected
+                digit = self._digit(index, self.stride(last), size)
+                digit *= onto.stride(last)
+                projected = digit if projected is None else np.add(projected, digit, out=digit)
+        return np.zeros_like(index) if projected is None else projected
 
     def _digit(self, index: Index, stride: int, size: int) -> Index:
-        steps = index // stride
+        steps = index // stride if stride > 1 else index.copy()
         # NumPy divides by one number several times faster than it takes a remainder.
-        return steps if stride * size == self.size else steps - steps // size * size
+        if stride * size < self.size:
+            whole = steps // size
+            whole *= size
+            steps -= whole
+        return steps
 
     def point(self, position: int) -> dict[str, Any]:
         """The coordinate values at one position."""

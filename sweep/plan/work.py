@@ -18,7 +18,7 @@ from pricers.request import seen_by_method
 from sweep import forked
 from sweep.jobs import Job, Ladder, Recipe, job
 from sweep.model.coordinates import shock_dimension
-from sweep.outcomes import Index, Outcomes
+from sweep.outcomes import Columns, Index, Outcomes
 from sweep.plan.positions import Grid, windows
 from sweep.study import Study
 from sweep.study.cases import Undrawn, model_of
@@ -101,8 +101,10 @@ class Work(ABC):
 
     def group(self, index: Index) -> Index:
         """The cost group of each price, below `groups`."""
-        kind: Index = self._kind[self.grid.along("process", index)]
-        return kind * self._by.size + self.grid.project(index, self._by)
+        group = self.grid.project(index, self._by)
+        if self.groups > self._by.size:
+            group += self._by.size * self._kind[self.grid.along("process", index)]
+        return group
 
     def in_order(self, wanted: NDArray[np.bool_]) -> Iterator[Index]:
         """The positions of the wanted prices, a window at a time, in the order to send them."""
@@ -116,7 +118,7 @@ class Work(ABC):
         """Those of the wanted prices that are not mere copies of another."""
         return wanted
 
-    def repeat(self, index: Index, outcomes: Outcomes) -> tuple[Index, Outcomes]:
+    def repeat(self, index: Index, outcomes: Columns) -> tuple[Index, Columns]:
         """Undo `distinct`: add the copies of these outcomes."""
         return index, outcomes
 
@@ -244,7 +246,7 @@ class Cells(Work):
             wanted = chosen
         return wanted
 
-    def repeat(self, index: Index, outcomes: Outcomes) -> tuple[Index, Outcomes]:
+    def repeat(self, index: Index, outcomes: Columns) -> tuple[Index, Columns]:
         rows = np.arange(len(index))
         for dim in self._settings:
             if not self._traits.uses(dim)[1].all():
@@ -252,12 +254,10 @@ class Cells(Work):
                 steps = self.grid.stride(dim) * np.arange(1, len(self.grid.axes[dim]))
                 index = np.concatenate([index, np.add.outer(steps, index[shared]).ravel()])
                 rows = np.concatenate([rows, np.tile(rows[shared], len(steps))])
-        return index, outcomes if len(rows) == len(outcomes) else outcomes[rows]
+        return index, outcomes if len(rows) == len(outcomes) else outcomes.take(rows)
 
     def guess(self, index: Index) -> NDArray[np.float64]:
-        method, M = (self.grid.along(dim, index) for dim in ("method", "M"))
-        seconds = self._traits.seconds(method, M, self.grid.project(index, self.contracts))
-        return (self.repeats + self.study.greeks) * seconds
+        return (self.repeats + self.study.greeks) * self._traits.seconds(index)
 
     def _recipe(self, position: int) -> Recipe | None:
         try:
@@ -287,6 +287,7 @@ class _Traits:
         self._cells, self._contracts = cells, cells.contracts
         grid, methods = cells.grid, cells.study.methods
         self._methods = grid.only(["method"])
+        self._sized = grid.only(["method", "M"])
         self._both = grid.only(["method", *cells.contracts.dims])
         self._fields = [fields(cls) for cls in methods.values()]
         # Contracts of one kind cost about the same, so the first stands for them all.
@@ -317,9 +318,13 @@ class _Traits:
             self._uses[setting] = grid, table
         return self._uses[setting]
 
-    def seconds(self, method: Index, M: Index, contract: Index) -> NDArray[np.float64]:
-        """Rough seconds for prices at these places along ``method``, ``M`` and the contracts."""
-        return self._seconds[method, M, self._kind[contract]]
+    def seconds(self, index: Index) -> NDArray[np.float64]:
+        """Rough seconds for one price of each of these cells."""
+        grid, kinds = self._cells.grid, self._seconds.shape[-1]
+        places = grid.project(index, self._sized)
+        if kinds > 1:
+            places = places * kinds + self._kind[grid.project(index, self._contracts)]
+        return self._seconds.take(places)
 
     def _ask_unused(self, row: int, name: str) -> None:
         scheme = cache(partial(self._cells.scheme_at, {"method": name}))

@@ -155,7 +155,7 @@ def encode(values: NDArray[Any]) -> bytes:
     if values.dtype.kind == "T":
         raw = VLenUTF8().encode(values.astype(object).ravel())
     else:
-        raw = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+        raw = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).ravel().view(np.uint8)
     packed = bytes(_ZSTD.encode(raw))
     return packed + int(google_crc32c.value(packed)).to_bytes(_CHECKSUM_BYTES, "little")
 
@@ -199,8 +199,10 @@ class Chunks:
     def stage(self, region: Region, values: Any) -> None:
         """Encode a region, even a blank one, for the next commit of the store's files."""
         if self._is_one_plain_chunk(region):
-            full = np.full(self._steps, self.fill, self._dtype)
-            full[_from_zero(region)] = values
+            full = np.asarray(values)
+            if full.shape != self._steps or full.dtype != self._dtype:
+                full = np.full(self._steps, self.fill, self._dtype)
+                full[_from_zero(region)] = values
             self._files.unsaved[self.file(region)] = encode(full)
         else:
             config: Any = {"write_empty_chunks": True}

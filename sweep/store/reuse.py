@@ -96,10 +96,10 @@ class Donor:
                 shape = tuple(source.sizes(dims).values())
                 places |= dict(zip(dims, np.unravel_index(flat[matched], shape), strict=True))
         old = np.ravel_multi_index([places[dim] for dim in table.dims], table.shape)
-        for region, rows, where in table.group(old):
+        for region, rows, flat in table.group(old):
             chunk = table.read(region)
             self.damaged.update(chunk.faults)
-            outcomes = chunk.outcomes(where)
+            outcomes = chunk.outcomes(flat)
             usable = priced(outcomes["status"])
             if isinstance(work, References):
                 usable &= self._accurate_enough(work, index[rows], outcomes["uncertainty"])

@@ -2,29 +2,16 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.outcomes import Index, Outcomes, Status, blank, priced
+from sweep.outcomes import Columns, Index, Outcomes, Status, blank, priced
 from sweep.store.chunks import Chunks, DamageError, Files, Region
 from sweep.store.schema import TEXT, Layout
-
-
-class Waiting(dict[str, NDArray[Any]]):
-    """Batches of outcomes as one column for each field, joined when it is first asked for.
-
-    NumPy would join whole outcomes row by row, because they hold text.
-    """
-
-    def __init__(self, batches: Sequence[Outcomes]) -> None:
-        self._batches = batches
-
-    def __missing__(self, field: str) -> NDArray[Any]:
-        self[field] = np.concatenate([batch[field] for batch in self._batches])
-        return self[field]
 
 
 @dataclasses.dataclass
@@ -46,24 +33,24 @@ class Chunk:
     is_new: bool
     errors: dict[str, NDArray[np.float64]] = dataclasses.field(default_factory=dict)
 
-    def merge(self, where: tuple[Index, ...], waiting: Waiting, rows: Index) -> None:
-        """Put some `rows` of the waiting outcomes at these places. No price is replaced."""
-        places = np.ravel_multi_index(where, self.status.shape)
+    def merge(self, places: Index, outcomes: Columns) -> None:
+        """Put outcomes at these flat places. No price is replaced."""
         if not (fresh := ~priced(self.status.take(places))).all():
-            places, rows = places[fresh], rows[fresh]
-        self.status.put(places, status := waiting["status"][rows])
+            places, outcomes = places[fresh], outcomes.take(np.flatnonzero(fresh))
+        self.status.put(places, status := outcomes["status"])
         for name, column in self.values.items():
-            column.put(places, waiting[name][rows].astype(column.dtype, copy=False))
-        if self.messages is None and (status > Status.OK).any():
+            column.put(places, outcomes[name].astype(column.dtype, copy=False))
+        if self.messages is None and status.max(initial=0) > Status.OK:
             self.messages = np.zeros(self.status.shape, TEXT)
         if self.messages is not None:
             at = np.unravel_index(places, self.status.shape)
-            self.messages[at] = waiting["message"][rows].astype(TEXT)
+            self.messages[at] = outcomes["message"].astype(TEXT)
 
-    def outcomes(self, where: tuple[Index, ...] | None = None) -> Outcomes:
-        """The outcomes at some places, or else all of them in order."""
+    def outcomes(self, places: Index | None = None) -> Outcomes:
+        """The outcomes at some flat places, or else all of them in order."""
         parts = {"status": self.status, **self.values, "message": self.messages}
-        found = blank(self.status.size if where is None else len(where[0]))
+        found = blank(self.status.size if places is None else len(places))
+        where = None if places is None else np.unravel_index(places, self.status.shape)
         for name, column in parts.items():
             if column is not None:
                 found[name] = column.ravel() if where is None else column[where]
@@ -115,24 +102,32 @@ class Table:
         axes = np.ix_(*(np.arange(axis.start, axis.stop) for axis in region))
         return np.asarray(np.ravel_multi_index(axes, self.shape)).ravel()
 
-    def group(self, index: Index) -> Iterator[tuple[Region, Index, tuple[Index, ...]]]:
-        """Sort positions by chunk: its region, which of `index` lie in it, and where within it."""
-        where = np.unravel_index(index, self.shape)
+    def group(self, index: Index) -> Iterator[tuple[Region, Index, Index]]:
+        """Sort positions by chunk: its region, which of `index` lie in it, and at which places."""
+        # The last dimensions are whole in every chunk, and need not be taken apart.
+        sides = list(zip(self.chunks, self.shape, strict=True))
+        count = max((n + 1 for n, (step, size) in enumerate(sides) if step < size), default=1)
+        inner, sides = math.prod(self.shape[count:]), sides[:count]
+        outer = index // inner
+        where = np.unravel_index(outer, self.shape[:count]) if count > 1 else (outer,)
         keys = np.zeros_like(index)
-        for axis, step, size in zip(where, self.chunks, self.shape, strict=True):
-            if step < size:
-                keys = keys * size + axis // step
-        order = np.argsort(keys, kind="stable")
+        for axis, (step, size) in zip(where, sides, strict=True):
+            keys = keys * size + axis // step
+        order, rest = np.argsort(keys, kind="stable"), index - outer * inner
         for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-            starts = [int(a[rows[0]]) // n * n for a, n in zip(where, self.chunks, strict=True)]
-            region = tuple(
-                slice(start, min(start + step, size))
-                for start, step, size in zip(starts, self.chunks, self.shape, strict=True)
-            )
-            yield region, rows, tuple(a[rows] - s for a, s in zip(where, starts, strict=True))
+            region, places = [], np.zeros((), np.int64)
+            for axis, (step, size) in zip(where, sides, strict=True):
+                start = int(axis[rows[0]]) // step * step
+                region.append(slice(start, stop := min(start + step, size)))
+                places = places * (stop - start) + (axis[rows] - start)
+            region += [slice(0, size) for size in self.shape[count:]]
+            yield tuple(region), rows, places * inner + rest[rows]
 
-    def read(self, region: Region, *, values: bool = True) -> Chunk:
-        """One chunk. A price that has lost a value, or a failure its message, is pending again."""
+    def read(self, region: Region, *, values: bool | Collection[str] = True) -> Chunk:
+        """One chunk, with all of its `values`, none, or those of some fields.
+
+        A price that has lost one of those, or a failure its message, is pending again.
+        """
         layout, faults = self.layout, list[str]()
         # Status first: a live writer stores it last, so the values read next are as new.
         status = np.nan_to_num(self.fetch(layout.status, region, faults)).astype(np.int8)
@@ -141,7 +136,8 @@ class Table:
             faults.append(self.file(layout.status, region))
         lost = np.zeros(status.shape, np.bool_)
         found, any_priced = {}, priced(status).any()
-        for name, array in layout.values.items() if values else ():
+        for name in layout.values if values is True else values or ():
+            array = layout.values[name]
             if not any_priced:
                 found[name] = self._arrays[array].blank(region)
                 continue

@@ -4,17 +4,17 @@ import json
 import time
 import warnings
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.model.attributes import stored_digests
-from sweep.outcomes import Environment, Index, Outcomes
+from sweep.outcomes import Columns, Environment, Index, Outcomes
 from sweep.plan import Cells, Reprice, Work
 from sweep.store import digests, integrity, metadata, migrations
 from sweep.store.backends import locate
@@ -23,7 +23,7 @@ from sweep.store.chunks import Region
 from sweep.store.metadata import FORMAT_VERSION, create, now
 from sweep.store.reader import Stored
 from sweep.store.resuming import Outdated, Statuses, admit
-from sweep.store.table import Chunk, Errors, Table, Waiting
+from sweep.store.table import Chunk, Errors, Table
 from sweep.study import Study
 
 # A run fills a few neighbouring chunks at a time. Each takes about a megabyte.
@@ -67,6 +67,13 @@ def _explained(place: Place) -> Iterator[None]:
         raise SweepError(f"cannot write to {place}: {error.strerror or error}.") from error
 
 
+class _Waiting(NamedTuple):
+    """Outcomes for one chunk, with their flat places in it."""
+
+    region: Region
+    parts: list[tuple[NDArray[Any], Columns]]
+
+
 class Writer:
     """Collects outcomes, and stores them at each `flush`.
 
@@ -84,7 +91,7 @@ class Writer:
         read = partial(self._chunk, self._references)
         self._errors = Errors(self._cells, self._references, read) if self._cells else None
         self._kept: OrderedDict[tuple[Table, str], Chunk] = OrderedDict()
-        self._waiting: dict[Table, list[tuple[Index, Outcomes]]] = {}
+        self._waiting: dict[Table, dict[str, _Waiting]] = {}
         self._attributes: dict[str, Any] = {}
         self._checked: set[str] = set()
         self._opened = time.monotonic() - float(self.attribute("wall_time"))
@@ -131,11 +138,14 @@ class Writer:
             self.annotate(digests=json.dumps(outdated.digests))
             self.flush()
 
-    def add(self, work: Work, index: Index, outcomes: Outcomes) -> None:
+    def add(self, work: Work, index: Index, outcomes: Outcomes | Columns) -> None:
         """Keep outcomes for the next flush."""
         table = self._cells if isinstance(work, Cells) else self._references
         if len(index) and table is not None:
-            self._waiting.setdefault(table, []).append((index, outcomes))
+            columns, chunks = Columns.of(outcomes), self._waiting.setdefault(table, {})
+            for region, rows, places in table.group(index):
+                waiting = chunks.setdefault(str(region), _Waiting(region, []))
+                waiting.parts.append((places.astype(np.int32), columns.take(rows)))
 
     def credit(self, environment: Environment) -> None:
         """Record what computed the cells, and warn when that makes them unlike the others."""
@@ -155,14 +165,15 @@ class Writer:
             if self._attributes:
                 integrity.store_attributes(self._stored, self._attributes)
                 self._attributes = {}
-            gained = [(chunk.region, where) for chunk, where in self._store(self._references)]
+            gained = [
+                (chunk.region, np.unravel_index(places, chunk.status.shape))
+                for chunk, places in self._store(self._references)
+            ]
             if self._cells and self._errors:
                 stale = {str(r): r for each in gained for r in self._cells_of(self._cells, *each)}
                 for chunk, _ in self._store(self._cells):
                     stale.pop(str(chunk.region), None)
-                for region in stale.values():
-                    self._errors.mend(self._chunk(self._cells, region), [])
-                    self._stored.files.commit()
+                self._mend(self._cells, self._errors, stale.values())
             self._waiting = {}
 
     def sign(self) -> None:
@@ -201,6 +212,16 @@ class Writer:
             **{dim: slice(s.start + at.min(), s.start + at.max() + 1) for dim, s, at in axes}
         )
 
+    def _mend(self, cells: Table, errors: Errors, regions: Iterable[Region]) -> None:
+        """Store the errors of cells that came before their references."""
+        fields = set(cells.layout.errors.values())
+        for count, region in enumerate(regions, 1):
+            kept = self._kept.get((cells, str(region)))
+            errors.mend(kept or cells.read(region, values=fields), [])
+            if count % _CHUNKS_AT_ONCE == 0:
+                self._stored.files.commit()
+        self._stored.files.commit()
+
     def _chunk(self, table: Table, region: Region) -> Chunk:
         key = table, str(region)
         chunk = self._kept[key] = self._kept.pop(key) if key in self._kept else table.read(region)
@@ -208,19 +229,18 @@ class Writer:
             self._kept.popitem(last=False)
         return chunk
 
-    def _store(self, table: Table) -> Iterator[tuple[Chunk, tuple[Index, ...]]]:
+    def _store(self, table: Table) -> Iterator[tuple[Chunk, Index]]:
         """Store what is waiting for a table, and yield each chunk with the places it gained."""
-        if table not in self._waiting:
-            return
-        positions, batches = zip(*self._waiting[table], strict=True)
-        index, waiting = np.concatenate(positions), Waiting(batches)
         chunks = []
-        for region, rows, where in table.group(index):
+        for region, parts in self._waiting.get(table, {}).values():
             chunks.append(chunk := self._chunk(table, region))
-            chunk.merge(where, waiting, rows)
+            for places, outcomes in parts:
+                chunk.merge(places, outcomes)
             if self._errors and table is self._cells:
                 chunk.errors = self._errors.of(chunk)
-            yield chunk, where
+                if chunk.status.all():  # Nothing more will come for it.
+                    self._kept.pop((table, str(region)), None)
+            yield chunk, np.concatenate([places for places, _ in parts])
             if len(chunks) == _CHUNKS_AT_ONCE:
                 table.write(chunks)
                 chunks = []

@@ -14,11 +14,12 @@ from pricers.assembly import Values, assemble
 from pricers.claim import Claim, LookbackClaim, Paths
 from pricers.contracts import LookbackOption, Market, Option
 from pricers.filters import Filter, check_filter
-from pricers.fourier.adaptive.budget import Budget, width
+from pricers.fourier.adaptive.budget import Budget, OutOfPatience, width
 from pricers.fourier.adaptive.lattice import TooMuchWork, lattice_of, on_atoms
 from pricers.fourier.adaptive.leg import EPS, SHARES, Answer, Leg, Settings, targets
 from pricers.fourier.adaptive.lookback import Lindley, Lookback
 from pricers.fourier.adaptive.search import on_grid, on_grids
+from pricers.fourier.adaptive.window import ceiling, payment_bound
 from pricers.fourier.tails import Tails
 from pricers.method import ClaimMethod, Method
 from pricers.processes import LevyProcess
@@ -33,6 +34,8 @@ _SIDE_SHARE = 1 / 4
 _UNRESOLVABLE = 1e-7
 # With more dates, a first look at the work is a small part of a quick price, and saves the bounds.
 _MANY_DATES = 64
+# An option that is worth at most this share of the target is worthless.
+_NOTHING = 1e-3
 # One grid serves spots, or strikes, up to this ratio apart. Beyond it, they are priced in halves.
 _WIDEST = 20.0
 # So is a ladder that fell short, down to this ratio: its ends may need different dampings.
@@ -233,7 +236,16 @@ class _Solver:
     def _knock_out(self, claim: Claim) -> Values:
         leg, budget, target = Leg.payoff(claim), self.budget, self.accuracy / claim.scale
         if leg.N > _MANY_DATES and not lattice_of(leg):
-            budget.expect(leg, target, legs=1 + bool(claim.rebate))
+            try:
+                budget.expect(leg, target, legs=1 + bool(claim.rebate))
+            except OutOfPatience:
+                # That first look does not see that an option is worthless, and needs no grid.
+                tails = Tails.of(leg)
+                if (
+                    claim.rebate
+                    or not ceiling(leg, tails, payment_bound(leg, tails)) < _NOTHING * target
+                ):
+                    raise
         tails, side, rebate = Tails.of(leg), _SIDE_SHARE * target, None
         if claim.rebate:
             with budget.holding_back(1 / 2):

@@ -3,9 +3,9 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from sweep.store.backends.base import Place, taken_over
 _PARTIAL = ".partial"
 # A disk syncs several files in about the time of one.
 _SYNCS_AT_ONCE = 8
+# Well within the least usual limit on open files, which is 256.
+_OPEN_AT_ONCE = 48
 
 
 class Folder(Place):
@@ -58,11 +60,13 @@ class Folder(Place):
             else self.folder / f"{key}{_PARTIAL}"
             for key in files
         ]
+        jobs = list(zip(paths, files.values(), drafts, strict=True))
         try:
-            # Leaving the pool waits for its threads, so no write races with a retry or a clean-up.
+            # Leaving the pool waits for its threads, so no sync races with a retry or a clean-up.
             with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
-                list(pool.map(_replace, paths, files.values(), drafts))
-                list(pool.map(_sync, parents))
+                for start in range(0, len(jobs), _OPEN_AT_ONCE):
+                    _store(jobs[start : start + _OPEN_AT_ONCE], pool)
+                _in_shares(pool, _sync, list(parents))
         except OSError:
             self._check_not_taken_over()
             raise
@@ -132,17 +136,34 @@ class Folder(Place):
             raise SweepError(f"the store {self} is gone, or cannot be seen from this machine")
 
 
-def _replace(file: Path, content: bytes, partial: Path) -> None:
+def _store(jobs: list[tuple[Path, bytes, Path]], pool: ThreadPoolExecutor) -> None:
+    """Put each content in its file by way of its draft, which is on the disk before it is renamed.
+
+    Only the syncs run side by side. Threads that create files in one folder just spin on its lock.
+    """
     try:
-        with partial.open("wb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(file)
+        with ExitStack() as stack:
+            streams = [stack.enter_context(draft.open("wb")) for _, _, draft in jobs]
+            for stream, (_, content, _) in zip(streams, jobs, strict=True):
+                stream.write(content)
+                stream.flush()
+            _in_shares(pool, os.fsync, [stream.fileno() for stream in streams])
+        for file, _, draft in jobs:
+            draft.replace(file)
     except OSError:
-        with suppress(OSError):
-            partial.unlink()
+        for _, _, draft in jobs:
+            with suppress(OSError):
+                draft.unlink()
         raise
+
+
+def _in_shares(pool: ThreadPoolExecutor, act: Callable[[Any], None], things: list[Any]) -> None:
+    """Act on each thing, with a share for each thread. It waits for all, even after a fault."""
+    shares = [things[n::_SYNCS_AT_ONCE] for n in range(min(_SYNCS_AT_ONCE, len(things)))]
+    futures = [pool.submit(list, map(act, share)) for share in shares]
+    wait(futures)
+    for future in futures:
+        future.result()
 
 
 def _sync(folder: Path) -> None:

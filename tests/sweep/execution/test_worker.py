@@ -42,7 +42,7 @@ def test_cpu_time_counts_neither_waiting_nor_the_workers_other_threads():
 
     with ThreadPoolExecutor(1) as pool:
         pool.submit(spin)
-        [outcome] = run(probe.Probe(0.2, pause="1"), [32]).outcomes
+        [outcome] = run(probe.Probe(0.2, pause="1"), [32]).outcomes.rows()
         stop.set()
     assert 0 < outcome["cpu_time"] < 0.1 < 1 <= outcome["wall_time"]
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from pricers import Gaussian
 from support.sweeps import made_up, small_study
-from sweep.outcomes import Outcome, Status
+from sweep.outcomes import Columns, Outcome, Status
 from sweep.plan import Backlog, Cells, Queue, References
 
 STUDY = small_study(N=[4, 52], M=range(32, 232, 2))
@@ -48,7 +48,7 @@ def test_every_cell_ends_once_and_only_the_guilty_are_blamed(guilty, chance):
             continue
         culprit = fault and Outcome(Status.FAILED if fault == "crash" else Status.TIMED_OUT)
         done = faults.index(fault) if fault else len(faults)
-        end(batch, work.settle(batch, made_up(np.zeros(done)), culprit))
+        end(batch, work.settle(batch, taking(1.0, done), culprit))
 
     status = {None: 1, "crash": 3, "kill": 3, "hang": 4}
     cells = {(200, position): status[guilty.get(position)] for position in range(200)}
@@ -58,11 +58,11 @@ def test_every_cell_ends_once_and_only_the_guilty_are_blamed(guilty, chance):
 
 def test_one_crash_is_not_enough_to_fail_a_cell():
     work = backlog()
-    nothing, crash = made_up([]), Outcome(Status.FAILED)
+    nothing, crash = taking(1.0, 0), Outcome(Status.FAILED)
     assert len(work.settle(work.next(1, 0), nothing, crash)) == 0
     alone = work.next(1, 0)
     assert alone.index.tolist() == [0]
-    assert work.settle(alone, made_up([0.5]), None)["status"].tolist() == [1]
+    assert work.settle(alone, taking(1.0, 1), None)["status"].tolist() == [1]
 
 
 def test_batches_follow_measured_costs():
@@ -117,4 +117,4 @@ def long_backlog():
 def taking(seconds, count):
     outcomes = made_up(np.zeros(count))
     outcomes["wall_time"] = seconds
-    return outcomes
+    return Columns.of(outcomes)

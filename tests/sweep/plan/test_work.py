@@ -8,7 +8,7 @@ import pytest
 from pricers import Exponential, Gaussian
 from support.own_methods import Bare, Tell
 from support.sweeps import made_up, small_study
-from sweep.outcomes import Status
+from sweep.outcomes import Columns, Status
 from sweep.plan import Cells, References
 from sweep.plan.remainder import Remainder
 
@@ -42,7 +42,7 @@ def test_the_table_of_who_uses_tol_agrees_with_the_pricers_at_every_cell():
 def test_distinct_cells_and_their_copies_cover_the_grid_once():
     cells = Cells(STUDY)
     chosen = np.flatnonzero(cells.distinct(np.ones(cells.grid.shape, bool)))
-    index, outcomes = cells.repeat(chosen, made_up(chosen))
+    index, outcomes = cells.repeat(chosen, Columns.of(made_up(chosen)))
     assert sorted(index) == list(EVERY)
     for position, source in zip(index, outcomes["price"].astype(int), strict=True):
         assert POINTS[position] | {"tol": 0} == POINTS[source] | {"tol": 0}
@@ -61,7 +61,7 @@ MIXED = small_study(
 def test_a_method_is_priced_once_along_each_setting_that_it_lacks():
     cells = Cells(MIXED)
     chosen = np.flatnonzero(cells.distinct(np.ones(cells.grid.shape, bool)))
-    index, outcomes = cells.repeat(chosen, made_up(chosen))
+    index, outcomes = cells.repeat(chosen, Columns.of(made_up(chosen)))
     assert sorted(index) == list(range(MIXED.size))
     assert len(set(cells.jobs(chosen))) == len(chosen)
     for copy, source in zip(

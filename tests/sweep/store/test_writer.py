@@ -23,7 +23,6 @@ from sweep.interrupts import Interrupts
 from sweep.outcomes import Environment
 from sweep.plan import Cells, Grid, References
 from sweep.store import locate, metadata, open_dataset, schema
-from sweep.store.backends import folder
 from sweep.store.writer import open_writer
 
 STUDY = small_study(
@@ -32,14 +31,14 @@ STUDY = small_study(
 
 
 def dying_after(count):
-    replace, budget = folder._replace, iter(range(count))
+    replace, budget = Path.replace, iter(range(count))
 
     def dying(*arguments):
         if next(budget, None) is None:
             raise OSError("killed")
         replace(*arguments)
 
-    return mock.patch.object(folder, "_replace", dying)
+    return mock.patch.object(Path, "replace", dying)
 
 
 @pytest.mark.slow

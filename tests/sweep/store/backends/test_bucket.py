@@ -1,5 +1,6 @@
 """Stores by URL, on a real S3 server behind a proxy that misbehaves."""
 
+import itertools
 import json
 import pickle
 import random
@@ -10,6 +11,7 @@ import sys
 import threading
 import time
 import traceback
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
@@ -73,8 +75,8 @@ def test_nothing_is_lost_to_errors_cuts_and_delays(url, proxy):
 
 def test_a_put_whose_answer_is_lost_is_not_taken_for_another_writer(url, proxy):
     fill_made_up(url, STUDY, slice(0, 3))
-    puts = iter(range(10_000))
-    proxy.fault = lambda method, _: "cut after" if method == "PUT" and next(puts) % 2 else None
+    puts = defaultdict(lambda: itertools.cycle(["cut after", None]))
+    proxy.fault = lambda method, path: next(puts[path]) if method == "PUT" else None
     fill_made_up(url, STUDY)
     assert prices(url) == list(range(8))
 
