@@ -10,7 +10,6 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import i0
 
 from pricers.arrays import Complex, Real
 from pricers.sinh.channels import HEIGHT_RATIO, Samples
@@ -208,6 +207,6 @@ def _filter(size: int, start: int, end: int, sharpness: float) -> Real:
     """Falls from 1 at `start` to 0 at `end`, as the integral of a Kaiser window."""
     across = (2 * np.arange(end - start) + 1) / (end - start) - 1
     window = np.zeros(size)
-    window[start:end] = i0(sharpness * np.sqrt(1 - across**2))
+    window[start:end] = np.i0(sharpness * np.sqrt(1 - across**2))
     tail: Real = np.cumsum(window[::-1])[::-1]
     return tail / float(tail[0])

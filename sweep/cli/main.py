@@ -1,6 +1,8 @@
 """Find the subcommands, run the one asked for, and turn errors into exit statuses."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -16,6 +18,9 @@ from sweep.errors import InputError, SweepError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return 0 (done), 1 (not finished), 2 (bad input) or 130 (Ctrl-C)."""
+    if argv is None:
+        # The process ends with the command, and collecting garbage then would take half a second.
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the terminal's encoding lacks must not cost the user the whole output.
         sys.stdout.reconfigure(errors="backslashreplace")
