@@ -144,13 +144,17 @@ def scalar_loop(*arguments: str) -> Callable[[Function], Function]:
 
 def scalar_loops(module: ModuleType) -> Any:
     """A module's marked functions: compiled if `is_fast`, and else plain."""
+    return _scalar_loops(module, is_fast())
 
+
+@cache
+def _scalar_loops(module: ModuleType, fast: bool) -> Any:
     def on_lists(function: Any) -> Any:
         return lambda *given: function(
             *[each.tolist() if isinstance(each, np.ndarray) else each for each in given]
         )
 
-    names, fast = dict(vars(module)), is_fast()
+    names = dict(vars(module))
     for name, function in vars(module).items():
         if isinstance(function, FunctionType) and (arguments := vars(function).get("arguments")):
             # The copy finds the others, as they are made here, under their own names.

@@ -1,3 +1,4 @@
+import gc
 import shutil
 import subprocess
 from contextlib import ExitStack
@@ -10,6 +11,9 @@ from pricers import jit
 
 # Prices that are compared bit for bit must not fall on two sides of the change to compiled code.
 jit.engage()
+
+# The tests and their libraries make a large heap, which is slow to search for garbage.
+gc.set_threshold(20_000)
 
 pytest_plugins = ["support.object_store"]
 

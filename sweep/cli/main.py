@@ -15,11 +15,15 @@ from importlib import metadata
 import sweep.cli
 from sweep.errors import InputError, SweepError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return 0 (done), 1 (not finished), 2 (bad input) or 130 (Ctrl-C)."""
     if argv is None:
-        # The process ends with the command, and collecting garbage then would take half a second.
+        # The process is the command's own. Looking for garbage among all that it imports, again
+        # and again and once more at its end, would take half a second.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the terminal's encoding lacks must not cost the user the whole output.

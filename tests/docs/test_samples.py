@@ -21,7 +21,12 @@ RUNNER = ROOT / "docs" / "scripts" / "samples.py"
 samples = runpy.run_path(str(RUNNER))["samples"]
 # A newcomer starts these in an empty folder. The others may use the demo's store and a study.toml.
 FROM_NOTHING = ("README.md", "tutorial.md", "extending.md")
-FROM_NOTHING += ("0.2.0-readme.txt", "0.2.0-tutorial.txt", "0.2.0-extending.txt")
+FROM_NOTHING += (
+    "0.1.0-readme.txt",
+    "0.2.0-readme.txt",
+    "0.2.0-tutorial.txt",
+    "0.2.0-extending.txt",
+)
 
 
 def run_samples(page, folder, client=None):
@@ -35,9 +40,15 @@ def run_samples(page, folder, client=None):
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES + RELEASED if samples(page)], ids=lambda page: page.name
-)
+def distinct(pages):
+    """Pages with the same samples, which start from the same files, are one test."""
+    alike = {}
+    for page in filter(samples, pages):
+        alike.setdefault((page.name in FROM_NOTHING, *samples(page)), []).append(page)
+    return [pytest.param(same[0], id="=".join(p.name for p in same)) for same in alike.values()]
+
+
+@pytest.mark.parametrize("page", distinct(PAGES + RELEASED))
 def test_samples(page, client, swept, tmp_path):
     if page.name not in FROM_NOTHING:
         swept(sweep.Study.from_toml(str(bundled()["demo"])), tmp_path / "demo.zarr")

@@ -55,6 +55,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "damage"), list(itertools.product(["nbi", "nbc"], DAMAGE)))
 def test_a_damaged_file_is_written_again(load, tmp_path, suffix, damage):
     assert not load()

@@ -59,6 +59,7 @@ def test_fl_and_fgm_against_independent_prices(row, filter):
         assert abs(value - row.price.value) <= slow * row.market.spot + row.price.tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("payoff", "strike", "extremum"), KINDS)
 @pytest.mark.parametrize(("dates", "market"), [(1, FLAT), (5, FLAT), ([0.1, 0.55, 1], CURVED)])
 def test_every_kind_against_quadrature(payoff, strike, extremum, dates, market):
@@ -74,6 +75,7 @@ def test_every_kind_against_quadrature(payoff, strike, extremum, dates, market):
         assert (result.converged, result.message) == (True, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ROUTES, ids=str)
 def test_a_ladder_crosses_the_strike_and_the_extremum(how):
     option = LookbackOption("call", 100, 1.0, 5, extremum=108)

@@ -80,6 +80,7 @@ def test_independent_prices(row, how):
     assert abs(result.value - row.price.value) <= tolerance(result, 100) + row.price.tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EDGES)
 def test_edges_against_quadrature(name):
     contract, market = EDGES[name]
@@ -90,6 +91,7 @@ def test_edges_against_quadrature(name):
         assert result.value == pytest.approx(expected, abs=tolerance(result, size)), how
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["dividend near the price", "ruin, then a lower barrier", "window"]
 )

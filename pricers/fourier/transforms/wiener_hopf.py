@@ -7,8 +7,8 @@ grid's first, third, … points, then its second, fourth, ….
 import math
 
 import numpy as np
+import scipy  # Its `fft` takes a while to load, and does so when first used.
 from numpy.typing import NDArray
-from scipy import fft
 
 from pricers.arrays import Complex, Real
 from pricers.fourier.transforms.circulant import smooth_length, split_columns
@@ -34,15 +34,15 @@ class HalfLines:
 
     def __init__(self, M: int) -> None:
         columns = split_columns(1j / (math.pi * np.arange(1, M, 2)), smooth_length(M))
-        spectrum = fft.fft(columns, norm="forward")
+        spectrum = scipy.fft.fft(columns, norm="forward")
         self._spectra = {1: spectrum, -1: -spectrum}
 
     def part(self, f: Complex, side: int) -> Complex:
         """The part on x > 0 if `side` is 1, and on x < 0 if it is −1. It overwrites f."""
-        spectrum = fft.fft(f, self._spectra[side].shape[-1])
+        spectrum = scipy.fft.fft(f, self._spectra[side].shape[-1])
         spectrum *= self._spectra[side]
         f *= 0.5
-        f += fft.ifft(spectrum, norm="forward", overwrite_x=True)[:, ::-1, : f.shape[-1]]
+        f += scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)[:, ::-1, : f.shape[-1]]
         return f
 
     def factors(self, Phi: Complex) -> tuple[Complex, Complex]:

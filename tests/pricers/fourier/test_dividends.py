@@ -8,6 +8,7 @@ from pricers.fourier.grid import Grid
 BELL = stats.norm(-0.1, 0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damping", [0.0, -1.5, 0.5])
 @pytest.mark.parametrize(("amount", "lower", "upper"), [(0.03, -0.3, 0.2), (0.8, -2.5, 0.1)])
 def test_a_bell_goes_through_a_dividend_as_quadrature_takes_it(amount, lower, upper, damping):

@@ -45,6 +45,7 @@ def test_unfiltered_fl_departs_from_the_transcription_far_less_than_its_own_erro
     assert abs(value - baseline(*inputs, method)) < abs(value - exact("nig", 52)) / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_the_backends_agree_to_rounding(seed, use_backend):
     case, values = random_case(seed, dates=(3, 12, 52, 104)), []

@@ -20,6 +20,7 @@ def papers_method(row):
     return FGM(M=row.M, filter=Exponential(order=12), tol=row.tol)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", [row for row in PAPER_ROWS if row.error < 1e-12], ids=str)
 def test_filtered_fgm_gives_the_papers_prices(row):
     result = price(paper_option(row.N), MARKET, PROCESSES[row.process], papers_method(row))

@@ -55,6 +55,7 @@ def test_independent_prices(row):
     assert covers(result, row.price.value, row.price.tolerance)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     payoff=st.sampled_from(["call", "put", "digital-put", "cash"]),
@@ -130,6 +131,7 @@ def test_a_curve_whose_mean_drift_is_nil_needs_no_more_cells():
     assert result.method.M < 1000
 
 
+@pytest.mark.slow
 def test_a_ladder_is_its_prices_for_less_work(spent):
     option, spots = BarrierOption("call", 1, 1, 26, upper=1.2), [1.15, 0.8, 1.0, 1.1, 1.19]
     process, market = VG(-0.3, 0.25, 0.5), Market(1, 0.05)
@@ -155,6 +157,7 @@ def test_a_ladder_in_pieces_keeps_its_order(monkeypatch):
     assert ladder.converged
 
 
+@pytest.mark.slow
 def test_the_work_stays_within_the_effort(spent):
     option = BarrierOption("call", 1, 1, [(i / 24) ** 1.1 for i in range(1, 25)], upper=1.2)
     case = option, VG(-0.2, 0.3, 2), 1e-8, Market(1, 0.05)
@@ -167,6 +170,7 @@ def test_the_work_stays_within_the_effort(spent):
         refined(*case, effort=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", [FLAT, CURVED], ids=["flat", "curved"])
 @pytest.mark.parametrize(
     ("payoff", "strike", "extremum"), [("put", None, 110), ("call", None, 90), ("put", 90, None)]

@@ -87,6 +87,7 @@ def test_the_images_give_the_published_prices(row):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EDGES)
 def test_edges_against_images(name):
     contract, market = EDGES[name]
@@ -95,6 +96,7 @@ def test_edges_against_images(name):
     assert covers(result, continuous_price(contract, market, SIGMA), 1e-12 * size)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     payoff=st.sampled_from(["call", "put", "digital-call", "cash"]),
@@ -208,6 +210,7 @@ def test_a_front_beside_the_spot_is_in_the_estimate():
     assert 1e-8 < abs(result.value - 0.05378025) <= result.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "exists"),
     [(Kou(0.2, 3, 0.3, 50, 25), 2), (PROCESSES["nig"], 1), (VG(0.1, 0.2, 0.2), 1)],
@@ -224,6 +227,7 @@ def test_a_lookback_on_its_extremum_has_the_greeks_that_exist(process, exists):
     assert math.isnan(result.gamma) == (exists == 1) == ("on the extremum" in result.message)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kou", "nig", "vg"])
 def test_the_method_converges_with_its_budget(name):
     contract, process = paper_option("continuous"), PROCESSES[name]

@@ -100,6 +100,7 @@ def test_edges_against_black_scholes(name):
     assert max(ratios.values()) <= 1
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.floats(0.03, 0.8))
 def test_any_contract_against_black_scholes(seed, sigma):
@@ -273,6 +274,7 @@ def test_galerkin_agrees_under_jumps(seed):
     assert outcome.ratio <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0.25, 3e-4], ids=["hyperbolas", "line"])
 @pytest.mark.parametrize("lower", [None, 0.9])
 def test_a_ladder_of_strikes_with_greeks(sigma, lower):

@@ -78,6 +78,7 @@ def test_every_lookback_against_its_closed_form(payoff, strike, beyond):
         assert getattr(result, name) == pytest.approx(getattr(expected, name), abs=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 25], ids=["from the strikes", "from the spots"])
 def test_a_ladder_has_strikes_and_spots_on_and_beyond_the_barriers(count):
     option = BarrierOption("put", 100, 0.5, "continuous", 85, 125, rebate=2)

@@ -35,6 +35,7 @@ def test_errors_are_root_mean_squares_and_times_are_means():
     assert found.sweep.relative_to("price")["error_spread"].item() == pytest.approx(2 * 18**0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statuses", "pooled"),
     [([1, 3], 3), ([1, 2], 2), ([4, 1], 1), ([0, 4], 4), ([5, 5], 5), ([0, 0], 0)],

@@ -171,6 +171,7 @@ def test_one_crash_does_not_outweigh_every_other_error():
     assert lines(plots.error_against_grid(ds), "F")[0].get_label() == "FL-E exp(8)"
 
 
+@pytest.mark.slow
 @every_plot
 def test_a_plot_goes_into_the_callers_axes_and_nowhere_else(name):
     ds = messy(processes=gaussians(3), filter=["exp(8)", "exp(12)"], M=[64, 128])

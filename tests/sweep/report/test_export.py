@@ -53,6 +53,7 @@ def test_each_cell_is_a_row_at_full_precision(suffix, rows, monkeypatch, tmp_pat
         np.testing.assert_equal(table[name].to_numpy(), vouched.to_numpy())
 
 
+@pytest.mark.slow
 def test_netcdf_keeps_the_dimensions(tmp_path):
     ds = messy(N=4).assign_coords(knocked=True, note=("process", ["é", "", "a", "b", "c", "d"]))
     export(ds.chunk({"process": 2}), tmp_path / "cells.nc")
@@ -92,6 +93,7 @@ def test_a_table_past_a_sheets_last_row_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @every_format
 def test_only_an_earlier_export_is_replaced(suffix, tmp_path):
     path = tmp_path / f"book{suffix}"

@@ -119,6 +119,7 @@ def study(old="", new="", **changes):
     return small_study(cell["process"], **own | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dim", "old", "new"),
     [

@@ -160,6 +160,7 @@ def test_a_store_whose_axis_was_turned_round_in_place_is_not_resumed(tmp_path):
         sweep.run(new, tmp_path / "s.zarr")
 
 
+@pytest.mark.slow
 def test_several_stores_are_reused_and_the_first_wins(tmp_path):
     first = fill_made_up(tmp_path / "first.zarr", small_study(M=[34, 36]))
     second = fill_made_up(tmp_path / "second.zarr", small_study(M=[30, 32, 34]))

@@ -98,6 +98,7 @@ def use(study):
         study.contract(point), study.process(point)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sweep.errors.UnitWarning")
 @pytest.mark.parametrize(
     ("name", "samples"),

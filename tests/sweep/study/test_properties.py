@@ -73,6 +73,7 @@ calls = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(calls | soup | st.text())
 def test_any_text_gives_a_process_or_filter_or_a_value_error(text):

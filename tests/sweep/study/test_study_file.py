@@ -210,6 +210,7 @@ def test_all_faults_are_reported_together_and_each_once(tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "expected"),
     [

@@ -82,6 +82,7 @@ def test_a_narrow_corridor_checked_often_is_worth_nearly_nothing(process):
     assert 0 <= result.value < 1e-8
 
 
+@pytest.mark.slow
 def test_ten_thousand_dates():
     option = replace(BASE, dates=10_000, lower=0.95, upper=1.06, maturity=0.1)
     result = price(option, MARKET, Gaussian(0.2), accuracy=1e-11)

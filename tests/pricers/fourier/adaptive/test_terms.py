@@ -177,6 +177,7 @@ def test_a_grid_that_is_too_dear_shrinks_to_the_budget():
 KINDS = [("put", None, None), ("call", None, 85), ("call", 110, None), ("put", 90, 95)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("payoff", "strike", "extremum"), KINDS)
 @pytest.mark.parametrize(("dates", "market"), [(5, Market(100, 0.05)), ([0.1, 0.55, 1], CURVED)])
 def test_lookbacks(payoff, strike, extremum, dates, market):

@@ -75,6 +75,7 @@ def load(path):
     ]
 
 
+@pytest.mark.slow
 def test_any_cells_and_keys(tmp_path):
     count = 0
     for seed in range(ROUNDS):
