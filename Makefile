@@ -51,6 +51,7 @@ bench-pricers: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.contracts
 	build/bench/bin/python -m benchmarks.continuous
 	build/bench/bin/python -m benchmarks.spikes
+	build/bench/bin/python -m benchmarks.ladders
 	build/bench/bin/python -m benchmarks.runaways
 	build/bench/bin/python -m benchmarks.peer
 	build/bench/bin/python -m benchmarks.fft

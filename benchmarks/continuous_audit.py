@@ -6,20 +6,17 @@ form. Where Galerkin's estimate is the smaller, the contours are asked for more 
 on trial as well. An estimate is exceeded if two results differ by more than both their errors.
 """
 
-import argparse
-import json
 import math
-import multiprocessing
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
 from itertools import combinations
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks import resumable
 from benchmarks.continuous_cases import Asked, asked
 from benchmarks.tables import heading, row
 from pricers import AccuracyWarning, Galerkin, Gaussian, LadderResult, Result, price
@@ -151,23 +148,9 @@ def report(trials: list[Trial]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=5000)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--log", type=Path, help="a file that keeps each result, and resumes a run")
-    args = parser.parse_args()
-    seeds = range(args.first, args.first + args.cases)
-    lines = args.log.read_text().split("\n")[:-1] if args.log and args.log.exists() else []
-    done = {t.seed: t for t in (Trial(*json.loads(line)) for line in lines)}
-    with multiprocessing.Pool(args.workers) as pool:
-        for t in pool.imap_unordered(survived, [seed for seed in seeds if seed not in done]):
-            done[t.seed] = t
-            if args.log:
-                with args.log.open("a") as log:
-                    log.write(json.dumps(t) + "\n")
-    report([done[seed] for seed in seeds])
-    raise SystemExit(any(done[seed].ratio > 1 for seed in seeds))
+    trials = resumable.trials(resumable.parser(__doc__).parse_args(), 5000, Trial, survived)
+    report(trials)
+    raise SystemExit(any(t.ratio > 1 for t in trials))
 
 
 if __name__ == "__main__":

@@ -6,20 +6,17 @@ where there is one. An estimate is exceeded if two prices, deltas or gammas diff
 their errors.
 """
 
-import argparse
-import json
 import math
-import multiprocessing
 import resource
 import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks import resumable
 from benchmarks.closed_forms import closed_form
 from benchmarks.edge_cases import GROUPS, Request
 from benchmarks.tables import heading, row
@@ -201,27 +198,14 @@ def report(trials: list[Trial], group: str) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = resumable.parser(__doc__)
     parser.add_argument("group", nargs="?", choices=GROUPS, default="constant")
-    parser.add_argument("--cases", type=int, help="by default, as many as the manual reports")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--engine", choices=["Fourier", "Galerkin"], help="try this engine alone")
-    parser.add_argument("--log", type=Path, help="a file that keeps each result, and resumes a run")
     args = parser.parse_args()
-    seeds = range(args.first, args.first + (args.cases or CASES[args.group]))
-    lines = args.log.read_text().split("\n")[:-1] if args.log and args.log.exists() else []
-    done = {t.seed: t for t in (Trial(*json.loads(line)) for line in lines)}
-    with multiprocessing.Pool(args.workers, _warm_up) as pool:
-        left = [seed for seed in seeds if seed not in done]
-        for t in pool.imap_unordered(
-            partial(_survived, args.group, args.engine), left, chunksize=4
-        ):
-            done[t.seed] = t
-            if args.log:
-                with args.log.open("a") as log:
-                    log.write(json.dumps(t) + "\n")
-    trials = [done[seed] for seed in seeds if done[seed].engine]
+    each = partial(_survived, args.group, args.engine)
+    trials = [
+        t for t in resumable.trials(args, CASES[args.group], Trial, each, _warm_up) if t.engine
+    ]
     report(trials, args.group)
     raise SystemExit(any(t.ratio > 1 for t in trials))
 

@@ -60,7 +60,7 @@ if __name__ == "__main__":
     jit.engage()
     for seed in range(9):  # Loads the compiled loops.
         seconds(seed)
-    times = np.array([seconds(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 500)])
+    times = np.array([seconds(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 800)])
     ratios = times[:, 0] / times[:, 1]
     heading("Ladders", "Median", "Worst", f"Over {TARGET}")
     row(

@@ -21,7 +21,21 @@ from scipy import fft
 from benchmarks.baseline import baseline
 from benchmarks.tables import heading, row
 from benchmarks.timing import side_by_side
-from pricers import FGM, FL, NIG, BarrierOption, Exponential, Kou, Market, Result, price
+from pricers import (
+    CGMY,
+    FGM,
+    FL,
+    NIG,
+    VG,
+    BarrierOption,
+    Exponential,
+    Gaussian,
+    Kou,
+    Market,
+    Merton,
+    Result,
+    price,
+)
 from pricers.runtime import fft_library
 
 MARKET = Market(spot=1.0, rate=0.05, dividend=0.02)
@@ -77,14 +91,15 @@ def against_baseline() -> None:
 
 
 def small_work() -> None:
-    """The least speed-up over one barrier and two, under Kou and NIG: automatic, and pinned."""
+    """The least speed-up over one barrier and two, and six processes: automatic, and pinned."""
     sizes = (64, 128, 256, 1024)
+    others = Gaussian(0.2), Merton(0.1, 1, -0.1, 0.1), VG(-0.1, 0.2, 0.25), CGMY(1, 5, 5, 0.5)
     heading("Method", "N", *(f"M = {M}" for M in sizes))
     for label, dates in product(METHODS, (4, 12, 52)):
         cells = []
         for M in sizes:
             ratios = []
-            for option, process in product((DOUBLE, SINGLE), PROCESSES.values()):
+            for option, process in product((DOUBLE, SINGLE), (*PROCESSES.values(), *others)):
                 inputs, method = (replace(option, dates=dates), MARKET, process), METHODS[label](M)
                 used = price(*inputs, method).method
                 jobs = (price, method), (price, used), (baseline, used)

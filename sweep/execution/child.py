@@ -67,9 +67,12 @@ def main(journal: int) -> None:
         replies.flush()
 
     with suppress(EOFError, BrokenPipeError):
+        # Loading the compiled loops makes many objects, and next to no garbage.
+        gc.disable()
         reply(_environment())
         imports, run = Imports(), ""
         gc.freeze()
+        gc.enable()
         while True:
             request = pickle.load(requests)
             if (not run or request.run != run) and imports.edited():

@@ -67,8 +67,9 @@ def is_foreign(module: ModuleType | None) -> bool:
     """Whether a module is Python source from outside this package and the standard library."""
     if module is None or not file_of(module).endswith(".py"):
         return False
-    standard = module.__name__ in sys.stdlib_module_names and is_installed(file_of(module))
-    return not standard and module.__name__.partition(".")[0] not in _OURS
+    package = module.__name__.partition(".")[0]
+    standard = package in sys.stdlib_module_names and is_installed(file_of(module))
+    return not standard and package not in _OURS
 
 
 @functools.cache

@@ -89,7 +89,8 @@ def contents(folder):
 
 def wait_for_cells(store):
     """Wait until a running study has stored something."""
-    audit.wait_for(lambda: store.exists() and audit.snapshot(store)["status"].any(), pause=0.2)
+    audit.wait_for(lambda: any(store.glob("price/c*")))
+    audit.wait_for(lambda: audit.snapshot(store)["status"].any(), pause=0.2)
 
 
 def check_resumes(store, strikes, client):

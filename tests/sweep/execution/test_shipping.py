@@ -1,6 +1,7 @@
 """Workers price with the code that the caller holds, or say why they cannot."""
 
 import importlib
+import pickle
 import sys
 import types
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import sweep
-from pricers import FL, Gaussian, price
+from pricers import FL, Gaussian, Market, Steps, price
 from support.published import MARKET, paper_option
 from support.sweeps import small_study
 from sweep.execution import messages, modules, shipping, worker
@@ -20,7 +21,7 @@ import threading
 from dataclasses import dataclass
 
 import shipped_helper
-from pricers import LevyProcess
+from pricers import Market, Steps, LevyProcess
 
 {extra}
 
@@ -137,3 +138,10 @@ def test_a_test_module_matches_its_file_though_pytest_rewrote_it():
     fresh = types.ModuleType(__name__)
     exec(compile(Path(__file__).read_text(encoding="utf-8"), __file__, "exec"), vars(fresh))
     assert modules.fingerprint(sys.modules[__name__]) < modules.fingerprint(fresh)
+
+
+def test_workers_are_not_asked_to_match_the_standard_librarys_code():
+    """It differs between releases of one minor version. These classes derive from its `Mapping`."""
+    market = Market(1, Steps({0.5: 0.01, 1: 0.02}), cash_dividends={0.3: 0.01})
+    expected, _ = pickle.loads(shipping.dumps(market))
+    assert not expected

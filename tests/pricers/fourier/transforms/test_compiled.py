@@ -83,7 +83,9 @@ def test_the_vector_width_of_the_other_kind_of_cpu(tmp_path):
     script = f"""
 from pricers import *
 from pricers import jit
+from pricers.processes import sampling
 jit.vector_width = lambda: {8 if WIDTH == 4 else 4}
+sampling.formulas = lambda: ({{}}, {{}})  # They have no vectors, and take a while to compile.
 option = BarrierOption("call", 1.1, 1.0, 52, 0.8, 1.2)
 inputs = (option, Market(1, 0.05, 0.02), Kou(0.1, 3, 0.3, 40, 12))
 for M in (256, 600, 1024, 8192):
