@@ -107,20 +107,15 @@ def projection(folder: Path) -> None:
 
 
 def workers(folder: Path) -> None:
-    """Each of many workers waits as long as its prices would take.
-
-    A run of a thousand cells tells what the writer spends on starting and ending.
-    """
-    fixed = _made_up_run(folder, 1000, 1e-3, WORKERS, 1, wait=False)[0].cpu
-    for cells, seconds, count in ((10_000_000, 1e-3, 500), (6_000_000, 1e-2, 1000)):
+    """Each of many workers waits as long as its prices would take: 20 seconds, or a minute."""
+    runs = (10_000_000, 1e-3, 500), (30_000_000, 1e-3, 500), (6_000_000, 1e-2, 1000)
+    for cells, seconds, count in runs:
         run, scheduler, _ = _made_up_run(folder, cells, seconds, count, 1, wait=True)
         print(
-            f"Made-up cells of {1e3 * seconds:g} ms on {count:,} workers: {run.total:.0f} s, of "
-            f"which each waited on its cells for {cells * seconds / count:.0f} s; CPU time of the "
-            f"writer {run.cpu:.1f} s, which allows {cells * seconds / run.cpu:,.0f} workers, or "
-            f"{cells * seconds / (run.cpu - fixed):,.0f} without the {fixed:.1f} s that any run "
-            f"takes; the scheduler's allows {cells * seconds / scheduler:,.0f}; "
-            f"writer {run.megabytes:.0f} MB"
+            f"{cells:,} made-up cells of {1e3 * seconds:g} ms on {count:,} workers: "
+            f"{run.total:.0f} s, of which each waited for {cells * seconds / count:.0f} s. "
+            f"The writer's CPU time allows {cells * seconds / run.cpu:,.0f} workers and the "
+            f"scheduler's {cells * seconds / scheduler:,.0f}; writer {run.megabytes:.0f} MB"
         )
 
 
