@@ -103,7 +103,9 @@ def vector_width() -> int:
     return 8 if "+avx512f" in features else 4
 
 
-def loop(*arguments: str, reorder: bool = False) -> Callable[[Function], Function]:
+def loop(
+    *arguments: str, reorder: bool = False, borrows: bool = False
+) -> Callable[[Function], Function]:
     """Compile at import, for these argument types, so that no price ever waits for it.
 
     The machine code is cached on disk until any source in the function's own folder changes. So
@@ -111,8 +113,13 @@ def loop(*arguments: str, reorder: bool = False) -> Callable[[Function], Functio
 
     `reorder` lets the compiler add and multiply in any order, which a sum needs to vectorise. It
     also undoes any trick that relies on the order of rounding.
+
+    A loop that `borrows` all its arrays, and makes and returns none, does not count references to
+    them. That would take an atomic step for every slice.
     """
-    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}} if reorder else _OPTIONS
+    options = _OPTIONS | {"_nrt": not borrows}
+    if reorder:
+        options["fastmath"] = {"contract", "reassoc"}
 
     def build(function: Function) -> Function:
         import numba

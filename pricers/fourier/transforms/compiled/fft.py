@@ -166,7 +166,7 @@ _join2, _join3, _join4 = (_butterflies(radix, 1) for radix in (2, 3, 4))
 _spectrum, _multiply, _scale = _cores(None), _cores(Lanes.__mul__), _cores(Lanes.scaled)
 
 
-@loop(R2, R1, *PLAN, "i8")
+@loop(R2, R1, *PLAN, "i8", borrows=True)
 def convolve(x: Real, spectrum: Real, stages: NDArray[np.int64], twiddles: Real, mode: int) -> None:
     """Transform x, apply `spectrum` and transform back, with no normalisation.
 

@@ -84,7 +84,7 @@ def _prepare(
     return rows, work, window
 
 
-@loop(C1, "i8", R2, R2, R1, *PLAN)
+@loop(C1, "i8", R2, R2, R1, *PLAN, borrows=True)
 def _repeat(
     f: Complex,
     times: int,

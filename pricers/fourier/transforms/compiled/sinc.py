@@ -79,7 +79,7 @@ def _last_stage(
     return tuple(dft([x0, x1 * w1.conj(), x2 * w2.conj(), x3 * w3.conj()], 1)[:2])
 
 
-@loop(R3, R3, R3, TABLES)
+@loop(R3, R3, R3, TABLES, borrows=True)
 def hilbert(out: Real, f: Real, x: Real, tables: Tables) -> None:
     """Set `out` to ½iH[f], so that ½f ± `out` is the part of f on ±x > 0. It overwrites x."""
     w, spectra, stages, twiddles = tables

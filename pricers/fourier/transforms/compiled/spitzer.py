@@ -75,8 +75,8 @@ def _unfolded(
     unfold(whole[3], half, 0.0)
     for j in range(size):
         largest = 0.0
-        for weight in weights[:, j]:
-            largest = max(largest, weight.real * weight.real + weight.imag * weight.imag)
+        for row in range(len(weights)):
+            largest = max(largest, weights[row, j].real ** 2 + weights[row, j].imag ** 2)
         half[j] = math.sqrt(largest)
     unfold(whole[4], half, 0.0)
     for row in range(5, last):
@@ -170,7 +170,7 @@ def _dot(G: Lanes, weight: Lanes) -> tuple[Lanes]:
     return (G * weight,)
 
 
-@loop(C3, C1, "f8", R4, R4, R4, R4, R4, TABLES)
+@loop(C3, C1, "f8", R4, R4, R4, R4, R4, TABLES, borrows=True)
 def _one_barrier(
     sums: Complex,
     nodes: Complex,
@@ -197,7 +197,7 @@ def _one_barrier(
                 sums[node, s, w] = _dot((), (f, weights[w]))
 
 
-@loop(C3, "i8[::1]", "b1[::1]", C1, "f8", "i8", R4, R4, R4, R4, R4, TABLES)
+@loop(C3, "i8[::1]", "b1[::1]", C1, "f8", "i8", R4, R4, R4, R4, R4, TABLES, borrows=True)
 def _two_barriers(
     sums: Complex,
     iterations: NDArray[np.int64],
