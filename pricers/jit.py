@@ -104,7 +104,7 @@ def vector_width() -> int:
 
 
 def loop(
-    *arguments: str, reorder: bool = False, borrows: bool = False
+    *arguments: str, reorder: bool = False, fuse: bool = True, borrows: bool = False
 ) -> Callable[[Function], Function]:
     """Compile at import, for these argument types, so that no price ever waits for it.
 
@@ -112,14 +112,14 @@ def loop(
     keep in that folder all that the function calls, and the constants that it reads.
 
     `reorder` lets the compiler add and multiply in any order, which a sum needs to vectorise. It
-    also undoes any trick that relies on the order of rounding.
+    also undoes any trick that relies on the order of rounding. Without `fuse`, a·b + c is
+    rounded twice, as NumPy and Python round it.
 
     A loop that `borrows` all its arrays, and makes and returns none, does not count references to
     them. That would take an atomic step for every slice.
     """
     options = _OPTIONS | {"_nrt": not borrows}
-    if reorder:
-        options["fastmath"] = {"contract", "reassoc"}
+    options["fastmath"] = {"contract", "reassoc"} if reorder else {"contract"} if fuse else False
 
     def build(function: Function) -> Function:
         import numba

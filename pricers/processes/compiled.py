@@ -6,6 +6,7 @@ Each follows its class's formula step by step, so that it keeps the same digits.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,10 @@ from pricers.processes.special import SERIES_BELOW, SERIES_TERMS
 from pricers.processes.stable import CGMY
 
 Formula = Callable[[Any, Complex], Complex]
+
+# A price may take its drift from here and its exponent from the class. A fused a·b − c·d would not
+# be 0 where the class's is, and with many small jumps the difference is a drift that matters.
+_loop = partial(loop, fuse=False)
 
 
 @inline
@@ -35,7 +40,7 @@ def _expm1(w: complex) -> complex:
     return complex(grown * (1 - fall) - fall, 2 * math.exp(w.real) * sine * cosine)
 
 
-@loop("c16", "f8")
+@_loop("c16", "f8")
 def _tempered_power(w: complex, Y: float) -> complex:
     log = _log1p(w)
     if abs(log) < SERIES_BELOW / max(1.0, abs(Y)):
@@ -49,7 +54,7 @@ def _tempered_power(w: complex, Y: float) -> complex:
     return (over - w) / (Y - 1) if Y < 0.5 else ((1 + w) * over - w) / Y
 
 
-@loop(C1, *["f8"] * 4, "b1")
+@_loop(C1, *["f8"] * 4, "b1")
 def _merton(xi: Complex, sigma: float, lam: float, mu: float, delta: float, bound: bool) -> Complex:
     """With `bound`, its real part is the envelope."""
     psi = np.empty_like(xi)
@@ -61,7 +66,7 @@ def _merton(xi: Complex, sigma: float, lam: float, mu: float, delta: float, boun
     return psi
 
 
-@loop(C1, *["f8"] * 5)
+@_loop(C1, *["f8"] * 5)
 def _kou(xi: Complex, sigma: float, lam: float, p: float, eta1: float, eta2: float) -> Complex:
     psi, up, down = np.empty_like(xi), lam * p, lam * (1 - p)
     for n, x in enumerate(xi):
@@ -77,7 +82,7 @@ def _kou(xi: Complex, sigma: float, lam: float, p: float, eta1: float, eta2: flo
     return psi
 
 
-@loop(C1, *["f8"] * 3)
+@_loop(C1, *["f8"] * 3)
 def _nig(xi: Complex, alpha: float, beta: float, delta: float) -> Complex:
     psi, low, high = np.empty_like(xi), -alpha - beta, alpha - beta
     for n, x in enumerate(xi):
@@ -87,7 +92,7 @@ def _nig(xi: Complex, alpha: float, beta: float, delta: float) -> Complex:
     return psi
 
 
-@loop(C1, *["f8"] * 3)
+@_loop(C1, *["f8"] * 3)
 def _vg(xi: Complex, theta: float, sigma: float, nu: float) -> Complex:
     psi = np.empty_like(xi)
     for n, x in enumerate(xi):
@@ -96,7 +101,7 @@ def _vg(xi: Complex, theta: float, sigma: float, nu: float) -> Complex:
     return psi
 
 
-@loop(C1, *["f8"] * 4)
+@_loop(C1, *["f8"] * 4)
 def _cgmy(xi: Complex, C: float, G: float, M: float, Y: float) -> Complex:
     psi, scale, up, down = np.empty_like(xi), C * math.gamma(2 - Y), math.pow(M, Y), math.pow(G, Y)
     for n, x in enumerate(xi):

@@ -13,6 +13,7 @@ from pricers import (
     CGMY,
     FGM,
     FL,
+    NIG,
     VG,
     BarrierOption,
     Exponential,
@@ -110,7 +111,9 @@ def test_the_envelope_bounds_the_exponent_and_never_rises(process):
         CGMY(1e6, 3e3, 5e3, 0.5),
         Kou(0, 3, 0, 40, 12),
         Kou(0.1, 3, 1, 40, 12),
-        Kou(0, 1e8, 0.5, 1e5, 1e5),
+        Kou(0, 1e12 / 7, 0.5, 1e7 / 3, 1e7 / 3),
+        Kou(0, 1e12 / 7, 0.3, 3e7 / 9, 7e7 / 9),
+        NIG(1e6 / 3, 1e5 / 7, 1e4 / 3),
         Merton(0, 2, -0.1, 0),
         Merton(0.1, 1e8, 1e-9, 1e-5),
         VG(0, 0.2, 1e-9),
@@ -126,6 +129,15 @@ def test_the_compiled_formulas_keep_the_digits_of_the_classes(process):
     size = np.abs(psi) + np.abs(process.exponent(np.abs(xi) + 0j))
     assert (np.abs(sampling.exponent(process, xi) - psi) <= 2e-14 * size).all()
     assert (np.abs(sampling.envelope(process, xi) - process.envelope(xi)) <= 2e-14 * size).all()
+
+
+@pytest.mark.parametrize("how", [{"accuracy": 1e-12}, {"method": FL(256)}, {"method": FL(16384)}])
+def test_many_tiny_jumps_that_cancel_add_no_drift(how):
+    """They are a Brownian motion, but for a kurtosis of 6/λ."""
+    lam, eta = 1e14 / 7, 1e8 / 3
+    expected = oracles.black_scholes(EUROPEAN, MARKET, math.sqrt(2 * lam) / eta)
+    found = price(EUROPEAN, MARKET, Kou(0, lam, 0.5, eta, eta), **how).value
+    assert found == pytest.approx(expected, abs=1e-12)
 
 
 def test_a_subclass_is_priced_by_its_own_exponent():
