@@ -40,6 +40,8 @@ _PATH_CELLS, _LADDER_PATH_CELLS = 100, 30
 _BEFORE_A_FRONT, _BEHIND_A_FRONT = 0.7, 1.4
 # The error is taken for this many times the last change, or this share of the one before.
 _LAST_CHANGE, _CHANGE_BEFORE, _SHARP_CHANGE_BEFORE = 3.0, 0.1, 0.3
+# A derivative near a barrier may get worse from one level to the next, and has this much more room.
+_ERRATIC_GREEKS = 2.0
 _ROUNDING, _CELL_ROUNDING = 500 * EPS, 30 * EPS
 # Levels go beyond this size for the price alone, and not for its derivatives.
 _MOST_FOR_GREEKS = 600
@@ -153,6 +155,7 @@ class Continuous(Solver):
                 break
         if best is None:
             raise TooMuchWorkError
+        best[2][1 + abs(self.claim.touches) :] *= _ERRATIC_GREEKS
         unsettled = 2.0 * (best[2][0] > targets[0]) * bool(self.meetings)
         return self._finished(self.answer(*best, unsettled))
 

@@ -263,3 +263,14 @@ def test_the_time_step_is_the_exponential_and_damps_what_is_stiff():
     )
     assert step[:3] == pytest.approx(np.exp(z[:3]), abs=1e-12)
     assert abs(step[3]) < 1e-8
+
+
+@pytest.mark.slow
+def test_a_gamma_that_gets_worse_on_a_finer_mesh_is_covered():
+    """The value is from the contours, to 3e-9."""
+    terms = 9895.890233778364, 10400.407650287005, "in", 392.82436329015616
+    option = BarrierOption("call", 9796.069107590509, 0.021755653122100156, "continuous", *terms)
+    market = Market(9896.879872282841, -0.009586102113219907, 0.03072257463835565)
+    process = CGMY(0.21895224798093108, 3.3161938897449645, 17.364609514284176, 0.3097946234805992)
+    result = refined(option, process, 1.7e-3, market, greeks=True)
+    assert abs(result.gamma + 2.4858150865) <= result.gamma_error < 1e-3
