@@ -153,6 +153,5 @@ def _typical_steps(table: Table) -> tuple[Real, Real]:
     if table.even:
         return _WHOLE, _WHOLE
     ranks = 2 ** np.arange(table.N.bit_length()) - 1
-    return np.sort(table.lengths)[ranks] * (table.N / table.T), np.diff(
-        ranks, append=table.N
-    ) / table.N
+    steps = np.sort(table.lengths)[ranks] * (table.N / table.T)
+    return steps, np.diff(ranks, append=table.N) / table.N

@@ -11,6 +11,7 @@ from pricers import (
     BarrierOption,
     Galerkin,
     LadderResult,
+    LogStable,
     Market,
     Merton,
     price,
@@ -119,3 +120,12 @@ def test_a_ladder_with_too_many_atoms_for_its_memory_is_summed_in_parts():
     expected = [by_paths(option, replace(market, spot=spot), 2, -0.1) for spot in spots]
     assert (np.abs(ladder.value - expected) <= ladder.error).all()
     assert ladder.converged
+
+
+def test_a_worthless_ladder_takes_no_grid_however_dear_one_would_be():
+    """With no upward jumps, a spot of 87 cannot be above 100 by the first date."""
+    option = BarrierOption("put", 100, 0.04, 504, 100, 109)
+    case = option, Market(87, 0.03), LogStable(1.35, 0.17)
+    ladder = price_ladder(*case, accuracy=1e-7, greeks=True, strikes=[110, 131])
+    assert ladder.converged and not ladder.value.any()
+    assert (type(ladder.method).__name__, ladder.method.M) == ("WindowedFL", 2)

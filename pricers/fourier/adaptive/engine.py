@@ -241,10 +241,8 @@ class _Solver:
             except OutOfPatience:
                 # That first look does not see that an option is worthless, and needs no grid.
                 tails = Tails.of(leg)
-                if (
-                    claim.rebate
-                    or not ceiling(leg, tails, payment_bound(leg, tails)) < _NOTHING * target
-                ):
+                most = ceiling(leg, tails, payment_bound(leg, tails))
+                if claim.rebate or not most < _NOTHING * target:
                     raise
         tails, side, rebate = Tails.of(leg), _SIDE_SHARE * target, None
         if claim.rebate:
