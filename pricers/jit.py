@@ -118,7 +118,7 @@ def loop(
     A loop that `borrows` all its arrays, and makes and returns none, does not count references to
     them. That would take an atomic step for every slice.
     """
-    options = _OPTIONS | {"_nrt": not borrows}
+    options: dict[str, Any] = _OPTIONS | {"_nrt": not borrows}
     options["fastmath"] = {"contract", "reassoc"} if reorder else {"contract"} if fuse else False
 
     def build(function: Function) -> Function:

@@ -126,6 +126,6 @@ def test_a_worthless_ladder_takes_no_grid_however_dear_one_would_be():
     """With no upward jumps, a spot of 87 cannot be above 100 by the first date."""
     option = BarrierOption("put", 100, 0.04, 504, 100, 109)
     case = option, Market(87, 0.03), LogStable(1.35, 0.17)
-    ladder = price_ladder(*case, accuracy=1e-7, greeks=True, strikes=[110, 131])
+    ladder = price_ladder(*case, accuracy=1e-9, greeks=True, strikes=[104, 107, 110, 131])
     assert ladder.converged and not ladder.value.any()
     assert (type(ladder.method).__name__, ladder.method.M) == ("WindowedFL", 2)
