@@ -6,15 +6,14 @@ The ladders have 2 to 20 spots, strikes or both, from close together to far apar
 """
 
 import sys
-import time
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from benchmarks.cases import Case, log_uniform, random_case
+from benchmarks.spikes import timed
 from benchmarks.tables import heading, row
 from pricers import AccuracyWarning, jit, price, price_ladder
 
@@ -43,15 +42,10 @@ def seconds(seed: int) -> tuple[float, float]:
             for strike in rungs["strikes"]:
                 price(replace(option, strike=strike), replace(market, spot=spot), process, **how)
 
-    def timed(job: Callable[[], object]) -> float:
-        start = time.thread_time()
-        job()
-        return time.thread_time() - start
-
     turns: list[list[float]] = []
     while len(turns) < 5 and np.sum(turns) < 0.5:
-        ladder = timed(lambda: price_ladder(option, market, process, **rungs, **how))
-        turns.append([ladder, timed(loop)])
+        ladder = timed(price_ladder, option, market, process, **rungs, **how)[1]
+        turns.append([ladder, timed(loop)[1]])
     return tuple(np.min(turns, axis=0))
 
 

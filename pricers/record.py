@@ -10,6 +10,6 @@ Kind = TypeVar("Kind")
 def record(kind: type[Kind]) -> type[Kind]:
     """A dataclass that is frozen for the type checker alone, and equal only to itself.
 
-    One that is frozen at run time too takes four times as long to make, which a small price feels.
+    One that is frozen at run time too is slower to make, which a small price feels.
     """
     return dataclass(eq=False)(kind)

@@ -40,7 +40,7 @@ class Grid:
     @property
     def line(self) -> Complex:
         """ξ + iα."""
-        return backend().line(math.pi / self.x_max, self.M // 2 + 1, self.damping)
+        return backend().line(self.h, self.M // 2 + 1, self.damping)
 
     def sigma(self, filter: Filter | None) -> Real:
         """The filter's values: all 1 if there is none."""

@@ -74,9 +74,7 @@ class Packer:
 
 def _pages_of(positions: Index) -> list[int]:
     pages = positions // _PAGE
-    first, last = int(pages.min()), int(pages.max())
-    if last - first < 2:
-        return list(range(first, last + 1))
+    first = pages.min()
     numbers: list[int] = (first + np.flatnonzero(np.bincount(pages - first))).tolist()
     return numbers
 

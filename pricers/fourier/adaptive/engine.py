@@ -32,7 +32,7 @@ from pricers.validation import MAX_M, set_integer, set_real
 _SIDE_SHARE = 1 / 4
 # No grid can see noise this small, so none can tell more than the atoms do.
 _UNRESOLVABLE = 1e-7
-# With more dates, a first look at the work is a small part of a quick price, and saves the bounds.
+# With more dates, a first look at the work is a small part of a quick price, and saves the windows.
 _MANY_DATES = 64
 # An option that is worth at most this share of the target is worthless.
 _NOTHING = 1e-3
@@ -235,16 +235,16 @@ class _Solver:
 
     def _knock_out(self, claim: Claim) -> Values:
         leg, budget, target = Leg.payoff(claim), self.budget, self.accuracy / claim.scale
+        tails = Tails.of(leg)
         if leg.N > _MANY_DATES and not lattice_of(leg):
             try:
                 budget.expect(leg, target, legs=1 + bool(claim.rebate))
             except OutOfPatience:
                 # That first look does not see that an option is worthless, and needs no grid.
-                tails = Tails.of(leg)
                 most = ceiling(leg, tails, payment_bound(leg, tails))
                 if claim.rebate or not most < _NOTHING * target:
                     raise
-        tails, side, rebate = Tails.of(leg), _SIDE_SHARE * target, None
+        side, rebate = _SIDE_SHARE * target, None
         if claim.rebate:
             with budget.holding_back(1 / 2):
                 rebate = _rebate(claim, leg, tails, side, budget)
