@@ -11,6 +11,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
+# Before it loads machine code, Numba imports all that it would need to compile, and that is most of
+# the wait. Up to this version, our loops are known to need only its allocator. A symbol that was
+# missing would end the process, so later versions are left to their own way.
+_LOADS_UNREFRESHED = (0, 68)
+
 
 def attach_cache(compiled: Any) -> None:
     """Give a Numba function a cache, if there is a folder to keep one in."""
@@ -61,7 +66,13 @@ class _Forgiving:
 
     def load_overload(self, signature: object, context: object) -> object:
         with suppress(Exception):
-            return self._inner.load_overload(signature, context)
+            import numba
+            from numba.core.runtime import rtsys
+
+            if numba.version_info.short > _LOADS_UNREFRESHED:
+                return self._inner.load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._inner._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: object, result: object) -> None:

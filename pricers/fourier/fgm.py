@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from importlib import import_module
 
 import numpy as np
 
@@ -104,6 +105,9 @@ class FGM(GridMethod):
         super().warm_up(option)
         if _inverts(option):
             backend().plan(self.M, factorises=True)
+            if option.continuous or not isinstance(option, BarrierOption):
+                # These are factorised on SciPy's FFT, whichever the backend.
+                import_module("scipy.fft")
 
     def on_grid(self, claim: Claim, grid: Grid) -> Values:
         sigma, interest = grid.sigma(self.filter), claim.on_hit * claim.table.rows[0].rate

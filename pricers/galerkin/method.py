@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from importlib import import_module
 from typing import ClassVar
 
 import numpy as np
@@ -71,6 +72,8 @@ class Galerkin(ClaimMethod):
 
     def warm_up(self, option: Option) -> None:
         loops()
+        if option.continuous:
+            import_module("pricers.galerkin.generator")
 
     def _values(self, claim: Claim | LookbackClaim, size: float) -> Values:
         size *= math.exp(claim.table.rate * claim.T)

@@ -154,3 +154,52 @@ def test_a_prepared_price_has_nothing_left_to_load(kind):
     loaded = [choice.cache_info().misses for choice in jit._choices]
     price(option, Market(1, 0.05), Kou(0.1, 3, 0.3, 40, 12), kind(64))
     assert [choice.cache_info().misses for choice in jit._choices] == loaded
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["FL", "FGM", "COS", "Galerkin", "Sinh"])
+def test_a_prepared_price_imports_nothing(kind):
+    """An import would be a hundred times the CPU time of a sweep's first cell."""
+    script = f"""
+import os, sys
+from pricers import *
+from pricers import runtime
+from pricers.method import check_case
+method, case = {kind}(64), (Market(1, 0.05), Kou(0.1, 3, 0.3, 40, 12))
+runtime.fft_library()
+for dates in (4, "continuous"):
+    barrier = BarrierOption("call", 1.1, 1.0, dates, 0.8, 1.2)
+    for option in (barrier, LookbackOption("call", strike=1.1, maturity=1.0, dates=dates)):
+        try:
+            check_case(method, option, *case)
+        except ValueError:
+            continue
+        if not os.fork():
+            runtime.prepare(option, method)
+            before = set(sys.modules)
+            price(option, *case, method)
+            print(sorted(sys.modules.keys() - before), flush=True)
+            os._exit(0)
+        assert os.wait()[1] == 0
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert set(printed.splitlines()) == {"[]"}
+
+
+@pytest.mark.slow
+def test_every_loop_loads_without_the_compiler_and_numba_still_compiles():
+    if numba.version_info.short > jit_cache._LOADS_UNREFRESHED:
+        pytest.skip("this Numba loads its compiler first")
+    script = """
+import sys, numba, numpy
+from pricers import *
+from pricers import runtime
+for kind in (FGM, Galerkin):
+    runtime.prepare(BarrierOption("call", 1.1, 1.0, 4, 0.8, 1.2), kind(64))
+assert "numba.np.polynomial.polynomial_core" not in sys.modules
+assert numba.njit(lambda x: numpy.sum(x))(numpy.arange(5.0)) == 10
+"""
+    option = BarrierOption("call", 1.1, 1.0, 4, 0.8, 1.2)
+    for kind in (FGM, Galerkin):
+        prepare(option, kind(64))
+    subprocess.run([sys.executable, "-c", script], check=True)
