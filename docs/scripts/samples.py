@@ -30,15 +30,17 @@ def as_python(language: str, text: str) -> str:
     return text
 
 
-def main() -> int:
-    blocks = samples(Path(sys.argv[1]))
+def script(page: Path, folder: Path) -> Path:
+    """Save the page's files in `folder`, and beside them a script that runs its other blocks."""
+    blocks = samples(page)
     for _, title, text in blocks:
         if title:
-            Path(title).write_text(text, encoding="utf-8")
+            (folder / title).write_text(text, encoding="utf-8")
     steps = [as_python(language, text) for language, title, text in blocks if not title]
-    Path("samples_of_the_page.py").write_text("\n".join(steps), encoding="utf-8")
-    return subprocess.run([sys.executable, "samples_of_the_page.py"]).returncode
+    path = folder / "samples_of_the_page.py"
+    path.write_text("\n".join(steps), encoding="utf-8")
+    return path
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(subprocess.run([sys.executable, script(Path(sys.argv[1]), Path())]).returncode)

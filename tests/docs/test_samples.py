@@ -3,13 +3,17 @@
 import os
 import re
 import runpy
+import shlex
 import subprocess
 import sys
+import tempfile
+from operator import itemgetter
 from pathlib import Path
 
 import pytest
 
 import sweep
+from benchmarks import audit
 from support.recipes import write_study
 from sweep.bundled import bundled
 
@@ -18,7 +22,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The samples of each released manual, as they were. They must keep working: never edit them.
 RELEASED = sorted((Path(__file__).parent / "released").glob("*.txt"))
 RUNNER = ROOT / "docs" / "scripts" / "samples.py"
-samples = runpy.run_path(str(RUNNER))["samples"]
+samples, script = itemgetter("samples", "script")(runpy.run_path(str(RUNNER)))
+WARM = Path(__file__).parent / "warm"
 # A newcomer starts these in an empty folder. The others may use the demo's store and a study.toml.
 FROM_NOTHING = ("README.md", "tutorial.md", "extending.md")
 FROM_NOTHING += (
@@ -29,15 +34,34 @@ FROM_NOTHING += (
 )
 
 
-def run_samples(page, folder, client=None):
-    environment = dict(os.environ)
-    environment["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    if client:
-        paths = [str(Path(__file__).parent / "shared_cluster"), os.environ.get("PYTHONPATH")]
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-        environment["SHARED_CLUSTER"] = client.scheduler.address
-    command = [sys.executable, RUNNER, page]
-    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+@pytest.fixture(scope="session")
+def run_samples(client):
+    """``run_samples(page, folder)``, with the script and each `sweep` command from `WARM`."""
+    # A socket's path must be short, and pytest's folders may not be.
+    with tempfile.TemporaryDirectory() as name:
+        socket, command = Path(name, "socket"), Path(name, "sweep")
+        python = [sys.executable, "-S", str(WARM / "client.py"), str(socket)]
+        installed = shlex.join([*python, str(Path(sys.executable).with_name("sweep"))])
+        command.write_text(f'#!/bin/sh\nexec {installed} "$@"\n')
+        command.chmod(0o700)
+
+        def run_samples(page, folder):
+            path = os.pathsep.join([name, os.path.dirname(sys.executable), os.environ["PATH"]])
+            return subprocess.run(
+                [*python, script(page, folder)],
+                cwd=folder,
+                env=os.environ | {"PATH": path},
+                capture_output=True,
+                text=True,
+            )
+
+        serve = [sys.executable, WARM / "server.py", socket, client.scheduler.address]
+        with subprocess.Popen(serve) as server:
+            try:
+                audit.wait_for(socket.exists)
+                yield run_samples
+            finally:
+                server.kill()
 
 
 def distinct(pages):
@@ -49,19 +73,30 @@ def distinct(pages):
 
 
 @pytest.mark.parametrize("page", distinct(PAGES + RELEASED))
-def test_samples(page, client, swept, tmp_path):
+def test_samples(page, run_samples, swept, tmp_path):
     if page.name not in FROM_NOTHING:
         swept(sweep.Study.from_toml(str(bundled()["demo"])), tmp_path / "demo.zarr")
         write_study(tmp_path)
-    done = run_samples(page, tmp_path, client)
+    done = run_samples(page, tmp_path)
     assert done.returncode == 0, done.stderr
 
 
+BROKEN = ["python\nassert False", "sh\nfalse\ntrue", "sh\nsweep run absent", "toml\nname = 1"]
+
+
+@pytest.mark.parametrize("block", BROKEN)
+def test_a_broken_sample_fails(block, run_samples, tmp_path):
+    (page := tmp_path / "page.md").write_text(f"```{block}\n```\n")
+    done = run_samples(page, tmp_path)
+    assert done.returncode == 1
+    assert "samples_of_the_page.py" in done.stderr
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("block", ["python\nassert False", "sh\nfalse\ntrue", "toml\nname = 1"])
-def test_a_broken_sample_fails(block, tmp_path):
-    (tmp_path / "page.md").write_text(f"```{block}\n```\n")
-    assert run_samples(tmp_path / "page.md", tmp_path).returncode == 1
+@pytest.mark.parametrize("status", [0, 3])
+def test_the_runner_ends_as_the_samples_do(status, tmp_path):
+    (page := tmp_path / "page.md").write_text(f"```python\nraise SystemExit({status})\n```\n")
+    assert subprocess.run([sys.executable, RUNNER, page], cwd=tmp_path).returncode == status
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -9,7 +9,8 @@ import pytest
 
 import sweep
 from benchmarks import audit, probe
-from support.sweeps import BAD_M, Faulty, small_study
+from support.faulty import BAD_M, Faulty
+from support.sweeps import small_study
 from sweep.store import census, failures
 
 

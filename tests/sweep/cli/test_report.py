@@ -11,7 +11,8 @@ import pytest
 
 import sweep
 from support import desks
-from support.sweeps import BAD_M, Faulty, contents, small_study
+from support.faulty import BAD_M, Faulty
+from support.sweeps import contents, small_study
 from sweep.cli.main import main
 from sweep.report.export import export
 from sweep.report.page import is_report

@@ -14,7 +14,8 @@ from distributed.deploy.adaptive import Adaptive
 import sweep
 from benchmarks import audit, made_up, probe
 from pricers import Gaussian
-from support.sweeps import BAD_M, small_study
+from support.faulty import BAD_M
+from support.sweeps import small_study
 from sweep.store import census, failures
 
 pytestmark = pytest.mark.slow

@@ -9,8 +9,8 @@ import pytest
 
 from benchmarks import probe
 from pricers import FL
+from support.faulty import BAD_M, Faulty
 from support.published import MARKET, paper_option
-from support.sweeps import BAD_M, Faulty
 from sweep.execution import messages, worker
 
 pytestmark = pytest.mark.slow

@@ -8,8 +8,9 @@ import zarr
 import sweep
 from benchmarks import audit, probe
 from pricers import Gaussian
+from support.faulty import BAD_M, Faulty
 from support.published import MARKET, paper_option
-from support.sweeps import BAD_M, Faulty, contents, fill_made_up, small_study
+from support.sweeps import contents, fill_made_up, small_study
 from sweep.plan import Cells
 from sweep.store.reuse import open_donors
 from sweep.store.writer import open_writer
