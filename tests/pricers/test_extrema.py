@@ -42,6 +42,7 @@ def agrees(result, expected, tolerance):
     assert (np.abs(result.value - expected) <= bound).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [ACCURATE, {"method": FGM(8192, Exponential(12))}], ids=str)
 def test_continuous_laws(how):
     law = Extrema(MARKET, Gaussian(SIGMA), maturity=1.0, dates="continuous", **how)

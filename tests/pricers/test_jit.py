@@ -64,6 +64,7 @@ def test_a_damaged_file_is_written_again(load, tmp_path, suffix, damage):
     assert [load(), load()] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_file_that_can_be_neither_read_nor_replaced(load, tmp_path):
     load()
     (path,) = tmp_path.glob("__pycache__/*.nbi")

@@ -87,6 +87,7 @@ def test_a_ladder_crosses_the_strike_and_the_extremum(how):
         assert row == pytest.approx(expected, abs=2e-8)
 
 
+@pytest.mark.slow
 def test_a_new_option_has_no_greeks_at_its_strike():
     option = LookbackOption("call", 100, 1.0, 5)
     result = price(option, FLAT, Gaussian(SIGMA), FL(512), greeks=True)
@@ -98,6 +99,7 @@ def test_a_new_option_has_no_greeks_at_its_strike():
     assert (high - here) - (here - low) > 0.01 * 0.1
 
 
+@pytest.mark.slow
 def test_greeks_hold_an_extremum_that_equals_the_spot():
     option = LookbackOption("put", None, 1.0, 5, extremum=100)
     far, near, here = (

@@ -71,6 +71,7 @@ def test_steps_hold_each_value_up_to_and_including_its_time():
     assert len({steps, Steps(dict(steps.items())), Steps({0.5: 90})}) == 2
 
 
+@pytest.mark.slow
 @given(st.dictionaries(st.integers(1, 400), st.floats(-0.1, 0.3), min_size=1, max_size=8))
 def test_forwards_from_zero_rates_discount_as_the_zero_rates_do(given_rates):
     zero = {weeks / 52: rate for weeks, rate in sorted(given_rates.items())}

@@ -39,6 +39,7 @@ def test_galerkin_has_the_fields_that_programs_read():
     assert 50 < method.M < 500
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pricers.AccuracyWarning")
 def test_engines_that_clash_are_both_covered(monkeypatch):
     """A planted fault: one engine is sure of a wrong price, though not sure enough to stop."""

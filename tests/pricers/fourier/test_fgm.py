@@ -77,6 +77,7 @@ def test_a_narrow_corridor_needs_more_iterations():
     assert abs(enough.value - expected) < 1e-10 < 1e-8 < abs(once.value - expected)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_backend")
 def test_it_says_when_euler_summation_has_failed_and_its_advice_works():
     method = FGM(8192, Exponential(12))

@@ -71,6 +71,7 @@ def test_threads_get_the_prices_of_a_plain_loop():
         assert list(pool.map(value, jobs)) == list(map(value, jobs))
 
 
+@pytest.mark.slow
 def test_without_numba_it_prices_on_scipy_and_loads_neither_dask_nor_xarray():
     script = """
 import sys

@@ -29,6 +29,7 @@ def test_filtered_fgm_gives_the_papers_prices(row):
     assert result.iterations == pytest.approx(row.iterations, abs=0.25)
 
 
+@pytest.mark.slow
 def test_the_automatic_grid_beats_the_authors():
     rows = [row for row in PAPER_ROWS if row.process == "nig" or row.tol == 1e-10]
     ratios = [

@@ -97,6 +97,7 @@ def exponential_jumps(times, barrier, lam, eta, drift):
     return beyond(before, last) + integrate.quad(caught_up, first, last, epsabs=1e-14)[0]
 
 
+@pytest.mark.slow
 def test_an_atom_meets_the_fronts_of_uneven_dates():
     times = [(i / 50) ** 1.1 for i in range(1, 51)]
     drift = 0.05 + 3 / 13
@@ -144,6 +145,7 @@ def test_a_ladder_is_its_prices_for_less_work(spent):
     assert spent()[0] < 1.5 * sum(spent()[1:])
 
 
+@pytest.mark.slow
 def test_a_ladder_in_pieces_keeps_its_order(monkeypatch):
     monkeypatch.setattr(engine, "_WORTH_CUTTING", 0.0)
     monkeypatch.setattr(engine, "_GAIN", 0.0)
@@ -194,6 +196,7 @@ def test_lookbacks_against_spitzers_recursion(payoff, process):
     assert covers(refined(option, process, 1e-10), exact.value, exact.error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dates", "market"),
     [

@@ -113,6 +113,7 @@ def test_drawn_terms_against_images(payoff, levels, times, amount, digits):
     assert covers(result, continuous_price(contract, market, SIGMA), 1e-12 * size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spots", "strikes"), [([104, 95, 91], [100]), ([95], [120, 100, 80, 90])])
 def test_ladders_and_greeks_against_images(spots, strikes):
     """Many strikes carry rows forward, and many spots carry the payoff back."""
@@ -152,6 +153,7 @@ def limit_of_dates(contract, market, process, counts, powers, M):
     return np.linalg.solve(np.power.outer(np.array(counts, float), -np.array(powers)), prices)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delta", [0, 0.004])
 def test_jumps_of_one_size_are_the_limit_of_dates(delta):
     """No contour takes these jumps, so each is a step of its own."""
@@ -173,6 +175,7 @@ def test_changing_terms_under_vg_are_the_limit_of_dates():
     assert covers(refined(contract, process, 1e-7, market), np.linalg.solve(terms, prices)[0], 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1634, 2796])
 def test_a_distant_fronts_ripples_do_not_reach_a_narrow_spike(seed):
     """On cells that double all the way to the front, levels agree while they are still wrong."""
@@ -191,6 +194,7 @@ def test_gamma_on_small_cells_has_its_rounding_in_the_estimate():
     assert abs(result.gamma - other.gamma) < result.gamma_error / 2 < 1e-4 * abs(other.gamma)
 
 
+@pytest.mark.slow
 def test_a_pillar_just_before_a_dividend():
     """Two time steps between them leave an error that finer meshes all share."""
     contract = BarrierOption("digital-call", 95, 0.02, "continuous", Steps({0.012: 96, 1: 94}), 101)

@@ -103,6 +103,7 @@ def test_an_atom_that_drifts_onto_the_strike(gap):
     assert abs(result.value - downward_digital(strike, 1, 10)) <= result.error + 1e-15
 
 
+@pytest.mark.slow
 def test_a_barrier_behind_sheds_steps_that_meet_the_fronts_ahead():
     """The drift crosses the corridor, so edges are needed all the way across it."""
     lam, eta, dates, lower, upper = 3.0, 5.0, 3, -0.2, 0.1
@@ -145,6 +146,7 @@ def vg_put(strike, T, theta, sigma, nu):
     return math.exp(-0.05 * T) * weights @ put
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     theta=st.floats(-0.3, 0.1),

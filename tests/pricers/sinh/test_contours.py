@@ -60,6 +60,7 @@ def test_published_and_independent_values(row):
     assert_covers(found(*row[:3], 1e-10 * row.option.size(row.market)), *row.price)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("upper", "expected"), [(1.2, 0.002329759301), (None, 0.05347984022)])
 def test_the_papers_call_under_vg(upper, expected):
     """The values are Galerkin's prices at up to 2^19 dates, extrapolated."""
@@ -140,6 +141,7 @@ def creeps_to(level, T):
     return (math.exp(-2 * first) + integrate.quad(density, first, T)[0]) if first < T else 0.0
 
 
+@pytest.mark.slow
 def test_a_barrier_that_can_only_be_jumped_across_at_many_times():
     request = Request.single(barrier("cash", None, 20, lower=math.exp(-0.3)), INSURER, CLAIMS)
     times = np.array([20, 0.1, 1, 2, 5])
@@ -155,6 +157,7 @@ def test_a_barrier_that_the_drift_alone_reaches(T):
     assert_covers(result, math.exp(-INSURER.rate * T) * (1 - creeps_to(PREMIUM, T)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("T", [1 - 1e-7, 1 + 1e-7, 1.002])
 def test_a_maturity_at_that_jump_is_not_passed_off_as_converged(T):
     option = barrier("cash", None, T, upper=math.exp(PREMIUM))
@@ -186,6 +189,7 @@ def test_lookbacks_with_no_moment_on_the_left(payoff):
     assert_covers(found(option, FLAT, LogStable(alpha, sigma)), abs(mean - 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", [NIG(15, -5, 0.5), VG(-0.2, 0.3, 0.5)])
 def test_a_gamma_that_is_infinite_on_the_extremum_is_nan(process):
     option = LookbackOption("call", None, 1, "continuous", extremum=1)

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 FILTERS = ["exp(8)", "none", "exp(12)"]
 
 
+@pytest.mark.slow
 def test_a_method_that_lacks_a_field_counts_once_along_it():
     ds = dataset(
         method=["FL", Wide], filter=FILTERS, vary={"width": [8, 10]}, processes=gaussians(5)
@@ -43,6 +44,7 @@ def test_a_method_with_no_grid_has_no_convergence_and_no_confirmation():
     assert ds.sweep.least_cost(1e-8)["confirmed"].values.tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_an_unsupported_cell_is_no_failure_and_no_evidence():
     status = on("M", [Status.OK, Status.OK, Status.NOT_SUPPORTED])
     ds = dataset(on("M", [1e-3, 1e-9, 1.0]), status=status, M=[64, 128, 256]).squeeze()
@@ -52,6 +54,7 @@ def test_an_unsupported_cell_is_no_failure_and_no_evidence():
     assert ds.sweep.share_reaching(1e-8)["missed"].values.tolist() == [1, 0, 0]
 
 
+@pytest.mark.slow
 def test_a_filters_fields_collide_with_nothing():
     filters = [Exponential(8), Exponential(12), *(Tapered(o, p) for o in (8, 20) for p in (1, 2))]
     errors = on("filter", [1e-6, 1e-8, 1e-12, 1e-3, 1e-4, 1e-5])

@@ -101,6 +101,7 @@ def race(**keywords):
     )
 
 
+@pytest.mark.slow
 def test_the_quickest_with_ties():
     found = race().sweep.quickest(1e-8).squeeze()
     assert found["winners"] == "FGM exp(12), FL"

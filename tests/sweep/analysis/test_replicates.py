@@ -52,6 +52,7 @@ def test_a_method_without_a_seed_has_one_replicate():
     assert found["error_spread"].isnull().values.tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_a_derived_dataset_says_how_it_was_made():
     ds = with_greeks(claiming(seeded(1e-3, 2), 1e-2), delta=1e-3)
     found = ds.sweep.of("delta").sweep.relative_to("spot").sweep.over_replicates()
@@ -60,6 +61,7 @@ def test_a_derived_dataset_says_how_it_was_made():
     assert found.sweep.coverage()["judged"].item() == 0
 
 
+@pytest.mark.slow
 def test_a_claim_is_judged_only_where_the_reference_can():
     ds = dataset(
         on("process", [1e-4, 3e-3, 1.001e-3, 1.0, 1.0]), floor=1e-5, processes=gaussians(5)
@@ -71,6 +73,7 @@ def test_a_claim_is_judged_only_where_the_reference_can():
         assert found == pytest.approx({"covered": 0.5, "worst": 3, "judged": 2, "unknown": 1})
 
 
+@pytest.mark.slow
 def test_a_claim_of_no_error_is_infinitely_wrong():
     ds = claiming(dataset(1e-3, M=[64, 128]), on("M", [0, 1e-2]))
     assert ds.sweep.coverage()["worst"].item() == np.inf

@@ -55,6 +55,7 @@ def test_shares():
     }
 
 
+@pytest.mark.slow
 def test_shares_sum_to_one():
     found = messy().sweep.share_reaching([1e-6, 1e-14], over=["process", "N"])
     np.testing.assert_allclose(found["reached"] + found["missed"] + found["unknown"], 1)

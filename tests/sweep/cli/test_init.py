@@ -57,12 +57,14 @@ def test_nor_does_it_overwrite_a_book(tmp_path):
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"book.csv": "my trades"}
 
 
+@pytest.mark.slow
 def test_the_example_desk_comes_with_all_its_tables(tmp_path):
     assert main(["init", "desk", "-o", "ours.toml"]) == 0
     assert len(list(tmp_path.glob("ours-*.csv"))) == 5
     assert load("ours.toml") == load("desk")
 
 
+@pytest.mark.slow
 def test_a_draft_for_an_export_becomes_its_study_when_its_lines_are_filled_in(tmp_path):
     shutil.copytree(FOLDER, tmp_path, dirs_exist_ok=True)
     assert main(["init", "--from", "trades.csv"]) == 0

@@ -10,6 +10,7 @@ from sweep.cli import init
 from sweep.cli.main import main
 
 
+@pytest.mark.slow
 def test_help_lists_the_commands_and_loads_no_numerical_library():
     command = [sys.executable, "-X", "importtime", "-m", "sweep", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -54,6 +55,7 @@ def test_an_error_becomes_a_message_and_a_status(error, status, message, monkeyp
     assert capsys.readouterr() == ("", f"sweep: {message}\n")
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_met_with_silence(tmp_path):
     reading, writing = os.pipe()
     os.close(reading)

@@ -78,6 +78,7 @@ def test_it_gives_a_digitals_greeks_on_uneven_dates(capsys):
         assert abs(float(lines[greek]) - value) <= float(lines[f"{greek}_error"]) < 1e-6
 
 
+@pytest.mark.slow
 def test_an_accuracy_out_of_reach_is_flagged(capsys):
     lines, errors = printed(capsys, f"{PAPER} --accuracy 1e-30")
     assert lines["converged"] == "no"

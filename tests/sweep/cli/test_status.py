@@ -26,6 +26,7 @@ def store(tmp_path):
     return str(tmp_path / "s.zarr")
 
 
+@pytest.mark.slow
 def test_status_counts_cells_and_groups_failures(store, capsys):
     assert main(["status", store]) == 0
     assert capsys.readouterr().out.splitlines()[:8] == [
@@ -40,6 +41,7 @@ def test_status_counts_cells_and_groups_failures(store, capsys):
     ]
 
 
+@pytest.mark.slow
 def test_status_as_strict_json(store, capsys):
     assert main(["status", store, "--json"]) == 0
     found = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)

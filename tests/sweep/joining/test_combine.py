@@ -37,6 +37,7 @@ def test_any_studies_join_by_value(parts, picked):
     check_is_the_join(sweep.combine(parts), parts)
 
 
+@pytest.mark.slow
 def test_models_axes_and_sizes_may_differ():
     a = telltale(["low"], M=[64, 256], filter="exp(12)")
     b = telltale(["nig", "low"], M=[128], filter=["none", "exp(4)"], vary={"strike": [1.0, 1.1]})
@@ -51,11 +52,13 @@ def test_models_axes_and_sizes_may_differ():
     assert ds.sel(pricer="FL")["price"].count() == 10
 
 
+@pytest.mark.slow
 def test_a_method_that_lacks_a_setting_has_its_price_all_along_it():
     ds = sweep.combine([telltale(tol=1e-8), telltale(["high"], tol=1e-10)])
     assert ds["price"].count(["process", "tol"]).values.ravel().tolist() == [4, 2]
 
 
+@pytest.mark.slow
 def test_one_label_never_merges_two_processes():
     parts = [telltale({"x": Gaussian(0.1)}), telltale({"x": Gaussian(0.2)})]
     with pytest.warns(UserWarning, match=r"one label.*'x \(2\)'"):
@@ -64,12 +67,14 @@ def test_one_label_never_merges_two_processes():
     assert ds["gaussian_sigma"].sel(process=["x", "x (2)"]).values.tolist() == [0.1, 0.2]
 
 
+@pytest.mark.slow
 def test_nor_does_one_name_merge_two_classes():
     parts = [telltale().assign_attrs(digests=f'{{"process/low": "{code}"}}') for code in "ab"]
     with pytest.warns(UserWarning, match="one label"):
         assert sweep.combine(parts).sizes["process"] == 2
 
 
+@pytest.mark.slow
 def test_two_labels_for_one_process_are_one_row_unless_a_store_has_both():
     same = Gaussian(0.1)
     assert sweep.combine([telltale({"x": same}), telltale({"y": same})]).sizes["process"] == 1
@@ -77,6 +82,7 @@ def test_two_labels_for_one_process_are_one_row_unless_a_store_has_both():
     assert ds["process"].values.tolist() == ["y", "x"]
 
 
+@pytest.mark.slow
 def test_the_first_store_with_a_price_wins_and_the_surest_reference():
     a, b = telltale(M=[64, 128]), telltale(M=[64, 128])
     a["status"].loc[{"M": 128}], a["price"].loc[{"M": 128}] = Status.FAILED, np.nan
@@ -90,6 +96,7 @@ def test_the_first_store_with_a_price_wins_and_the_surest_reference():
     assert (ds["status"] == Status.OK).all()
 
 
+@pytest.mark.slow
 def test_only_different_machines_are_warned_of():
     a, b = (telltale([p]).assign_attrs(cpu_models=[p.upper()]) for p in ("low", "high"))
     with pytest.warns(UserWarning, match=r"different machines \(HIGH; LOW\)"):
@@ -98,6 +105,7 @@ def test_only_different_machines_are_warned_of():
         sweep.combine([a, a])
 
 
+@pytest.mark.slow
 def test_a_join_can_be_joined_again():
     parts = [telltale([label], M=[M]) for label, M in zip(PROCESSES, (64, 128, 256), strict=True)]
     check_is_the_join(sweep.combine([sweep.combine(parts[:2]), parts[2]]), parts)

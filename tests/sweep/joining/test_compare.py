@@ -22,6 +22,7 @@ def test_cells_match_by_value_whatever_their_labels_and_axes():
     np.testing.assert_array_equal(changes["price_change"].values.ravel(), [0, 0, 0, np.nan])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("picked", [{"process": 1}, {"method": 1, "M": 0}, {"N": [1, 0]}])
 def test_a_selection_matches_its_store_either_way(picked):
     ds = telltale(["low", "nig"], M=[64, 128], N=[4, 12])
@@ -43,6 +44,7 @@ def test_errors_below_the_references_uncertainty_have_no_ratio_but_one():
     assert (sweep.compare(old, new)["error_ratio"] == 1).all()
 
 
+@pytest.mark.slow
 def test_the_worst_come_first_and_a_lost_price_does_not_pass():
     old = telltale(method="FL", M=[64, 128, 256, 512], tol=[1e-10, 1e-8])
     new = old.copy(deep=True)

@@ -38,6 +38,7 @@ def matched(old, new):
     return int(changes["matched"].sum())
 
 
+@pytest.mark.slow
 def test_schedules_match_by_their_times():
     grid = telltale(N=[4, 12])
     named = telltale(schedules={"early": UNEVEN, "quarterly": [0.25, 0.5, 0.75, 1.0]})
@@ -50,6 +51,7 @@ def test_schedules_match_by_their_times():
     assert ds["N"].values.tolist() == [4, 4, 4, 12]
 
 
+@pytest.mark.slow
 def test_a_books_rows_match_the_cells_of_a_grid():
     grid = telltale(N=[4, 12], vary={"strike": [1.0, 1.1]})
     rows = book(a=option(12, 1.0), b=option(UNEVEN), c=option(4, 1.1), d=option(4, 1.05))
@@ -63,6 +65,7 @@ def test_a_books_rows_match_the_cells_of_a_grid():
     assert ds["N"].dims == ds["strike"].dims == ("process",)
 
 
+@pytest.mark.slow
 def test_one_label_for_two_contracts_is_two_rows():
     parts = [book(a=option(), b=option(12)), book(a=option(strike=1.0), b=option(12))]
     with pytest.warns(UserWarning, match="one label"):
@@ -71,11 +74,13 @@ def test_one_label_for_two_contracts_is_two_rows():
     assert ds["process"].values.tolist() == ["a", "b", "a (2)"]
 
 
+@pytest.mark.slow
 def test_cash_joins_options_that_have_a_strike():
     parts = [telltale(), telltale(["high"], option=option(strike=None, payoff="cash"))]
     check_is_the_join(sweep.combine(parts), parts)
 
 
+@pytest.mark.slow
 def test_the_users_columns_are_kept():
     def rows(**columns):
         frame = pd.DataFrame({"model": "gaussian", **columns})
@@ -94,6 +99,7 @@ def trades(**columns):
     return of_study(sweep.Study(cases=frame, market=MARKET, option=paper_option(4), M=64))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:different cases have one label")
 @pytest.mark.parametrize("labelled", [False, True])
 def test_equal_trades_stay_apart_with_their_columns(labelled):
@@ -105,6 +111,7 @@ def test_equal_trades_stay_apart_with_their_columns(labelled):
     assert ds["price"].notnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nig_alpha", "width"])
 def test_a_column_gives_way_to_another_stores_parameter_or_axis(name):
     parts = [trades(**{name: [7]}), telltale(["nig"], method=Mine, vary={"width": [8, 10]})]
@@ -113,6 +120,7 @@ def test_a_column_gives_way_to_another_stores_parameter_or_axis(name):
         assert ds[f"case_{name}"].sel(process="book[0]") == 7
 
 
+@pytest.mark.slow
 def test_two_versions_of_a_method_are_both_kept():
     parts = [
         telltale(method=["FL", Mine], M=M).assign_attrs(digests=f'{{"method/Mine": "{code}."}}')
@@ -126,6 +134,7 @@ def test_two_versions_of_a_method_are_both_kept():
     assert sweep.compare(parts[1], ds.sel(pricer=["Mine (2)"]))["price_change"] == 0
 
 
+@pytest.mark.slow
 def test_a_method_whose_prices_disagree_is_another_version_whatever_its_digest():
     old, new = (
         telltale(method=["FL", Mine], M=M).assign_attrs(digests='{"method/Mine": "a."}')
@@ -137,6 +146,7 @@ def test_a_method_whose_prices_disagree_is_another_version_whatever_its_digest()
     assert ds["status"].squeeze().values.tolist() == [[1, 1, 1], [1, 1, 0], [0, 1, 1]]
 
 
+@pytest.mark.slow
 def test_a_default_that_differs_is_named():
     old = telltale(method=Mine)
     new = old.assign_attrs(study=old.attrs["study"].replace('"width": 10.0', '"width": 12.0'))
@@ -145,6 +155,7 @@ def test_a_default_that_differs_is_named():
     assert sweep.combine([old, new])["width"].values.tolist() == [10, 12]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("upper", "count"), [(None, 1), (1.2, 0)])
 def test_a_tolerance_counts_only_where_it_moves_a_price(upper, count):
     old, new = (telltale(option=paper_option(4, upper=upper), tol=tol) for tol in (1e-8, 1e-10))
@@ -161,6 +172,7 @@ def test_derived_datasets_are_not_mixed_with_others():
         sweep.combine([relative, relative])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "field", "values"), [("FGM", "contour_gamma", [5, 6]), (Mine, "width", [8, 10])]
 )
@@ -172,6 +184,7 @@ def test_a_setting_that_is_left_out_has_its_default(method, field, values):
     check_is_the_join(sweep.combine([plain, varied]), [plain, varied])
 
 
+@pytest.mark.slow
 def test_a_method_without_a_filter_is_the_same_under_every_filter():
     parts = [telltale(method="Galerkin"), telltale(["high"], method="FL", filter="exp(12)")]
     ds = sweep.combine(parts)

@@ -1,3 +1,4 @@
+import pytest
 import xarray as xr
 
 from pricers import BarrierOption, Gaussian, LookbackOption, Market
@@ -24,6 +25,7 @@ def test_a_datasets_size_is_that_of_each_shocked_option():
             assert sizes.sel(point) == option.size(market)
 
 
+@pytest.mark.slow
 def test_coordinates_that_lost_their_attributes_keep_their_roles():
     option = BarrierOption("call", 1, 1, 4)
     ds = dataset_of(Study(option=option, market=Market(1, 0), processes=Gaussian(0.2), M=64))

@@ -65,6 +65,7 @@ def test_one_crash_is_not_enough_to_fail_a_cell():
     assert work.settle(alone, taking(1.0, 1), None)["status"].tolist() == [1]
 
 
+@pytest.mark.slow
 def test_batches_follow_measured_costs():
     cells = Cells(small_study(M=64, vary={"strike": np.linspace(0.9, 1.1, 5000).tolist()}))
     queue = Queue(cells, np.ones(cells.grid.shape, bool))
@@ -93,6 +94,7 @@ def test_the_rest_of_a_batch_that_ran_long_is_cut_to_size_and_goes_first():
     assert work.next(1, 0).index.tolist() == list(range(15, 25))
 
 
+@pytest.mark.slow
 def test_the_rest_of_a_batch_that_the_model_cannot_explain_is_shared_out():
     work = long_backlog()
     for _ in range(20):

@@ -26,6 +26,7 @@ POINTS = [dict(zip(STUDY.axes, v, strict=True)) for v in itertools.product(*STUD
 EVERY = np.arange(STUDY.size)
 
 
+@pytest.mark.slow
 def test_jobs_are_the_studys_own_in_c_order():
     expected = [
         (*STUDY.contract(p), STUDY.processes[p["process"]], STUDY.scheme(p), False, None)
@@ -34,6 +35,7 @@ def test_jobs_are_the_studys_own_in_c_order():
     assert Cells(STUDY).jobs(EVERY) == expected
 
 
+@pytest.mark.slow
 def test_the_table_of_who_uses_tol_agrees_with_the_pricers_at_every_cell():
     expected = [STUDY.scheme(p).uses_tol(STUDY.contract(p)[0]) for p in POINTS]
     assert Cells(STUDY).uses("tol", EVERY).tolist() == expected

@@ -56,6 +56,7 @@ def test_a_run_that_has_not_started(name):
         assert not any(np.nansum(line.get_ydata()) for line in ax.lines)
 
 
+@pytest.mark.slow
 def test_a_method_keeps_its_colour(large):
     colours = {}
     for figure in (
@@ -69,6 +70,7 @@ def test_a_method_keeps_its_colour(large):
     assert len(set.union(*colours.values())) == 6
 
 
+@pytest.mark.slow
 def test_an_unresolved_error_is_drawn_at_its_bound_and_off_the_curve():
     ds = curve([1e-4, 1e-8, 1e-17, 1e-3, np.nan], status=on("M", [1, 1, 1, 0, 3]))
     figure = drawn(plots.error_against_grid(ds))
@@ -78,6 +80,7 @@ def test_an_unresolved_error_is_drawn_at_its_bound_and_off_the_curve():
     assert failed.get_xdata().tolist() == [1024]
 
 
+@pytest.mark.slow
 def test_errors_at_the_ends_of_the_floats_can_be_drawn():
     figure = drawn(plots.error_against_grid(curve([1e300, 1e-3, 0.0], floor=5e-324)))
     assert lines(figure, "unresolved")[0].get_xydata().tolist() == [[256, 1e-20]]
@@ -101,11 +104,13 @@ def test_parameters_are_drawn_against_their_own_errors():
     np.testing.assert_allclose(line.get_ydata(), line.get_xdata() ** 8)
 
 
+@pytest.mark.slow
 def test_a_label_is_not_read_as_mathematics():
     ds = dataset(processes={r"$\nonsense{$": gaussians(1)["g0"]})
     assert "nonsense" in drawn(plots.error_against_grid(ds)).axes[0].get_title()
 
 
+@pytest.mark.slow
 def test_a_notebook_can_show_a_figure():
     assert plots.error_against_grid(dataset())._repr_png_().startswith(b"\x89PNG")
 
@@ -123,6 +128,7 @@ def test_a_missing_axis_is_named(name, message):
         PLOTS[name](dataset())
 
 
+@pytest.mark.slow
 def test_every_method_has_a_look_of_its_own_and_one_curve_for_each_scheme():
     many = [type(f"Mine{at}", (Wide,), {}) for at in range(8)]
     ds = dataset(method=["FL", "FGM", "Galerkin", *many], filter=["none", "exp(8)"])
@@ -142,6 +148,7 @@ def test_a_curve_passes_over_the_sizes_that_were_not_run():
     assert line.get_xydata().tolist() == [[64, 1e-4], [256, 1e-8]]
 
 
+@pytest.mark.slow
 def test_a_methods_field_is_drawn_for_those_that_have_it():
     ds = dataset(on("width", [1e-3, 1e-9]), method=["FL", Wide], vary={"width": [8, 12]})
     (line,) = plots.error_against_filter(ds.isel(width=[1, 0]), "width").axes[0].lines
@@ -192,6 +199,7 @@ def test_one_panel_has_room_for_one_parameter():
     assert lines(figure, "FL")[0].get_xdata().tolist() == [10, 10.1, 10.2]
 
 
+@pytest.mark.slow
 def test_a_band_spans_the_quantiles_of_the_cases():
     ds = dataset(on("process", [1e-3, 1e-5, 1e-9, 1e-7]), processes=gaussians(4), M=[64, 128])
     (ax,) = plots.error_against_grid(ds, band=(0.25, 0.75)).axes
@@ -212,6 +220,7 @@ def test_the_callers_style_is_respected():
     assert ax.spines["top"].get_visible()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "word"), [("upper", "none"), ("N", "continuous")])
 @pytest.mark.parametrize("values", [[2, 4, np.inf], [2, 2, np.inf]])
 def test_an_infinite_term_is_drawn_beyond_the_others(name, word, values):

@@ -62,6 +62,7 @@ def test_netcdf_keeps_the_dimensions(tmp_path):
     assert found["M"].attrs["role"] == "setting"
 
 
+@pytest.mark.slow
 def test_no_label_becomes_a_formula(tmp_path):
     labels = [*FORMULAS, "#N/A", "30303E102", "007", "a\0\x1b", "_x0041_"]
     ds = dataset(processes=gaussians(len(labels))).assign_coords(process=labels)
@@ -86,6 +87,7 @@ def test_a_text_too_long_for_a_spreadsheets_cell_goes_on_in_the_next(tmp_path):
     assert parts.sum(axis=1).tolist() == ["short", note]
 
 
+@pytest.mark.slow
 def test_a_table_past_a_sheets_last_row_is_refused(tmp_path):
     ds = dataset().isel(M=np.zeros(2**20, int))
     with pytest.raises(InputError, match=r"1,048,576 rows .* holds 1,048,575"):

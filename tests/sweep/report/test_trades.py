@@ -27,6 +27,7 @@ def test_the_page_opens_with_the_answer():
     ]
 
 
+@pytest.mark.slow
 def test_the_trades_past_the_threshold_are_listed_worst_first():
     texts = Page(valued(), threshold_bp=0.4).texts
     listed = texts[texts.index("Off by more than 0.4 bp") : texts.index("The trades")]
@@ -36,6 +37,7 @@ def test_the_trades_past_the_threshold_are_listed_worst_first():
     )
 
 
+@pytest.mark.slow
 def test_no_total_hides_what_it_leaves_out():
     found = Page(valued(reference=[2, np.nan, 0.25, 3], skipped=["USD", "JPY"]))
     assert found.after("3 of 6 trades were priced.") == [
@@ -58,6 +60,7 @@ def test_terms_are_shown_with_their_dates():
     ]
 
 
+@pytest.mark.slow
 def test_a_ladder_sums_the_same_trades_at_every_shock(undrawn):
     ds = valued(shocks=[-0.1, 0, 0.1])
     ds["reference"][1, 2] = np.nan
@@ -67,6 +70,7 @@ def test_a_ladder_sums_the_same_trades_at_every_shock(undrawn):
     assert found.titles() == ["The book under a spot shock, without 1 trade", "Its largest trades"]
 
 
+@pytest.mark.slow
 def test_a_shocked_value_is_not_compared_with_the_desks(undrawn, tmp_path):
     ds = valued(shocks=[-0.1, 0.2])
     assert export(ds, tmp_path / "t.csv") == export(ds, tmp_path / "t.csv") == 4
@@ -94,6 +98,7 @@ def test_a_column_that_is_no_side_costs_only_the_positions(no_figures):
     assert any(text.startswith("The trades are not valued as positions") for text in texts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".xlsx"])
 def test_the_export_has_a_row_for_each_trade(suffix, tmp_path):
     ds = valued(reference=[2, np.nan, 0.25, 3], shocks=[0, 0.1], skipped=["JPY"])
@@ -108,6 +113,7 @@ def test_the_export_has_a_row_for_each_trade(suffix, tmp_path):
     assert table.loc["bad0", ["currency", "left_out"]].tolist() == ["JPY", "t.csv: line 6: no spot"]
 
 
+@pytest.mark.slow
 def test_an_exported_book_can_be_valued_again(tmp_path):
     ds = valued(shocks=[0, 0.1], skipped=["JPY"])
     export(ds, tmp_path / "trades.nc")

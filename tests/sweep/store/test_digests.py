@@ -153,6 +153,7 @@ def test_an_edit_changes_the_digests_of_what_it_can_move(dim, old, new):
     assert [key.partition("/")[0] for key in before if before[key] != after[key]] == dim.split()
 
 
+@pytest.mark.slow
 def test_layout_and_use_do_not_change_the_digest_and_built_in_classes_have_none():
     moved = study("import math", "\n\n# A comment.\nimport math")
     assert moved.processes["mine"].variance == 0.04
@@ -164,6 +165,7 @@ def test_layout_and_use_do_not_change_the_digest_and_built_in_classes_have_none(
     assert digests(small_study(filter="exp(8)")) == {}
 
 
+@pytest.mark.slow
 def test_an_import_inside_a_function_is_followed_whether_or_not_it_has_run(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -203,6 +205,7 @@ def test_a_process_is_judged_by_its_exponent(tmp_path, client, capsys, recwarn, 
     assert "the values of process splined have changed" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [lambda: os._exit(1), lambda: time.sleep(60), lambda: 1 / 0])
 def test_an_exponent_that_crashes_or_hangs_only_leaves_a_doubt(fault):
     processes = {"bad": Splined(lambda _: fault()), "good": Splined(lambda _: 0.2)}

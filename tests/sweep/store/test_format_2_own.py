@@ -14,6 +14,7 @@ from support.sweeps import classes_in
 FIXTURE = Path(__file__).with_name("format_2_own")
 
 
+@pytest.mark.slow
 def test_it_opens_whole():
     ds = sweep.open(FIXTURE / "store", chunked=False, verify=True)
     for name, variable in audit.snapshot(FIXTURE / "store").variables.items():

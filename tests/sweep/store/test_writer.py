@@ -71,6 +71,7 @@ def test_errors_end_up_right_in_any_order_of_arrival_and_death(chance, chunk_cel
         np.testing.assert_array_equal(found["error"], errors)
 
 
+@pytest.mark.slow
 def test_a_flush_can_follow_one_that_was_interrupted_on_a_slow_disk(tmp_path):
     store, signals = tmp_path / "s.zarr", [signal.SIGTERM]
 
@@ -147,6 +148,7 @@ def test_a_path_that_holds_something_else_is_refused_and_left_alone(tmp_path, ma
             open_dataset(tmp_path / "s.zarr")
 
 
+@pytest.mark.slow
 def test_a_store_can_be_made_in_an_empty_folder_or_below_missing_ones(tmp_path):
     (tmp_path / "empty").mkdir()
     for path in (tmp_path / "empty", tmp_path / "a" / "b" / "s.zarr"):
@@ -154,6 +156,7 @@ def test_a_store_can_be_made_in_an_empty_folder_or_below_missing_ones(tmp_path):
             assert not audit.snapshot(path)["status"].any()
 
 
+@pytest.mark.slow
 def test_a_store_can_be_made_on_a_file_system_without_hard_links(tmp_path):
     refused = mock.patch("os.link", side_effect=PermissionError(1, "Operation not permitted"))
     with refused, open_writer(tmp_path / "s.zarr", STUDY):
@@ -177,6 +180,7 @@ def test_no_write_outlasts_a_failed_creation(tmp_path, writes):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_what_a_killed_creation_left_does_not_reach_the_next_store(tmp_path):
     with dying_after(45), pytest.raises(OSError), mock.patch("shutil.rmtree"):
         metadata.create(locate(tmp_path / "s.zarr"), STUDY)

@@ -155,6 +155,7 @@ def test_a_copy_in_zarrs_older_format_opens(tmp_path, finished):
         census(tmp_path / "old.zarr")
 
 
+@pytest.mark.slow
 def test_opening_reads_no_variable(store):
     next((store / "price").glob("c.*")).write_bytes(b"noise")
     ds = sweep.open(store)

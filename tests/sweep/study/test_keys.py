@@ -101,6 +101,7 @@ def steps_of(*choices):
     return times.flatmap(paired).map(lambda found: dict(sorted(found.items())))
 
 
+@pytest.mark.slow
 @given(steps_of(None, 80, 0.1 + 0.2), steps_of(-0.01, 1e-5), steps_of(0, 2), times)
 def test_terms_survive_their_text_and_are_cut_as_the_pricers_cut_them(lower, rate, paid, ends):
     option = BarrierOption("cash", None, ends[0], 4, Steps(lower))

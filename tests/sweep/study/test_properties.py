@@ -139,6 +139,7 @@ def test_a_study_survives_a_stores_attributes(tmp_path_factory, study):
     assert differences(stored, study.to_dict()) == []
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(studies)
 def test_every_cell_of_an_accepted_study_is_valid_and_its_own(study):

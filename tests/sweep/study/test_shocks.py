@@ -73,6 +73,7 @@ def test_a_fault_in_a_table_is_not_blamed_on_a_shock_to_its_parameter(tmp_path):
     assert "[shock]" not in refusal(tmp_path, text)
 
 
+@pytest.mark.slow
 def test_shocks_count_toward_the_limit_on_size():
     many = [n / 1e5 for n in range(20_000)]
     kou = Kou(0.1, 3, 0.3, 40, 12)

@@ -4,6 +4,7 @@ import pytest
 from pricers.fourier.transforms.nonuniform import spectrum_of, sums_at
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "count"), [(2, 1), (9, 40), (130, 5000), (1025, 300)])
 def test_both_directions_equal_the_plain_sums(size, count):
     rng = np.random.default_rng(size)

@@ -239,6 +239,7 @@ def test_a_missing_bucket_or_store_is_named(url, capsys):
     assert f"{url}: no such store" in errors and errors.count("has no bucket nowhere") == 2
 
 
+@pytest.mark.slow
 def test_a_missing_extra_profile_or_key_is_named(monkeypatch):
     def message():
         with pytest.raises(sweep.InputError) as caught:

@@ -104,6 +104,7 @@ def test_another_desks_way_of_writing_it_is_the_same_book(form, desk, tmp_path):
     assert other == desk or form == "other words"
 
 
+@pytest.mark.slow
 def test_so_is_a_workbook_with_a_sheet_for_each_table(desk, tmp_path):
     sheets = {name: [list(map(typed, row)) for row in rows] for name, rows in TABLES.items()}
     workbook(tmp_path / "desk.xlsx", {"cover": [["Our book"]], **sheets})

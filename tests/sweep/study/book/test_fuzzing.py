@@ -97,6 +97,7 @@ def test_any_cells_and_keys(tmp_path):
     assert 0 < count < ROUNDS
 
 
+@pytest.mark.slow
 def test_any_bytes_of_a_workbook(tmp_path):
     shutil.copytree(FOLDER, tmp_path, dirs_exist_ok=True)
     (tmp_path / "desk.toml").write_text(STUDY.replace("trades.csv", "trades.xlsx"))
