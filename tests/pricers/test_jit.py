@@ -158,33 +158,33 @@ def test_a_prepared_price_has_nothing_left_to_load(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["FL", "FGM", "COS", "Galerkin", "Sinh"])
-def test_a_prepared_price_imports_nothing(kind):
+def test_a_prepared_price_imports_nothing():
     """An import would be a hundred times the CPU time of a sweep's first cell."""
-    script = f"""
-import os, sys
+    script = """
+import itertools, os, sys
 from pricers import *
 from pricers import runtime
+from pricers.catalogue import methods
 from pricers.method import check_case
-method, case = {kind}(64), (Market(1, 0.05), Kou(0.1, 3, 0.3, 40, 12))
+case = Market(1, 0.05), Kou(0.1, 3, 0.3, 40, 12)
 runtime.fft_library()
-for dates in (4, "continuous"):
+for kind, dates in itertools.product(methods().values(), (4, "continuous")):
     barrier = BarrierOption("call", 1.1, 1.0, dates, 0.8, 1.2)
     for option in (barrier, LookbackOption("call", strike=1.1, maturity=1.0, dates=dates)):
         try:
-            check_case(method, option, *case)
+            check_case(kind(64), option, *case)
         except ValueError:
             continue
         if not os.fork():
-            runtime.prepare(option, method)
+            runtime.prepare(option, kind(64))
             before = set(sys.modules)
-            price(option, *case, method)
-            print(sorted(sys.modules.keys() - before), flush=True)
+            price(option, *case, kind(64))
+            print(kind.__name__, *sys.modules.keys() - before, flush=True)
             os._exit(0)
         assert os.wait()[1] == 0
 """
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert set(printed.splitlines()) == {"[]"}
+    assert set(printed.splitlines()) == {"FL", "FGM", "COS", "Galerkin", "Sinh"}
 
 
 @pytest.mark.slow

@@ -31,8 +31,9 @@ def _rule(low, high, width, breaks):
     return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
 
 
-def _normal(z, sd):
-    return np.exp(-0.5 * (z / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
+def normal(z, sd):
+    # Far tails are held at 1e-100 of the peak, since arithmetic that underflows is slow.
+    return np.exp(np.maximum(-0.5 * (z / sd) ** 2, -230)) / (sd * math.sqrt(2 * math.pi))
 
 
 @cache
@@ -78,7 +79,7 @@ def barrier_price(option, market, sigma):
         def now(S):
             # Under the lowest nodes the value is a straight line in the price.
             least = np.maximum(S, math.exp(x[0] + 7 * sd))
-            there = later @ _normal(x[:, None] - np.log(least) - drift, sd)
+            there = later @ normal(x[:, None] - np.log(least) - drift, sd)
             return math.exp(-interest) * (at_0 + (there - at_0) * (S / least))
 
         return now
@@ -105,7 +106,7 @@ def lookback_price(option, market, sigma):
 
         def now(here):
             record = np.array([math.erfc((each - mean) / sd / 2**0.5) / 2 for each in here])
-            moved = later @ _normal(here - d[:, None] - mean, sd) + at_0 * record
+            moved = later @ normal(here - d[:, None] - mean, sd) + at_0 * record
             return np.where(here > d[-1] - 8 * sd, np.exp(side * here), math.exp(carry) * moved)
 
         return now

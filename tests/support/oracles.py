@@ -7,6 +7,8 @@ import mpmath as mp
 import numpy as np
 from scipy import integrate, special, stats
 
+from support.gaussian_paths import normal
+
 
 def black_scholes(option, market, sigma, log_shift=0.0):
     """The closed form in 40 digits. `log_shift` moves the forward price."""
@@ -61,7 +63,7 @@ def _step_density(model, parameters, dt, carry):
         mean = (carry - sigma**2 / 2 - lam * math.expm1(mu + delta**2 / 2)) * dt
         return lambda x: sum(
             stats.poisson.pmf(n, lam * dt)
-            * stats.norm.pdf(x, mean + n * mu, math.sqrt(sigma**2 * dt + n * delta**2))
+            * normal(x - mean - n * mu, math.sqrt(sigma**2 * dt + n * delta**2))
             for n in range(20)
         )
     if model == "nig":
