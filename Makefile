@@ -10,21 +10,21 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 
 # The extras that the tests and the type checks cover.
-EXTRAS := $(addprefix $(VENV)/has-,fast s3 slurm xlsx export)
+EXTRAS := fast,s3,slurm,xlsx,export
 
 .PHONY: demo test quick lint test-oldest test-newest bench bench-pricers bench-accuracy bench-sweeps figures
 
-demo: $(VENV)/has-fast $(VENV)/has-xlsx
+demo: $(VENV)/has-fast,xlsx
 	$(BIN)/sweep run demo
 	$(BIN)/sweep report demo.zarr -o demo.html
 
-test: $(EXTRAS) $(VENV)/has-test
+test: $(VENV)/has-$(EXTRAS),test
 	$(PYTEST) $(TESTS)
 
-quick: $(EXTRAS) $(VENV)/has-test
+quick: $(VENV)/has-$(EXTRAS),test
 	$(PYTEST) -q -m 'not slow' $(TESTS)
 
-lint: $(EXTRAS) $(VENV)/has-lint
+lint: $(VENV)/has-$(EXTRAS),lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -45,7 +45,7 @@ test-newest:
 .NOTPARALLEL:
 bench: bench-pricers bench-accuracy bench-sweeps
 
-bench-pricers: build/bench/has-fast build/bench/has-bench
+bench-pricers: build/bench/has-fast,bench
 	build/bench/bin/python -m benchmarks.speed
 	build/bench/bin/python -m benchmarks.engines
 	build/bench/bin/python -m benchmarks.contracts
@@ -58,7 +58,7 @@ bench-pricers: build/bench/has-fast build/bench/has-bench
 	LEVY_SWEEP_FAST=0 build/bench/bin/python -m benchmarks.speed
 	LEVY_SWEEP_FAST=0 build/bench/bin/python -m benchmarks.peer
 
-bench-accuracy: build/bench/has-fast build/bench/has-bench
+bench-accuracy: build/bench/has-fast,bench
 	build/bench/bin/python -m benchmarks.reach
 	build/bench/bin/python -m benchmarks.damping
 	build/bench/bin/python -m benchmarks.euler
@@ -67,7 +67,7 @@ bench-accuracy: build/bench/has-fast build/bench/has-bench
 	build/bench/bin/python -m benchmarks.continuous_audit
 	build/bench/bin/python -m benchmarks.continuous_terms
 
-bench-sweeps: build/bench/has-fast build/bench/has-bench
+bench-sweeps: build/bench/has-fast,bench
 	build/bench/bin/python -m benchmarks.throughput
 	build/bench/bin/python -m benchmarks.scale
 	build/bench/bin/python -m benchmarks.kills
@@ -83,12 +83,16 @@ figures: $(VENV)/has-fast
 	$(BIN)/python docs/scripts/paths.py $(STORES)
 	$(BIN)/python docs/scripts/worst.py $(STORES)
 
-# has-NAME marks an environment that holds the package with the extra NAME.
+# has-NAMES marks an environment that holds the package with those extras. Half of pip's time would
+# go on compiling bytecode, so that is done afterwards on every core. Like pip, it passes over files
+# that do not compile.
 define install
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"levy-sweep needs Python 3.11 or later; name one with: make PYTHON=python3.11")'
 	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) --editable '.[$*]'
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --no-compile $(PIP_OPTIONS) \
+		--editable '.[$*]'
+	$(@D)/bin/python -W ignore -m compileall -qq -j 0 $(@D)/lib || true
 	touch $@
 endef
 
