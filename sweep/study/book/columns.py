@@ -68,7 +68,8 @@ class Column:
     @cached_property
     def texts(self) -> list[str]:
         """The distinct cells that are not empty, as text."""
-        cells = (cell if isinstance(cell, str) else as_text(cell) for cell in self.cells)
+        objects = {id(cell): cell for cell in self.cells}.values()
+        cells = (cell if isinstance(cell, str) else as_text(cell) for cell in objects)
         return [text for text in dict.fromkeys(cells) if text and text.lower() not in NOTHING]
 
     @cached_property
@@ -161,20 +162,17 @@ def parsed(column: Column, read: Callable[[Any], Any], optional: bool = False) -
 
     In an `optional` column, such as a barrier's, a dash or NA is as good as an empty cell.
     """
-    seen: dict[str, Any] = {"": None}
-    found = []
-    for cell in column.cells:
+    seen: dict[str | int, Any] = {"": None}
+    cells, found = list(column.cells), []  # The list keeps each cell, and so its id, alive.
+    for cell in cells:
         is_text = isinstance(cell, str)
-        if is_text and cell in seen:
-            found.append(seen[cell])
-            continue
-        try:
-            value = None if optional and is_text and cell.lower() in NOTHING else read(cell)
-        except ValueError as error:
-            value = error.with_traceback(None)
-        found.append(value)
-        if is_text:
-            seen[cell] = value
+        # Rows of a DataFrame can share one object, such as a long list of dates.
+        if (key := cell if is_text else id(cell)) not in seen:
+            try:
+                seen[key] = None if optional and is_text and cell.lower() in NOTHING else read(cell)
+            except ValueError as error:
+                seen[key] = error.with_traceback(None)
+        found.append(seen[key])
     return found
 
 

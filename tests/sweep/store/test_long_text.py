@@ -93,3 +93,11 @@ def test_a_concatenation_is_saved_whole(tmp_path):
     both = xr.open_zarr(tmp_path / "both")
     assert both["process"].values.tolist() == ["a", "longer"]
     assert both["N"].values.tolist() == [4, np.inf]
+
+
+def test_rows_that_share_a_list_of_dates_share_its_schedule(book):
+    assert book.case_keys["dates"][0] is book.case_keys["dates"][2]
+    frame = pd.DataFrame({"model": "gaussian", "sigma": [0.1, 0.2, 0.3, 0.4]})
+    frame["dates"] = [[0.2, 1.0], [0.3, 1.0]] * 2
+    study = sweep.Study(cases=frame, market=MARKET, option=paper_option(4), method="FL", M=64)
+    assert list(study.case_keys["dates"]) == [(0.2, 1.0), (0.3, 1.0)] * 2
