@@ -33,8 +33,8 @@ lint: $(VENV)/has-$(EXTRAS),lint
 # The same tests, with every dependency held at its lower bound in pyproject.toml.
 test-oldest:
 	mkdir -p build
-	sed 's/\[array\]//' pyproject.toml | grep -oE '[a-z][a-z0-9-]+>=[0-9.]+' | grep -v hatchling \
-		| sed 's/>=/==/' > build/oldest.txt
+	sed -E 's/\[(array|s3)\]//' pyproject.toml | grep -oE '[a-z][a-z0-9-]+>=[0-9.]+' \
+		| grep -v hatchling | sed 's/>=/==/' > build/oldest.txt
 	$(MAKE) test VENV=build/oldest PIP_OPTIONS='--constraint build/oldest.txt'
 
 # The store's tests on the newest Zarr, which needs a newer Python than the rest.

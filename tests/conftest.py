@@ -1,6 +1,8 @@
 import gc
+import random
 import shutil
 import subprocess
+from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -34,6 +36,8 @@ if hasattr(providers, "_get_local_constants"):
 
 # A test that uses one of these, even through another fixture, is slow without saying so.
 SLOW_FIXTURES = {"client", "launch", "moto"}
+# Of a test with more cases, a fixed sample of this many is quick, and the rest count as slow.
+QUICK_CASES = 16
 
 
 @pytest.hookimpl(optionalhook=True, wrapper=True)
@@ -44,8 +48,15 @@ def pytest_xdist_auto_num_workers(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    quick = defaultdict(list)
     for item in items:
         if SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)
+        elif not item.get_closest_marker("slow"):
+            quick[item.nodeid.partition("[")[0]].append(item)
+    for test, cases in quick.items():
+        random.Random(test).shuffle(cases)
+        for item in cases[QUICK_CASES:]:
             item.add_marker(pytest.mark.slow)
 
 

@@ -1,6 +1,8 @@
 """A pytest plugin: no test can reach a real object store, and some get one on loopback."""
 
 import uuid
+from functools import cache
+from unittest import mock
 
 import pytest
 
@@ -17,7 +19,11 @@ def dummy_keys():
 @pytest.fixture(scope="session")
 def moto():
     """The endpoint of an S3 server."""
-    with s3.server() as endpoint:
+    from botocore.loaders import create_loader
+
+    # Each test has a session of its own, which would read botocore's large data files again.
+    loader = mock.patch("botocore.session.create_loader", cache(create_loader))
+    with s3.server() as endpoint, loader:
         yield endpoint
 
 

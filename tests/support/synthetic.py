@@ -37,22 +37,19 @@ def dataset(
     coordinates = {name: tuple(found) for name, found in schema.coordinates(study).items()}
     ds = xr.Dataset(coords=coordinates).assign_coords((further or {}) | (coords or {}))
     dims = [*study.axes, *(further or {})]
-    cells = xr.DataArray(np.zeros([ds.sizes[dim] for dim in dims]), dims=dims)
+    cells = xr.Variable(dims, np.zeros([ds.sizes[dim] for dim in dims]))
     schemes = [dim for dim in dims if ds[dim].attrs.get("role") in ("method", "setting")]
     references = cells.isel(dict.fromkeys(schemes, 0))
 
     def filled(like, value):
         value = value(ds) if callable(value) else value
-        return (like + value).transpose(*like.dims).variable
+        return (like + getattr(value, "variable", value)).transpose(*like.dims)
 
     ds["error"], ds["cpu_time"] = filled(cells, error), filled(cells, cpu_time)
     ds["status"] = filled(cells, status).astype("i1")
     ds["reference"], ds["reference_error"] = filled(references, 0.5), filled(references, floor)
-    ds["price"] = ds["reference"] + ds["error"]
-    ds["price"] = ds["price"].transpose(*dims)
-    for name in ("iterations", "x_max_used", "damping_used"):
-        ds[name] = filled(cells, 2.0)
-    return ds
+    used = {name: filled(cells, 2.0) for name in ("iterations", "x_max_used", "damping_used")}
+    return ds.assign(price=ds.variables["error"] + 0.5, **used)
 
 
 def on(dims, values):
