@@ -67,7 +67,7 @@ class _Forgiving:
     def load_overload(self, signature: object, context: object) -> object:
         with suppress(Exception):
             import numba
-            from numba.core.runtime import rtsys
+            from numba.core.runtime.nrt import rtsys
 
             if numba.version_info.short > _LOADS_UNREFRESHED:
                 return self._inner.load_overload(signature, context)
