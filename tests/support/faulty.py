@@ -1,4 +1,4 @@
-"""A process that misbehaves at one cell. Every pricing process imports this: keep it light."""
+"""A process that misbehaves at one cell. Pricing processes import this: keep it light."""
 
 import ctypes
 import os

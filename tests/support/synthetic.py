@@ -49,7 +49,7 @@ def dataset(
     ds["status"] = filled(cells, status).astype("i1")
     ds["reference"], ds["reference_error"] = filled(references, 0.5), filled(references, floor)
     used = {name: filled(cells, 2.0) for name in ("iterations", "x_max_used", "damping_used")}
-    return ds.assign(price=ds.variables["error"] + 0.5, **used)
+    return ds.assign(price=ds.variables["error"] + ds.variables["reference"], **used)
 
 
 def on(dims, values):
